@@ -1,0 +1,19 @@
+/* The server log: one line per event. */
+#pragma once
+
+#include "base/bytes.h"
+
+enum log_level { LOG_DEBUG, LOG_VERBOSE, LOG_NOTICE, LOG_WARNING };
+
+struct log {
+    enum log_level level;
+    int pid;
+    char role_letter;
+    void *context;
+    int64_t (*wall_us)(void *context);
+    void (*write)(void *context, struct bytes line);
+};
+
+/* Control characters in the message are escaped, so that users' text cannot forge a line. */
+__attribute__((format(printf, 3, 4))) void log_event(const struct log *log, enum log_level level,
+                                                     const char *format, ...);
