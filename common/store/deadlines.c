@@ -1,0 +1,364 @@
+/* A hierarchical timing wheel. A slot of level k spans 256^k ms, and each level is a ring of 512
+ * slots: room for two slots of the level above. A slot is therefore sorted into the level below a
+ * whole span before its time, in slices, and level 0 is ready when its millisecond comes.
+ *
+ *     level 4 .. level 1 --one span ahead--> unsorted --cascade--> lower level
+ *     level 0            --its ms is over--> past
+ *
+ * 1. `past` holds only deadlines before the cursor; a slot of level 0 holds only its millisecond.
+ * 2. Higher up, an entry's slot merely comes up no later than its deadline. So a far deadline is
+ *    extended without moving the entry, and one beyond the wheel waits in the last slot.
+ * 3. When time runs backwards, a ring position stands for the same time or an earlier one, so (2)
+ *    still holds. Only `past` and level 0 are sorted again. */
+#include "store/deadlines.h"
+
+#include "base/memory.h"
+
+enum {
+    LEVEL_BITS = 8,
+    RING_SLOTS = 2 << LEVEL_BITS,
+    BATCH_ENTRIES = 32,
+    /* Keys that fall due a few at a time share bags: a replica may hold them for hours. */
+    PAST_BAG_ENTRIES = 16 * CHUNK_ENTRIES,
+};
+
+struct slot {
+    struct bag bag;
+    struct slot **in_ring; /* or else it is in a list */
+    struct list link;
+    bool is_past;
+    int64_t earliest_ms; /* while unsorted: no deadline in it is earlier */
+};
+
+struct wheel {
+    struct slot *rings[WHEEL_LEVELS][RING_SLOTS];
+};
+
+static struct slot *slot_of(const struct list *link)
+{
+    return CONTAINER_OF(link, struct slot, link);
+}
+
+static int64_t slot_number(int64_t time_ms, int level)
+{
+    return time_ms >> (level * LEVEL_BITS);
+}
+
+/* The first slot number that `level` holds while the cursor is at `cursor_ms`. */
+static int64_t first_slot(int64_t cursor_ms, int level)
+{
+    return level == 0 ? cursor_ms : slot_number(cursor_ms, level) + 2;
+}
+
+static bool level_holds(const struct deadlines *index, int level, int64_t deadline_ms)
+{
+    return slot_number(deadline_ms, level + 1) < first_slot(index->cursor_ms, level + 1);
+}
+
+static struct slot **ring_at(const struct deadlines *index, int level, int64_t number)
+{
+    return &index->wheel->rings[level][(uint64_t)number % RING_SLOTS];
+}
+
+void deadlines_init(struct deadlines *index, int64_t now_ms)
+{
+    *index = (struct deadlines){.cursor_ms = now_ms};
+    list_init(&index->past);
+    for (int level = 0; level < WHEEL_LEVELS; level++)
+        list_init(&index->unsorted[level]);
+}
+
+static void free_slots(struct list *head)
+{
+    for (struct list *link; (link = list_pop(head));)
+        memory_free(slot_of(link));
+}
+
+void deadlines_destroy(struct deadlines *index)
+{
+    free_slots(&index->past);
+    for (int level = 0; level < WHEEL_LEVELS; level++) {
+        free_slots(&index->unsorted[level]);
+        for (int64_t number = 0; index->wheel && number < RING_SLOTS; number++)
+            memory_free(*ring_at(index, level, number));
+    }
+    memory_free(index->wheel);
+    bag_pool_destroy(&index->pool);
+}
+
+static struct slot *newest_past_slot(struct deadlines *index)
+{
+    if (list_is_empty(&index->past) ||
+        slot_of(index->past.previous)->bag.count >= PAST_BAG_ENTRIES) {
+        struct slot *slot = memory_zeroed(sizeof *slot);
+        slot->is_past = true;
+        list_append(&index->past, &slot->link);
+    }
+    return slot_of(index->past.previous);
+}
+
+static struct slot **ring_position(const struct deadlines *index, int64_t deadline_ms)
+{
+    int level = 0;
+    while (level < WHEEL_LEVELS - 1 && !level_holds(index, level, deadline_ms))
+        level++;
+    int64_t last_number = first_slot(index->cursor_ms, level) + RING_SLOTS - 1;
+    return ring_at(index, level, MIN(slot_number(deadline_ms, level), last_number));
+}
+
+static struct slot *ring_slot_for(struct deadlines *index, int64_t deadline_ms)
+{
+    struct slot **in_ring = ring_position(index, deadline_ms);
+    if (UNLIKELY(!*in_ring)) {
+        *in_ring = memory_zeroed(sizeof **in_ring);
+        (*in_ring)->in_ring = in_ring;
+    }
+    return *in_ring;
+}
+
+static void place(struct deadlines *index, struct entry *entry)
+{
+    int64_t deadline_ms = entry_deadline_ms(entry);
+    bool is_past = deadline_ms < index->cursor_ms;
+    struct slot *slot = is_past ? newest_past_slot(index) : ring_slot_for(index, deadline_ms);
+    index->past_count += is_past;
+    bag_add(&index->pool, &slot->bag, entry);
+}
+
+static void displace(struct deadlines *index, const struct entry *entry)
+{
+    struct slot *slot = CONTAINER_OF(bag_remove(&index->pool, entry), struct slot, bag);
+    index->past_count -= slot->is_past;
+    if (slot->bag.count > 0)
+        return;
+    if (slot->in_ring)
+        *slot->in_ring = NULL;
+    list_remove(&slot->link);
+    memory_free(slot);
+}
+
+void deadlines_add(struct deadlines *index, struct entry *entry)
+{
+    if (entry->deadline == NO_DEADLINE)
+        return;
+    if (UNLIKELY(!index->wheel))
+        index->wheel = memory_zeroed(sizeof *index->wheel);
+    index->count++;
+    index->sum_ms += entry_deadline_ms(entry);
+    place(index, entry);
+}
+
+void deadlines_remove(struct deadlines *index, const struct entry *entry)
+{
+    if (entry->deadline == NO_DEADLINE)
+        return;
+    index->count--;
+    index->sum_ms -= entry_deadline_ms(entry);
+    displace(index, entry);
+}
+
+void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadline_ms)
+{
+    int64_t old_ms = entry_deadline_ms(entry);
+    if (old_ms != NO_DEADLINE && deadline_ms >= old_ms && !level_holds(index, 0, old_ms)) {
+        index->sum_ms += deadline_ms - old_ms;
+        entry_store_deadline(entry, deadline_ms);
+        return;
+    }
+    deadlines_remove(index, entry);
+    entry_store_deadline(entry, deadline_ms);
+    deadlines_add(index, entry);
+}
+
+void deadlines_moved(struct deadlines *index, struct entry *entry)
+{
+    if (entry->deadline != NO_DEADLINE)
+        bag_pool_moved(&index->pool, entry);
+}
+
+/* Places some entries of `slot` anew, which frees it if that empties it. Returns how many. */
+static size_t sort_some(struct deadlines *index, struct slot *slot, size_t limit)
+{
+    struct entry *entries[CHUNK_ENTRIES];
+    size_t count = bag_peek(&index->pool, &slot->bag, entries, MIN(limit, COUNT_OF(entries)));
+    for (size_t i = 0; i < count; i++) {
+        displace(index, entries[i]);
+        place(index, entries[i]);
+    }
+    return count;
+}
+
+static struct slot *take_from_ring(struct deadlines *index, int level, int64_t number)
+{
+    struct slot *slot = *ring_at(index, level, number);
+    if (slot) {
+        *slot->in_ring = NULL;
+        slot->in_ring = NULL;
+    }
+    return slot;
+}
+
+static void make_unsorted(struct deadlines *index, struct slot *slot, int level,
+                          int64_t earliest_ms)
+{
+    slot->is_past = false;
+    slot->earliest_ms = earliest_ms;
+    list_append(&index->unsorted[level], &slot->link);
+}
+
+static void make_past(struct deadlines *index, struct slot *slot)
+{
+    if (slot->bag.count <= CHUNK_ENTRIES) {
+        sort_some(index, slot, CHUNK_ENTRIES);
+        return;
+    }
+    slot->is_past = true;
+    index->past_count += slot->bag.count;
+    list_append(&index->past, &slot->link);
+}
+
+static void run_forward(struct deadlines *index, int64_t from_ms)
+{
+    for (int level = 0; level < WHEEL_LEVELS; level++) {
+        int64_t first = first_slot(from_ms, level);
+        int64_t end = MIN(first_slot(index->cursor_ms, level), first + RING_SLOTS);
+        for (int64_t number = first; number < end; number++) {
+            struct slot *slot = take_from_ring(index, level, number);
+            if (slot && level == 0)
+                make_past(index, slot);
+            else if (slot)
+                make_unsorted(index, slot, level, number * (INT64_C(1) << (level * LEVEL_BITS)));
+        }
+    }
+}
+
+static void run_backward(struct deadlines *index, int64_t from_ms)
+{
+    for (struct list *link; (link = list_pop(&index->past));)
+        make_unsorted(index, slot_of(link), 0, INT64_MIN);
+    index->past_count = 0;
+    for (int64_t number = from_ms; number < from_ms + RING_SLOTS; number++) {
+        struct slot *slot = take_from_ring(index, 0, number);
+        if (slot)
+            make_unsorted(index, slot, 0, number);
+    }
+}
+
+static void move_cursor(struct deadlines *index, int64_t now_ms)
+{
+    int64_t from_ms = index->cursor_ms;
+    index->cursor_ms = now_ms;
+    if (index->count > 0 && now_ms > from_ms)
+        run_forward(index, from_ms);
+    else if (index->count > 0 && now_ms < from_ms)
+        run_backward(index, from_ms);
+}
+
+/* Lower levels first: a huge far slot must not delay the next millisecond's keys. */
+static struct slot *most_urgent_unsorted(const struct deadlines *index)
+{
+    for (int level = 0; level < WHEEL_LEVELS; level++) {
+        if (!list_is_empty(&index->unsorted[level]))
+            return slot_of(index->unsorted[level].next);
+    }
+    return NULL;
+}
+
+bool deadlines_cascade(struct deadlines *index, int64_t now_ms, size_t entries)
+{
+    move_cursor(index, now_ms);
+    struct slot *slot;
+    for (size_t sorted = 0; (slot = most_urgent_unsorted(index)) && sorted < entries;)
+        sorted += sort_some(index, slot, BATCH_ENTRIES);
+    return slot != NULL;
+}
+
+size_t deadlines_due(struct deadlines *index, int64_t now_ms, struct entry **out, size_t limit)
+{
+    move_cursor(index, now_ms);
+    if (index->past_count == 0)
+        return 0;
+    return bag_peek(&index->pool, &slot_of(index->past.next)->bag, out, limit);
+}
+
+size_t deadlines_count_due(struct deadlines *index, int64_t now_ms)
+{
+    move_cursor(index, now_ms);
+    size_t due = index->past_count;
+    for (int level = 0; level < WHEEL_LEVELS; level++) {
+        LIST_EACH (link, &index->unsorted[level]) {
+            if (slot_of(link)->earliest_ms < now_ms)
+                due += bag_count_due(&index->pool, &slot_of(link)->bag, now_ms);
+        }
+    }
+    return due;
+}
+
+int64_t deadlines_wake_ms(const struct deadlines *index)
+{
+    int64_t span_end_ms = (index->cursor_ms | ((1 << LEVEL_BITS) - 1)) + 1;
+    for (int64_t ms = index->cursor_ms; index->count > 0 && ms < span_end_ms; ms++) {
+        if (*ring_at(index, 0, ms))
+            return ms + 1;
+    }
+    return span_end_ms;
+}
+
+struct entry *deadlines_random(const struct deadlines *index, struct random *random)
+{
+    return index->count ? bag_pool_random(&index->pool, random) : NULL;
+}
+
+static struct slot *nearest_slot(const struct deadlines *index)
+{
+    if (index->past_count > 0)
+        return slot_of(index->past.next);
+    for (int level = 0; level < WHEEL_LEVELS; level++) {
+        if (!list_is_empty(&index->unsorted[level]))
+            return slot_of(index->unsorted[level].next);
+        int64_t first = first_slot(index->cursor_ms, level);
+        for (int64_t number = first; number < first + RING_SLOTS; number++) {
+            if (*ring_at(index, level, number))
+                return *ring_at(index, level, number);
+        }
+    }
+    return NULL;
+}
+
+static bool belongs_in(const struct deadlines *index, const struct slot *slot, int64_t deadline_ms)
+{
+    if (deadline_ms < index->cursor_ms)
+        return slot->is_past;
+    return slot->in_ring == ring_position(index, deadline_ms);
+}
+
+struct entry *deadlines_soonest(struct deadlines *index)
+{
+    enum { ROUNDS = 8 };
+    struct entry *soonest = NULL;
+    for (int round = 0; round < ROUNDS && index->count > 0; round++) {
+        struct slot *slot = nearest_slot(index);
+        struct entry *sample[BATCH_ENTRIES];
+        size_t count = bag_peek(&index->pool, &slot->bag, sample, COUNT_OF(sample));
+        bool all_belong = true;
+        for (size_t i = 0; i < count; i++) {
+            if (!soonest || entry_deadline_ms(sample[i]) < entry_deadline_ms(soonest))
+                soonest = sample[i];
+            if (!belongs_in(index, slot, entry_deadline_ms(sample[i])))
+                all_belong = false;
+        }
+        if (all_belong)
+            break;
+        /* Extended deadlines sit in too early a slot (2); move them out and look again. */
+        sort_some(index, slot, count);
+    }
+    return soonest;
+}
+
+int64_t deadlines_mean_ttl_ms(const struct deadlines *index, int64_t now_ms)
+{
+    if (index->count == 0)
+        return 0;
+    int64_t mean_ms = (int64_t)(index->sum_ms / (__int128)index->count);
+    return mean_ms > now_ms ? mean_ms - now_ms : 0;
+}

@@ -1,0 +1,22 @@
+/* A fingerprint of data that depends on keys, values and deadlines, and not on how they are held.
+ * Keys past their deadline count for as long as they are held. All zeroes stands for no keys. */
+#pragma once
+
+#include "store/keyspace.h"
+
+enum { DIGEST_TEXT_BYTES = 40 };
+
+struct digest {
+    unsigned __int128 sum;
+    uint32_t count;
+};
+
+/* Keys may be added in any order. */
+void digest_add_key(struct digest *digest, int db, const struct entry *entry);
+
+/* Of the value and deadline alone, whatever the key is called. */
+struct digest digest_of_value(const struct entry *entry);
+
+struct digest digest_of_dataset(const struct dataset *dataset);
+
+void digest_format(const struct digest *digest, char text[DIGEST_TEXT_BYTES + 1]);

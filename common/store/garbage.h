@@ -1,0 +1,23 @@
+/* Things that are too slow to free on the loop. All zeroes is none. */
+#pragma once
+
+#include "base/buffer.h"
+#include "store/keyspace.h"
+
+struct garbage {
+    struct buffer items;
+    size_t objects; /* values, and the keys of keyspaces */
+    size_t bytes;   /* of values; a keyspace's size is not known */
+    size_t keyspaces;
+};
+
+void garbage_add_entry(struct garbage *garbage, struct entry *entry);
+void garbage_add_keyspace(struct garbage *garbage, struct keyspace *space);
+
+static inline bool garbage_is_empty(const struct garbage *garbage)
+{
+    return garbage->items.size == 0;
+}
+
+/* Frees the items and keeps the counts. May run on any thread. */
+void garbage_free(struct garbage *garbage);

@@ -1,0 +1,39 @@
+/* The contents of one database, and a dataset: the contents of all of them. */
+#pragma once
+
+#include "store/deadlines.h"
+#include "store/table.h"
+
+struct keyspace {
+    struct table table;
+    struct deadlines deadlines;
+    bool mark; /* what entries carry that no walk is waiting for */
+
+    /* Between the start of a walk and its end: */
+    bool in_walk;
+    bool dropped; /* it left the store, and the walk frees it */
+    int walk_db;  /* its number when the walk began */
+};
+
+struct keyspace *keyspace_create(const struct hash_secret *secret, int64_t now_ms);
+
+/* Frees its entries too. May run on any thread. */
+void keyspace_free(struct keyspace *space);
+
+static ALWAYS_INLINE struct entry *keyspace_find(const struct keyspace *space, uint64_t hash,
+                                                 struct bytes name)
+{
+    return table_find(&space->table, hash, name, entry_table_key);
+}
+
+/* Adds an entry, with the deadline that it holds. Its name must be new. */
+void keyspace_add(struct keyspace *space, uint64_t hash, struct entry *entry);
+void keyspace_remove(struct keyspace *space, uint64_t hash, const struct entry *entry);
+
+struct dataset {
+    int count;
+    struct keyspace **spaces;
+};
+
+struct dataset dataset_create(int count, const struct hash_secret *secret, int64_t now_ms);
+size_t dataset_key_count(const struct dataset *dataset);

@@ -1,0 +1,120 @@
+/* All of a node's keys. The store knows no network and no clock: it is told the time.
+ *
+ * Keys are reached through two doors, store_read and store_open. Expiry, access statistics and the
+ * snapshot's early save happen there. */
+#pragma once
+
+#include "store/access.h"
+#include "store/walk.h"
+
+/* Sizes up to which a collection stays packed. */
+struct pack_limits {
+    int64_t hash_entries;
+    int64_t hash_value_bytes;
+    int64_t set_integers;
+    int64_t set_entries;
+    int64_t set_value_bytes;
+    int64_t zset_entries;
+    int64_t zset_value_bytes;
+    int64_t list_size; /* elements if positive; -1 to -5 are 4, 8, 16, 32 and 64 KiB */
+};
+
+struct open_key;
+
+struct store {
+    struct dataset dataset;
+    int64_t now_ms;
+    int64_t cutoff_ms; /* deadlines before it have passed: now_ms, or 0 to see every key held */
+    int64_t wake_ms;   /* when store_maintain is next needed */
+    bool may_have_due_keys; /* set by store_maintain, for whoever deletes them to clear */
+    struct access_clock access;
+    struct random random;
+    struct pack_limits limits;
+    bool frees_overwritten_later;
+    struct walk walk;
+    struct garbage garbage; /* for the owner to take and free */
+
+    /* Called when a door meets a key past its deadline. It may delete the key, or leave it hidden;
+     * it must delete it if it was opened to write. */
+    void (*on_overdue)(void *context, struct open_key *key);
+    void *context;
+
+    struct hash_secret secret;
+};
+
+/* A key that is open for writing, whether or not it has a value. Change it with store/key.h. It is
+ * valid until the key is changed through another handle. */
+struct open_key {
+    struct store *store;
+    struct keyspace *space; /* NULL for a draft */
+    int db;
+    struct bytes name;
+    uint64_t hash;
+    struct entry *entry; /* NULL if there is no value */
+    bool was_absent;     /* when it was opened */
+};
+
+enum touch { TOUCH_NO, TOUCH_YES }; /* whether a read counts as a use */
+
+void store_init(struct store *store, int databases, const struct hash_secret *secret,
+                uint64_t seed);
+void store_destroy(struct store *store);
+
+static inline void store_set_time(struct store *store, int64_t now_ms)
+{
+    store->now_ms = store->cutoff_ms = now_ms;
+}
+
+static inline uint64_t store_hash(const struct store *store, struct bytes name)
+{
+    return hash_bytes(&store->secret, name);
+}
+
+static inline struct keyspace *store_space(const struct store *store, int db)
+{
+    return store->dataset.spaces[db];
+}
+
+/* A handle on an entry that was found some other way, for key_delete alone. */
+struct open_key store_handle(struct store *store, int db, uint64_t hash, struct entry *entry);
+
+void store_meet_overdue(struct store *store, int db, uint64_t hash, struct entry *entry);
+
+/* Returns the entry, or NULL if the key is absent or past its deadline. */
+static ALWAYS_INLINE const struct entry *store_read(struct store *store, int db, struct bytes name,
+                                                    uint64_t hash, enum touch touch)
+{
+    struct entry *entry = keyspace_find(store_space(store, db), hash, name);
+    if (!entry)
+        return NULL;
+    if (UNLIKELY(entry_is_due(entry, store->cutoff_ms))) {
+        store_meet_overdue(store, db, hash, entry);
+        return NULL;
+    }
+    if (touch == TOUCH_YES)
+        access_touch(&store->access, entry, &store->random);
+    return entry;
+}
+
+/* `name` must outlive the handle, and must not point into the key's own entry. */
+void store_open(struct store *store, int db, struct bytes name, uint64_t hash,
+                struct open_key *key);
+
+/* Whether opening the key now is quick. If not, a walk is saving its large value: ask again. */
+bool store_can_open(struct store *store, int db, struct bytes name);
+
+/* The keys that a reader can see. */
+size_t store_visible_count(struct store *store, int db);
+const struct entry *store_random_key(struct store *store, int db);
+
+size_t store_overdue_count(struct store *store);
+
+/* These leave what they drop in `garbage`, unless it is tiny. */
+void store_flush(struct store *store, int db);
+void store_replace_dataset(struct store *store, struct dataset dataset);
+void store_discard_dataset(struct store *store, struct dataset *dataset);
+
+void store_swap(struct store *store, int first_db, int second_db);
+
+/* Does some tens of microseconds of cascading and resizing. Returns whether more is waiting. */
+bool store_maintain(struct store *store);

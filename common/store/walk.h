@@ -1,0 +1,63 @@
+/* A point-in-time pass over a dataset that goes on changing, done in slices and without a fork. */
+#pragma once
+
+#include "base/buffer.h"
+#include "store/garbage.h"
+
+/* A value of more than this is taken in parts. */
+#define WALK_LARGE_BYTES (64 * KIB)
+
+/* Gets each key once, as it was when the walk began. */
+struct walk_sink {
+    void *context;
+
+    /* Takes a small value. It may be called between two parts of a large one. */
+    void (*take)(void *context, int db, const struct entry *entry);
+
+    /* Takes the next part of a large value and returns true after the last. Large values come one
+     * after another, and do not change between their parts. */
+    bool (*take_part)(void *context, int db, const struct entry *entry);
+};
+
+/* All zeroes is no walk. */
+struct walk {
+    bool active;
+    struct walk_sink sink;
+    struct garbage *garbage;
+    struct dataset dataset; /* the keyspaces as they were numbered at the start */
+    int db;
+    uint64_t cursor;
+    size_t buckets_per_step;
+    struct fifo large; /* values to be taken in parts, the current one first */
+    size_t total_keys;
+    size_t taken_keys;
+};
+
+/* What leaves the store during the walk ends up in `garbage`. */
+void walk_start(struct walk *walk, const struct dataset *dataset, struct walk_sink sink,
+                struct garbage *garbage);
+
+/* Does some tens of microseconds of work. The walk is over when `active` is false. */
+void walk_step(struct walk *walk);
+
+/* Gives the sink nothing more. The walk must still be stepped to its end, to reset the marks. */
+void walk_detach_sink(struct walk *walk);
+
+/* Ends the walk at once and leaves the marks mixed: only for a store that is being destroyed. */
+void walk_destroy(struct walk *walk);
+
+static inline bool walk_wants(const struct keyspace *space, const struct entry *entry)
+{
+    return entry->mark != space->mark || entry->pinned;
+}
+
+/* The three below are for an entry that walk_wants. */
+
+/* Takes the entry if it is small, or else puts it in line. Returns whether it may now change. */
+bool walk_hurry(struct walk *walk, const struct keyspace *space, struct entry *entry);
+
+/* Takes the entry now, however long that is. */
+void walk_take_now(struct walk *walk, const struct keyspace *space, struct entry *entry);
+
+/* The entry has left its keyspace. Returns true if the walk keeps it, to free it later. */
+bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry *entry);
