@@ -1,0 +1,140 @@
+/* Collections are written in RDB's plain encodings, element by element. Every Redis since 4.0 reads
+ * those, and they can be cut into parts anywhere. */
+#include "disk/rdb_output.h"
+
+#include "store/value.h"
+
+#include <liblzf/lzf.h>
+
+#define PART_BYTES (32 * KIB)
+
+/* Below this range, trying costs more time than it saves space; above it, it would hold the loop.
+ */
+#define COMPRESS_FROM_BYTES ((size_t)128)
+#define COMPRESS_UP_TO_BYTES (64 * KIB)
+
+enum { LENGTH_BYTES = 9 };
+
+static char *put_length(char *to, uint64_t length)
+{
+    if (length < RDB_LENGTH_14) {
+        *to = (char)length;
+        return to + 1;
+    }
+    if (length < 1 << 14) {
+        to[0] = (char)(RDB_LENGTH_14 | length >> 8);
+        to[1] = (char)length;
+        return to + 2;
+    }
+    size_t size = length <= UINT32_MAX ? 4 : 8;
+    uint64_t big_endian = __builtin_bswap64(length << (64 - 8 * size));
+    *to = (char)(size == 4 ? RDB_LENGTH_32 : RDB_LENGTH_64);
+    memcpy(to + 1, &big_endian, size);
+    return to + 1 + size;
+}
+
+void rdb_put_length(struct rdb_output *out, uint64_t length)
+{
+    buffer_commit(&out->buffer, put_length(buffer_reserve(&out->buffer, LENGTH_BYTES), length));
+}
+
+void rdb_put_word(struct rdb_output *out, uint64_t word)
+{
+    buffer_append(&out->buffer, (struct bytes){(const char *)&word, sizeof word});
+}
+
+static bool put_compressed(struct rdb_output *out, struct bytes value)
+{
+    enum { HEADER_BYTES = 1 + 2 * LENGTH_BYTES };
+    char *to = buffer_reserve(&out->buffer, HEADER_BYTES + value.size);
+    char *packed = to + HEADER_BYTES;
+    unsigned size = lzf_compress(value.data, (unsigned)value.size, packed,
+                                 (unsigned)(value.size - value.size / 8));
+    if (size == 0)
+        return false;
+    *to = (char)RDB_LZF;
+    to = put_length(put_length(to + 1, size), value.size);
+    memmove(to, packed, size);
+    buffer_commit(&out->buffer, to + size);
+    return true;
+}
+
+void rdb_put_string(struct rdb_output *out, struct bytes value)
+{
+    if (value.size >= COMPRESS_FROM_BYTES && value.size <= COMPRESS_UP_TO_BYTES &&
+        out->compresses && put_compressed(out, value))
+        return;
+    char *to = buffer_reserve(&out->buffer, LENGTH_BYTES + value.size);
+    buffer_commit(&out->buffer, bytes_put(put_length(to, value.size), value));
+}
+
+enum rdb_code rdb_code_of(const struct entry *entry)
+{
+    static const enum rdb_code codes[] = {[TYPE_STRING] = RDB_STRING,
+                                          [TYPE_LIST] = RDB_LIST,
+                                          [TYPE_SET] = RDB_SET,
+                                          [TYPE_ZSET] = RDB_ZSET,
+                                          [TYPE_HASH] = RDB_HASH};
+    return codes[entry->type];
+}
+
+struct element_output {
+    struct rdb_output *out;
+    enum value_type type;
+};
+
+static void put_element(void *context, const struct element *element)
+{
+    struct element_output *output = context;
+    rdb_put_string(output->out, element->member);
+    if (output->type == TYPE_HASH)
+        rdb_put_string(output->out, element->value);
+    else if (output->type == TYPE_ZSET)
+        rdb_put_word(output->out, bytes_load_word((const char *)&element->score));
+}
+
+void rdb_put_value(struct rdb_output *out, const struct entry *entry)
+{
+    if (entry->type == TYPE_STRING) {
+        rdb_put_string(out, entry_bytes(entry));
+        return;
+    }
+    rdb_put_length(out, value_length(entry));
+    value_visit_all(entry, put_element, &(struct element_output){out, entry->type});
+}
+
+static void put_string_part(struct rdb_output *out, struct bytes value, uint64_t *cursor)
+{
+    if (*cursor == 0)
+        rdb_put_length(out, value.size);
+    struct bytes part = bytes_prefix(bytes_skip(value, *cursor), PART_BYTES);
+    buffer_append(&out->buffer, part);
+    *cursor = *cursor + part.size == value.size ? 0 : *cursor + part.size;
+}
+
+void rdb_put_value_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
+{
+    enum { PART_VISITS = 64 };
+    if (entry->type == TYPE_STRING) {
+        put_string_part(out, entry_bytes(entry), cursor);
+        return;
+    }
+    if (*cursor == 0)
+        rdb_put_length(out, value_length(entry));
+    size_t start = out->buffer.size;
+    struct element_output output = {out, entry->type};
+    for (int visits = 0; visits < PART_VISITS && out->buffer.size - start < PART_BYTES; visits++) {
+        *cursor = value_collection(entry->type)->visit(entry, *cursor, put_element, &output);
+        if (*cursor == 0)
+            return;
+    }
+}
+
+void rdb_put_payload(struct rdb_output *out, const struct entry *entry)
+{
+    buffer_append_byte(&out->buffer, (uint8_t)rdb_code_of(entry));
+    rdb_put_value(out, entry);
+    buffer_append_byte(&out->buffer, RDB_VERSION);
+    buffer_append_byte(&out->buffer, 0);
+    rdb_put_word(out, rdb_checksum(0, buffer_bytes(&out->buffer)));
+}

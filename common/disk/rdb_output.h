@@ -1,0 +1,26 @@
+/* Encodes numbers, strings and values as RDB does. */
+#pragma once
+
+#include "disk/rdb.h"
+#include "store/entry.h"
+
+struct rdb_output {
+    struct buffer buffer;
+    bool compresses;
+};
+
+void rdb_put_length(struct rdb_output *out, uint64_t length);
+void rdb_put_word(struct rdb_output *out, uint64_t word);
+void rdb_put_string(struct rdb_output *out, struct bytes value);
+
+enum rdb_code rdb_code_of(const struct entry *entry);
+
+/* Appends a whole value, without its code. */
+void rdb_put_value(struct rdb_output *out, const struct entry *entry);
+
+/* Appends some tens of kilobytes of a value. `cursor` starts at 0, and is 0 again after the last
+ * part. */
+void rdb_put_value_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor);
+
+/* Appends what DUMP returns: code, value, version and checksum. `out` starts empty. */
+void rdb_put_payload(struct rdb_output *out, const struct entry *entry);

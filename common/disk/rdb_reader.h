@@ -1,0 +1,49 @@
+/* Builds a new dataset from the bytes of a snapshot, as they come. It keeps keys past their
+ * deadline, and refuses what it cannot hold rather than skip it. */
+#pragma once
+
+#include "disk/rdb_value.h"
+
+enum rdb_status {
+    RDB_MORE,    /* the step is over; call again */
+    RDB_STARVED, /* call again when there are more bytes */
+    RDB_DONE,
+    RDB_FAILED,
+};
+
+enum { RDB_READER_BATCH = 32 };
+
+struct rdb_reader {
+    struct dataset dataset;       /* the result, for the caller to take after RDB_DONE */
+    struct rdb_position position; /* likewise */
+    uint64_t read_bytes;
+    size_t key_count;
+    struct buffer error; /* after RDB_FAILED */
+
+    struct store *store;
+    bool checks_checksum;
+    int version; /* 0 before the header */
+    int db;
+    uint64_t checksum;
+    bool has_id, has_offset;
+    int64_t deadline_ms, idle_s, frequency; /* for the next key; the last two -1 if not given */
+    struct buffer name;
+    struct open_key draft;
+    struct rdb_value value;
+    size_t batch_count; /* keys whose buckets are being fetched */
+    struct {
+        struct entry *entry;
+        uint64_t hash;
+    } batch[RDB_READER_BATCH];
+};
+
+void rdb_reader_init(struct rdb_reader *reader, struct store *store, bool checks_checksum);
+
+/* Reads `input` for some tens of microseconds, and sets `used_bytes` to how far it got. */
+enum rdb_status rdb_reader_step(struct rdb_reader *reader, struct bytes input, size_t *used_bytes);
+
+/* Hands over the dataset. */
+struct dataset rdb_reader_take(struct rdb_reader *reader);
+
+/* Leaves a dataset that was not taken in the store's garbage. */
+void rdb_reader_destroy(struct rdb_reader *reader);

@@ -1,0 +1,30 @@
+/* Reads one value into a draft key, a step at a time, so that a huge one never holds the loop. */
+#pragma once
+
+#include "disk/rdb_input.h"
+#include "store/key.h"
+
+/* All zeroes is ready for rdb_value_begin. */
+struct rdb_value {
+    const struct rdb_layout *layout;
+    uint64_t left;       /* elements, containers, or bytes of a string */
+    size_t filled_bytes; /* of a string */
+    struct buffer scratch[3];
+};
+
+/* NULL if values of this code can be read. Otherwise what they are, such as "a stream". */
+const char *rdb_value_unsupported(uint8_t code);
+
+/* Each of these takes all of a step or, if `in` starves, changes nothing and can be called again
+ * with more. The value is complete when `left` is 0; an empty collection leaves `draft` empty. */
+void rdb_value_begin(struct rdb_value *value, struct rdb_input *in, uint8_t code,
+                     struct open_key *draft);
+void rdb_value_continue(struct rdb_value *value, struct rdb_input *in, struct open_key *draft);
+
+void rdb_value_free(struct rdb_value *value);
+
+/* Whether `payload` ends with a version that can be read and the right checksum. */
+bool rdb_payload_is_intact(struct bytes payload);
+
+/* Reads what DUMP returned. Returns false, with `draft` empty, if it is not a whole value. */
+bool rdb_payload_read(struct bytes payload, struct open_key *draft);

@@ -1,0 +1,34 @@
+/* The one stream of a node: its history and its bytes. A master writes effects to it; a replica
+ * relays what it has applied, byte for byte. */
+#pragma once
+
+#include "history/backlog.h"
+#include "history/history.h"
+
+enum { STREAM_ANY_DB = -1 };
+
+struct stream {
+    bool is_known; /* false until the data has a place in some history */
+    struct history history;
+    struct backlog backlog;
+    int db;           /* selected at the end of the stream */
+    bool must_select; /* a reader may be about to start here, knowing no database */
+    int unit_depth;
+    bool unit_is_open; /* its MULTI is written */
+};
+
+static inline int64_t stream_offset(const struct stream *stream)
+{
+    return stream->backlog.end_offset;
+}
+
+/* Goes on from a known position, holding none of the bytes before it. */
+void stream_restart(struct stream *stream, const struct history *history, int64_t offset, int db);
+
+/* Writes a command, with a SELECT before it if needed. */
+void stream_write(struct stream *stream, int db, const struct bytes *args, size_t count);
+void stream_write_encoded(struct stream *stream, int db, struct bytes command);
+
+/* What is written between these goes inside MULTI and EXEC. They nest; an empty unit is nothing. */
+void stream_begin_unit(struct stream *stream);
+void stream_end_unit(struct stream *stream);

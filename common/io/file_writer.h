@@ -1,0 +1,55 @@
+/* Replaces a file without blocking the loop: written under a temporary name, synced, then renamed.
+ * The owner appends to `pending`, calls file_writer_pump each turn, and watches `state`. */
+#pragma once
+
+#include "base/buffer.h"
+#include "io/shared_file.h"
+
+enum file_writer_state {
+    WRITER_WRITING,
+    WRITER_COMMITTING, /* no more comes */
+    WRITER_ABANDONING, /* the temporary file is being removed */
+    WRITER_COMMITTED,
+    WRITER_FAILED, /* or abandoned; shared->error says which */
+};
+
+struct file_writer {
+    enum file_writer_state state;
+    struct buffer pending;
+    struct shared_file *shared;
+    const char *failed_step; /* such as "write" */
+
+    /* The job's, while `is_busy`: */
+    bool is_busy;
+    struct io_job job;
+    enum file_writer_state job_state;
+    struct buffer writing;
+    int file;
+    int error;
+    const char *step;
+    uint64_t unsynced_bytes;
+    char *directory, *path, *temporary_path;
+};
+
+struct file_writer *file_writer_create(struct io *io, const char *directory, const char *name,
+                                       const char *temporary_suffix);
+
+void file_writer_pump(struct file_writer *writer);
+void file_writer_commit(struct file_writer *writer);
+
+/* Leaves the old file in place, unless the rename is already under way. */
+void file_writer_abandon(struct file_writer *writer);
+
+/* Whether the owner should stop producing until the disk catches up. */
+bool file_writer_is_full(const struct file_writer *writer);
+
+static inline bool file_writer_is_over(const struct file_writer *writer)
+{
+    return writer->state >= WRITER_COMMITTED;
+}
+
+/* Only once it is over. */
+void file_writer_free(struct file_writer *writer);
+
+/* "directory/name" + suffix, for memory_free. */
+char *file_path(const char *directory, const char *name, const char *suffix);

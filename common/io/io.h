@@ -1,0 +1,112 @@
+/* Everything that a node gets from outside: time, randomness, sockets, files and other threads.
+ * io/uv_io.c implements it with libuv, and the simulator in memory.
+ *
+ * Failures are negative errno values. Nothing calls back: events queue up until they are asked
+ * for, so a node can poll from wherever it is. */
+#pragma once
+
+#include "base/bytes.h"
+
+enum { IO_READABLE = 1, IO_WRITABLE = 2 };
+
+enum { IO_ADDRESS_BYTES = 46, IO_WRITE_PARTS = 16 };
+
+struct io_address {
+    char ip[IO_ADDRESS_BYTES];
+    int port;
+};
+
+struct io_socket;
+
+/* Embedded in whatever owns a socket. */
+struct io_watcher {
+    void (*ready)(struct io_watcher *watcher, unsigned readiness);
+};
+
+/* Embedded in whatever runs on another thread. `work` may use the file functions of the interface
+ * and the job's own data, and nothing else. */
+struct io_job {
+    void (*work)(struct io_job *job);
+    void (*done)(struct io_job *job); /* the node calls it on the job's event */
+};
+
+struct io_event {
+    enum { IO_SOCKET_READY, IO_JOB_DONE, IO_STOP_REQUESTED } kind;
+    struct io_watcher *watcher;
+    unsigned readiness;
+    struct io_job *job;
+};
+
+struct io_usage {
+    int pid;
+    size_t resident_bytes;
+    uint64_t system_bytes;
+    int64_t user_cpu_us;
+    int64_t system_cpu_us;
+    size_t descriptor_limit;
+};
+
+enum io_open_mode { IO_OPEN_READ, IO_OPEN_REPLACE /* creates or empties; reads too */ };
+
+struct io {
+    int64_t (*wall_us)(struct io *io);
+    int64_t (*monotonic_us)(struct io *io);
+    void (*random)(struct io *io, void *out, size_t size);
+    void (*sleep)(struct io *io, int64_t duration_us);
+    struct io_usage (*usage)(struct io *io);
+
+    /* Appends to the file, or to standard output if `path` is empty. */
+    int (*log)(struct io *io, const char *path, struct bytes line);
+
+    /* Waits for events, but not past the timeout. Events come again while their cause lasts. */
+    void (*poll)(struct io *io, int64_t timeout_us);
+    bool (*next_event)(struct io *io, struct io_event *event);
+
+    void (*submit)(struct io *io, struct io_job *job);
+    size_t jobs_in_flight; /* submitted, and their events not yet taken */
+
+    /* Sockets never block, and start out watched for nothing. */
+    int (*listen)(struct io *io, const char *host, int port, struct io_socket **listener);
+    int (*accept)(struct io *io, struct io_socket *listener, struct io_socket **socket);
+
+    /* Resolves and connects in the background. The socket turns writable when that is over; a
+     * failure shows in its first read or write. */
+    struct io_socket *(*connect)(struct io *io, const char *host, int port);
+
+    void (*watch)(struct io *io, struct io_socket *socket, struct io_watcher *watcher,
+                  unsigned interest);
+
+    /* The count of bytes, or -EAGAIN. A read of 0 is the end of input. */
+    int64_t (*read)(struct io *io, struct io_socket *socket, char *out, size_t size);
+    int64_t (*write)(struct io *io, struct io_socket *socket, const struct bytes *parts,
+                     size_t count);
+
+    /* Returns a number that identifies the socket to an operator. */
+    int (*describe)(struct io *io, struct io_socket *socket, struct io_address *local,
+                    struct io_address *peer);
+
+    /* Drops the socket's queued events too. */
+    void (*close)(struct io *io, struct io_socket *socket);
+
+    /* Files block: once a node serves, it calls these from jobs only. */
+    int (*file_open)(struct io *io, const char *path, enum io_open_mode mode);
+    int64_t (*file_size)(struct io *io, int file);
+    int64_t (*file_read)(struct io *io, int file, uint64_t position, char *out, size_t size);
+    int (*file_append)(struct io *io, int file, struct bytes data); /* all of it, or fails */
+    int (*file_sync)(struct io *io, int file);
+    void (*file_close)(struct io *io, int file);
+    int (*file_rename)(struct io *io, const char *from, const char *to);
+    int (*file_remove)(struct io *io, const char *path);
+    int (*directory_sync)(struct io *io, const char *path);
+
+    /* Opens `path` and holds it until it is closed or the process ends; -EAGAIN if another does. */
+    int (*file_lock)(struct io *io, const char *path);
+};
+
+/* strerror, that also knows the failure of a name lookup. */
+#define IO_UNKNOWN_HOST (-4096)
+
+static inline const char *io_error_text(int64_t error)
+{
+    return error == IO_UNKNOWN_HOST ? "the host name does not resolve" : strerror((int)-error);
+}

@@ -1,0 +1,124 @@
+/* Files, as plain blocking calls: jobs already run on libuv's threads. */
+#include "io/uv_private.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { FILE_MODE = 0666 }; /* less the umask */
+
+static int checked(int result)
+{
+    return result < 0 ? -errno : result;
+}
+
+static int file_open(struct io *io, const char *path, enum io_open_mode mode)
+{
+    (void)io;
+    int flags = mode == IO_OPEN_READ ? O_RDONLY : O_RDWR | O_CREAT | O_TRUNC | O_APPEND;
+    return checked(open(path, flags | O_CLOEXEC, FILE_MODE));
+}
+
+static int64_t file_size(struct io *io, int file)
+{
+    (void)io;
+    struct stat status;
+    return fstat(file, &status) == 0 ? status.st_size : -errno;
+}
+
+static int64_t file_read(struct io *io, int file, uint64_t position, char *out, size_t size)
+{
+    (void)io;
+    ssize_t count;
+    do
+        count = pread(file, out, size, (off_t)position);
+    while (count < 0 && errno == EINTR);
+    return count < 0 ? -errno : count;
+}
+
+static int file_append(struct io *io, int file, struct bytes data)
+{
+    (void)io;
+    while (data.size > 0) {
+        ssize_t count = write(file, data.data, data.size);
+        if (count < 0 && errno != EINTR)
+            return -errno;
+        data = bytes_skip(data, (size_t)MAX(count, 0));
+    }
+    return 0;
+}
+
+static int file_sync(struct io *io, int file)
+{
+    (void)io;
+    return checked(fdatasync(file));
+}
+
+static void file_close(struct io *io, int file)
+{
+    (void)io;
+    close(file);
+}
+
+static int file_rename(struct io *io, const char *from, const char *to)
+{
+    (void)io;
+    return checked(rename(from, to));
+}
+
+static int file_remove(struct io *io, const char *path)
+{
+    (void)io;
+    return checked(unlink(path));
+}
+
+static int directory_sync(struct io *io, const char *path)
+{
+    (void)io;
+    int directory = checked(open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    if (directory < 0)
+        return directory;
+    int error = checked(fsync(directory));
+    close(directory);
+    return error == -EINVAL ? 0 : error; /* some file systems have nothing to sync */
+}
+
+static int file_lock(struct io *io, const char *path)
+{
+    (void)io;
+    int file = checked(open(path, O_RDONLY | O_CREAT | O_CLOEXEC, FILE_MODE));
+    int error = file < 0 ? 0 : checked(flock(file, LOCK_EX | LOCK_NB));
+    if (error)
+        close(file);
+    return error ? error : file;
+}
+
+/* The file is opened for each line, so it can be rotated without a signal. */
+static int write_log(struct io *io, const char *path, struct bytes line)
+{
+    if (!*path)
+        return file_append(io, STDOUT_FILENO, line);
+    int file = checked(open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, FILE_MODE));
+    if (file < 0)
+        return file;
+    int error = file_append(io, file, line);
+    close(file);
+    return error;
+}
+
+void uv_files_install(struct io *io)
+{
+    io->log = write_log;
+    io->file_open = file_open;
+    io->file_size = file_size;
+    io->file_read = file_read;
+    io->file_append = file_append;
+    io->file_sync = file_sync;
+    io->file_close = file_close;
+    io->file_rename = file_rename;
+    io->file_remove = file_remove;
+    io->directory_sync = directory_sync;
+    io->file_lock = file_lock;
+}

@@ -1,0 +1,196 @@
+/* The loop, clocks, jobs and signals. libuv's callbacks only queue events. */
+#include "io/uv_io.h"
+
+#include "base/memory.h"
+#include "io/uv_private.h"
+
+#include <fcntl.h>
+#include <sys/resource.h>
+#include <time.h>
+#include <unistd.h>
+
+struct work {
+    uv_work_t request;
+    struct list link;
+    struct io_job *job;
+};
+
+static int64_t clock_us(clockid_t clock)
+{
+    struct timespec time;
+    clock_gettime(clock, &time);
+    return time.tv_sec * US_PER_S + time.tv_nsec / 1000;
+}
+
+static int64_t wall_us(struct io *io)
+{
+    (void)io;
+    return clock_us(CLOCK_REALTIME);
+}
+
+static int64_t monotonic_us(struct io *io)
+{
+    (void)io;
+    return clock_us(CLOCK_MONOTONIC);
+}
+
+static void fill_random(struct io *io, void *out, size_t size)
+{
+    (void)io;
+    int error = uv_random(NULL, NULL, out, size, 0, NULL);
+    ASSERT(error == 0);
+}
+
+static void sleep_for(struct io *io, int64_t duration_us)
+{
+    (void)io;
+    struct timespec left = {duration_us / US_PER_S, duration_us % US_PER_S * 1000};
+    while (nanosleep(&left, &left) != 0 && errno == EINTR)
+        continue;
+}
+
+static struct io_usage usage(struct io *io)
+{
+    (void)io;
+    struct rusage used = {0};
+    struct rlimit descriptors = {0};
+    size_t resident_bytes = 0;
+    getrusage(RUSAGE_SELF, &used);
+    getrlimit(RLIMIT_NOFILE, &descriptors);
+    uv_resident_set_memory(&resident_bytes);
+    return (struct io_usage){
+        .pid = getpid(),
+        .resident_bytes = resident_bytes,
+        .system_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE),
+        .user_cpu_us = used.ru_utime.tv_sec * US_PER_S + used.ru_utime.tv_usec,
+        .system_cpu_us = used.ru_stime.tv_sec * US_PER_S + used.ru_stime.tv_usec,
+        .descriptor_limit = descriptors.rlim_cur,
+    };
+}
+
+/* A timer that is due before libuv polls must keep it from blocking. */
+static void on_timeout(uv_timer_t *timer)
+{
+    uv_stop(timer->loop);
+}
+
+static void poll_events(struct io *io, int64_t timeout_us)
+{
+    struct uv_io *uv = uv_io_of(io);
+    if (timeout_us <= 0) {
+        uv_run(&uv->loop, UV_RUN_NOWAIT);
+        return;
+    }
+    uv_update_time(&uv->loop);
+    uv_timer_start(&uv->timer, on_timeout, (uint64_t)((timeout_us + US_PER_MS - 1) / US_PER_MS), 0);
+    uv_run(&uv->loop, UV_RUN_ONCE);
+    uv_timer_stop(&uv->timer);
+}
+
+static bool next_event(struct io *io, struct io_event *event)
+{
+    struct uv_io *uv = uv_io_of(io);
+    struct list *link = list_pop(&uv->done_jobs);
+    if (link) {
+        struct work *work = CONTAINER_OF(link, struct work, link);
+        *event = (struct io_event){.kind = IO_JOB_DONE, .job = work->job};
+        memory_free(work);
+        io->jobs_in_flight--;
+        return true;
+    }
+    if (!uv->stop_requested)
+        return uv_sockets_next_event(uv, event);
+    *event = (struct io_event){.kind = IO_STOP_REQUESTED};
+    uv->stop_requested = false;
+    return true;
+}
+
+static void run_work(uv_work_t *request)
+{
+    struct io_job *job = CONTAINER_OF(request, struct work, request)->job;
+    job->work(job);
+    memory_publish();
+}
+
+static void on_work_done(uv_work_t *request, int status)
+{
+    (void)status;
+    struct uv_io *uv = request->loop->data;
+    list_append(&uv->done_jobs, &CONTAINER_OF(request, struct work, request)->link);
+}
+
+static void submit(struct io *io, struct io_job *job)
+{
+    struct work *work = memory_zeroed(sizeof *work);
+    work->job = job;
+    io->jobs_in_flight++;
+    int error = uv_queue_work(&uv_io_of(io)->loop, &work->request, run_work, on_work_done);
+    ASSERT(error == 0);
+}
+
+static void on_stop_signal(uv_signal_t *handle, int number)
+{
+    (void)number;
+    struct uv_io *uv = handle->loop->data;
+    uv->stop_requested = true;
+}
+
+static void take_signals(struct uv_io *uv)
+{
+    static const int numbers[] = {SIGTERM, SIGINT};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        uv_signal_init(&uv->loop, &uv->stop_signals[i]);
+        uv_signal_start(&uv->stop_signals[i], on_stop_signal, numbers[i]);
+    }
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGHUP, SIG_IGN);
+}
+
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+struct io *uv_io_create(void)
+{
+    struct uv_io *uv = memory_zeroed(sizeof *uv);
+    uv->io = (struct io){
+        .wall_us = wall_us,
+        .monotonic_us = monotonic_us,
+        .random = fill_random,
+        .sleep = sleep_for,
+        .usage = usage,
+        .poll = poll_events,
+        .next_event = next_event,
+        .submit = submit,
+    };
+    uv_sockets_install(&uv->io);
+    uv_files_install(&uv->io);
+    list_init(&uv->ready_sockets);
+    list_init(&uv->done_jobs);
+    raise_descriptor_limit();
+    int error = uv_loop_init(&uv->loop);
+    ASSERT(error == 0);
+    uv->loop.data = uv;
+    uv->spare_descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    uv_timer_init(&uv->loop, &uv->timer);
+    take_signals(uv);
+    return &uv->io;
+}
+
+void uv_io_destroy(struct io *io)
+{
+    struct uv_io *uv = uv_io_of(io);
+    uv_close((uv_handle_t *)&uv->timer, NULL);
+    for (size_t i = 0; i < COUNT_OF(uv->stop_signals); i++)
+        uv_close((uv_handle_t *)&uv->stop_signals[i], NULL);
+    uv_run(&uv->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&uv->loop);
+    close(uv->spare_descriptor);
+    memory_free(uv);
+}

@@ -1,0 +1,29 @@
+/* What the files of the libuv implementation share. */
+#pragma once
+
+#include "base/list.h"
+#include "io/io.h"
+
+#include <uv.h>
+
+struct uv_io {
+    struct io io;
+    uv_loop_t loop;
+    uv_timer_t timer;
+    uv_signal_t stop_signals[2];
+    struct list ready_sockets;
+    struct list done_jobs;
+    bool stop_requested;
+    int spare_descriptor; /* given up to turn a connection away when there is no other */
+};
+
+static inline struct uv_io *uv_io_of(struct io *io)
+{
+    return CONTAINER_OF(io, struct uv_io, io);
+}
+
+/* These fill their part of the interface. */
+void uv_sockets_install(struct io *io);
+void uv_files_install(struct io *io);
+
+bool uv_sockets_next_event(struct uv_io *uv, struct io_event *event);
