@@ -1,0 +1,193 @@
+#include "server/admission.h"
+
+#include "server/node.h"
+#include "server/session.h"
+#include "server/transaction.h"
+#include "server/unsupported.h"
+
+enum { SHOWN_ARGS_BYTES = 128, CHANGING_FLAGS = CMD_WRITE | CMD_REPLICATES };
+
+unsigned admission_guarded_flags(const struct node *node)
+{
+    unsigned flags = CMD_DEBUG | node->role->guarded_flags(node);
+    if (node->loader.is_starting || node->pause.scope == PAUSE_ALL)
+        flags |= CMD_EVERY;
+    if (pause_holds_writes(&node->pause) || node->store.walk.active || node->saver.last_failed)
+        flags |= CHANGING_FLAGS;
+    return flags;
+}
+
+void admission_describe_unknown(const struct node *node, const struct request *request,
+                                struct buffer *error)
+{
+    const struct bytes *args = request->args;
+    const struct command *container = command_find(&node->commands, args[0]);
+    const char *feature = unsupported_feature(args, request->argc);
+    if (container)
+        buffer_printf(error, "ERR unknown subcommand '%.*s'", BYTES_SHOWN(args[1]));
+    else
+        buffer_printf(error, "ERR unknown command '%.*s'", BYTES_SHOWN(args[0]));
+    if (feature) {
+        buffer_printf(error, ": ebb does not support %s", feature);
+    } else if (container) {
+        buffer_append(error, BYTES(". Try "));
+        buffer_append_upper(error, container->name);
+        buffer_append(error, BYTES(" HELP."));
+    } else {
+        buffer_append(error, BYTES(", with args beginning with: "));
+        size_t end = error->size + SHOWN_ARGS_BYTES;
+        for (size_t i = 1; i < request->argc && error->size < end; i++) {
+            struct bytes shown = bytes_prefix(args[i], end - error->size);
+            buffer_printf(error, "'%.*s' ", BYTES_SHOWN(shown));
+        }
+    }
+}
+
+/* A refusal spoils the transaction that the client is in, and ends it if it is EXEC's. */
+static enum admission refuse(struct client *client, struct command *command, const char *error)
+{
+    if (command)
+        command->stats.rejected++;
+    if (command && command->flags & CMD_RUNS_QUEUE) {
+        transaction_end(client);
+        reply_error(&client->reply, "EXECABORT Transaction discarded because of: %s",
+                    error + (strncmp(error, "ERR ", 4) == 0 ? 4 : 0));
+    } else {
+        reply_error(&client->reply, "%s", error);
+    }
+    if (client->transaction)
+        client->transaction->has_failed = true;
+    session_count_error(client);
+    return ADMIT_ANSWERED;
+}
+
+/* EXEC is judged as all its commands together. */
+static unsigned effective_flags(const struct client *client, const struct command *command)
+{
+    const struct transaction *transaction = client->transaction;
+    if (!transaction || !(command->flags & CMD_RUNS_QUEUE))
+        return command->flags;
+    unsigned inherited = transaction->any_flags & (CHANGING_FLAGS | CMD_READ | CMD_GROWS);
+    return (command->flags | inherited) & ~(transaction->missing_flags & CMD_ANYTIME);
+}
+
+static bool may_debug(struct client *client)
+{
+    int64_t access = client->node->config.enable_debug_command;
+    return access == DEBUG_YES || (access == DEBUG_LOCAL && session_is_local(client));
+}
+
+/* Appends the error if the request is wrong in itself, or wrong for this connection. */
+static void find_fault(struct client *client, const struct command *command,
+                       const struct request *request, struct buffer *error)
+{
+    const struct command *named = command_find(&client->node->commands, request->args[0]);
+    if (named && named->flags & CMD_DEBUG && request->argc > 1 && !may_debug(client))
+        buffer_append(error, BYTES("ERR DEBUG command not allowed. Start the server with "
+                                   "enable-debug-command set to \"local\" or \"yes\" to use it."));
+    else if (!command)
+        admission_describe_unknown(client->node, request, error);
+    else if (!command_takes(command, request->argc))
+        buffer_printf(error, "ERR wrong number of arguments for '%s' command", command->full_name);
+    else if (client->modes & MODE_MULTI && command->flags & CMD_NO_MULTI)
+        buffer_append(error, BYTES("ERR Command not allowed inside a transaction"));
+    else if (client->modes & MODE_SUBSCRIBED && !client->reply.resp3 &&
+             !(command->flags & CMD_SUBSCRIBED))
+        buffer_printf(
+            error,
+            "ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT "
+            "/ RESET are allowed in this context",
+            command->full_name);
+    else if (client->modes & (MODE_REPLICA | MODE_MONITOR) &&
+             command->flags & (CHANGING_FLAGS | CMD_READ))
+        buffer_append(error, BYTES("ERR Replica can't interact with the keyspace"));
+}
+
+/* Why the node cannot run such a command now, or NULL. */
+static const char *node_refusal(struct node *node, unsigned flags)
+{
+    if (node->loader.is_starting)
+        return flags & CMD_LOADING ? NULL : "LOADING Redis is loading the dataset in memory";
+    const char *refusal =
+        flags & node->role->guarded_flags(node) ? node->role->refusal(node, flags) : NULL;
+    if (!refusal && flags & CMD_WRITE && saver_refuses_writes(node))
+        return "MISCONF The last snapshot could not be saved, so writes are refused "
+               "(stop-writes-on-bgsave-error). The server log has the cause.";
+    return refusal;
+}
+
+bool admission_waits_for_snapshot(struct node *node, int db, const struct command *command,
+                                  const struct bytes *args, size_t argc)
+{
+    if (!node->snapshot.is_producing || !(command->flags & CMD_WRITE))
+        return false;
+    if (snapshot_is_congested(node))
+        return true;
+    struct words *keys = &node->scratch_keys;
+    bool waits = false;
+    keys->count = 0;
+    command_keys(command, args, argc, keys);
+    for (size_t i = 0; i < keys->count; i++)
+        waits |= !store_can_open(&node->store, db, keys->items[i]);
+    return waits;
+}
+
+static bool must_wait(struct client *client, const struct command *command,
+                      const struct request *request, unsigned flags)
+{
+    struct node *node = client->node;
+    if (client->modes & MODE_REPLICA)
+        return false;
+    if (node->pause.scope == PAUSE_ALL ||
+        (flags & CHANGING_FLAGS && pause_holds_writes(&node->pause)))
+        return true;
+    const struct transaction *transaction = client->transaction;
+    if (!transaction)
+        return admission_waits_for_snapshot(node, client->db, command, request->args,
+                                            request->argc);
+    bool waits = false;
+    for (size_t i = 0; command->flags & CMD_RUNS_QUEUE && i < transaction->count; i++) {
+        const struct queued_command *queued = &transaction->commands[i];
+        waits |= admission_waits_for_snapshot(node, client->db, queued->command, queued->args,
+                                              queued->argc);
+    }
+    return waits;
+}
+
+/* A web page can make a browser send these to any port. */
+static bool is_http(const struct request *request)
+{
+    return request->is_inline &&
+           (bytes_is(request->args[0], "post") || bytes_is(request->args[0], "host:") ||
+            (request->argc == 3 && bytes_starts_with(request->args[1], BYTES("/")) &&
+             bytes_starts_with(request->args[2], BYTES("HTTP/"))));
+}
+
+enum admission admission_check(struct client *client, struct command *command,
+                               const struct request *request)
+{
+    if (is_http(request)) {
+        client_close(client, "it sent an HTTP request to the data port");
+        return ADMIT_ANSWERED;
+    }
+    struct buffer fault = {0};
+    find_fault(client, command, request, &fault);
+    if (!command || fault.size > 0) {
+        refuse(client, command, buffer_text(&fault));
+        buffer_free(&fault);
+        return ADMIT_ANSWERED;
+    }
+    unsigned flags = effective_flags(client, command);
+    const char *refusal = node_refusal(client->node, flags);
+    if (refusal)
+        return refuse(client, command, refusal);
+    if (must_wait(client, command, request, flags)) {
+        client_postpone(client);
+        return ADMIT_LATER;
+    }
+    if (!client->transaction || command->flags & CMD_UNQUEUED)
+        return ADMIT_RUN;
+    transaction_queue(client, command, request);
+    reply_raw(&client->reply, BYTES("+QUEUED\r\n"));
+    return ADMIT_ANSWERED;
+}

@@ -1,0 +1,27 @@
+/* Whether a request may run now. */
+#pragma once
+
+#include "server/client.h"
+#include "server/command.h"
+
+enum admission {
+    ADMIT_RUN,
+    ADMIT_ANSWERED, /* it was refused or queued, and has its reply */
+    ADMIT_LATER,    /* the client is postponed */
+};
+
+/* A command with none of these flags, the right arity and a client in no mode needs no further
+ * check. Only a command that is neither fast nor quick can change them. */
+unsigned admission_guarded_flags(const struct node *node);
+
+/* `command` is NULL if the request names none. */
+enum admission admission_check(struct client *client, struct command *command,
+                               const struct request *request);
+
+/* Whether a write must wait for a snapshot. `db` is where its keys are. */
+bool admission_waits_for_snapshot(struct node *node, int db, const struct command *command,
+                                  const struct bytes *args, size_t argc);
+
+/* Appends the error for a request that names no command. */
+void admission_describe_unknown(const struct node *node, const struct request *request,
+                                struct buffer *error);

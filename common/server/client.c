@@ -1,0 +1,270 @@
+#include "server/client.h"
+
+#include "base/memory.h"
+#include "server/node.h"
+#include "server/output.h"
+#include "server/session.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#define READ_BYTES (64 * KIB)
+
+/* The stream is not read further ahead than this while it cannot be applied. */
+#define PARKED_STREAM_BYTES (4 * MIB)
+
+void clients_init(struct clients *clients)
+{
+    *clients = (struct clients){0};
+    struct list *lists[] = {&clients->all,      &clients->sweep,     &clients->runnable,
+                            &clients->writable, &clients->postponed, &clients->closed};
+    for (size_t i = 0; i < COUNT_OF(lists); i++)
+        list_init(lists[i]);
+    buffer_reserve(&clients->shared_input, READ_BYTES);
+}
+
+void clients_destroy(struct node *node)
+{
+    while (!list_is_empty(&node->clients.all))
+        client_close(client_in_all(node->clients.all.next), "the server is stopping");
+    clients_free_closed(node);
+    buffer_free(&node->clients.shared_input);
+}
+
+/* Ordinary clients are read even while they do not run: many write a whole pipeline before they
+ * read a reply, and would wait for ever. */
+void client_update_interest(struct client *client)
+{
+    bool is_parked_stream = client->modes & MODE_MASTER && client->state != CLIENT_ACTIVE &&
+                            fifo_size(&client->input) > PARKED_STREAM_BYTES;
+    bool reads = !client->input_ended && !is_parked_stream;
+    unsigned interest = (reads ? IO_READABLE : 0U) | (client->write_is_blocked ? IO_WRITABLE : 0U);
+    if (interest != client->interest && client->socket) {
+        client->interest = interest;
+        client->node->io->watch(client->node->io, client->socket, &client->watcher, interest);
+    }
+}
+
+static bool can_run(const struct client *client)
+{
+    return client->state == CLIENT_ACTIVE && !client->is_congested && !client->closes_after_reply;
+}
+
+static void after_run(struct client *client)
+{
+    if (client->state == CLIENT_CLOSED)
+        return;
+    if (fifo_size(&client->reply.out) > 0)
+        client_wrote(client);
+    if (UNLIKELY(client->input_ended) && !list_is_linked(&client->run_link)) {
+        if (client->key_wait)
+            client_close(client, "the peer closed the connection");
+        else if (can_run(client))
+            client_close_after_reply(client);
+    }
+    if (UNLIKELY(fifo_size(&client->input) + session_queued_bytes(client) >
+                 (size_t)client->node->config.query_limit_bytes) &&
+        !(client->modes & MODE_MASTER)) {
+        client->node->stats.input_limit_closes++;
+        log_event(&client->node->log, LOG_WARNING,
+                  "Closing client %" PRIu64 ": its input is over client-query-buffer-limit",
+                  client->id);
+        client_close(client, "too much input");
+    }
+    client_update_interest(client);
+}
+
+static void run_buffered(struct client *client)
+{
+    if (can_run(client))
+        fifo_consume(&client->input, client->driver->run(client, fifo_bytes(&client->input)));
+    after_run(client);
+}
+
+static int64_t receive(struct client *client, char *to)
+{
+    struct node *node = client->node;
+    int64_t count = node->io->read(node->io, client->socket, to, READ_BYTES);
+    if (count > 0) {
+        node->stats.reads++;
+        node->stats.meters[client->modes & MODE_MASTER ? METER_REPL_INPUT : METER_INPUT] +=
+            (uint64_t)count;
+        client->active_at_us = node->monotonic_us;
+    } else if (count == 0) {
+        client->input_ended = true;
+    } else if (count != -EAGAIN) {
+        client_close(client, io_error_text(count));
+    }
+    return count;
+}
+
+/* Most reads hold whole requests. They go to a buffer that all clients share and that stays in the
+ * cache; only a remainder is copied. */
+static void read_and_run(struct client *client)
+{
+    if (fifo_size(&client->input) > 0 || !can_run(client)) {
+        int64_t count = receive(client, buffer_reserve(&client->input.buffer, READ_BYTES));
+        if (count > 0 && !client->closes_after_reply)
+            client->input.buffer.size += (size_t)count;
+        run_buffered(client);
+        return;
+    }
+    char *shared = client->node->clients.shared_input.data;
+    int64_t count = receive(client, shared);
+    if (count > 0) {
+        struct bytes input = {shared, (size_t)count};
+        input = bytes_skip(input, client->driver->run(client, input));
+        if (input.size > 0)
+            buffer_append(&client->input.buffer, input);
+    }
+    after_run(client);
+}
+
+static void on_ready(struct io_watcher *watcher, unsigned readiness)
+{
+    struct client *client = CONTAINER_OF(watcher, struct client, watcher);
+    if (readiness & IO_WRITABLE) {
+        client->write_is_blocked = false;
+        client_update_interest(client);
+        client_wrote(client);
+    }
+    /* A client that has requests left from its last read gets no more until they have run. */
+    if (readiness & IO_READABLE && !list_is_linked(&client->run_link) &&
+        client->state != CLIENT_CLOSED)
+        read_and_run(client);
+}
+
+struct client *client_create(struct node *node, struct io_socket *socket,
+                             const struct client_driver *driver)
+{
+    struct client *client = memory_alloc(sizeof *client);
+    *client = (struct client){
+        .node = node,
+        .socket = socket,
+        .watcher = {on_ready},
+        .driver = driver,
+        .id = ++node->clients.last_id,
+        .created_at_us = node->monotonic_us,
+        .active_at_us = node->monotonic_us,
+    };
+    session_init(client);
+    if (socket) {
+        list_append(&node->clients.all, &client->link);
+        list_append(&node->clients.sweep, &client->sweep_link);
+        node->clients.count++;
+        client_update_interest(client);
+    }
+    return client;
+}
+
+void client_close(struct client *client, const char *reason)
+{
+    struct node *node = client->node;
+    if (client->state == CLIENT_CLOSED)
+        return;
+    client->state = CLIENT_CLOSED;
+    struct list *links[] = {&client->link, &client->sweep_link, &client->run_link,
+                            &client->write_link, &client->wait_link};
+    for (size_t i = 0; i < COUNT_OF(links); i++)
+        list_remove(links[i]);
+    list_append(&node->clients.closed, &client->link);
+    timers_stop(&node->timers, &client->timer);
+    log_event(&node->log, LOG_VERBOSE, "Client %" PRIu64 " is closed: %s", client->id, reason);
+    if (client->feed)
+        feed_end(client->feed, reason);
+    if (client->driver->closed)
+        client->driver->closed(client, reason);
+    if (client->socket) {
+        node->io->close(node->io, client->socket);
+        client->socket = NULL;
+        node->clients.count--;
+    }
+}
+
+void client_close_after_reply(struct client *client)
+{
+    client->closes_after_reply = true;
+    client_wrote(client);
+}
+
+void clients_free_closed(struct node *node)
+{
+    for (struct list *link; (link = list_pop(&node->clients.closed));) {
+        struct client *client = client_in_all(link);
+        session_destroy(client);
+        fifo_free(&client->input);
+        fifo_free(&client->reply.out);
+        holds_free(&client->holds);
+        buffer_free(&client->later_pushes);
+        memory_free(client);
+    }
+}
+
+void client_schedule(struct client *client)
+{
+    if (client->state != CLIENT_CLOSED)
+        list_append(&client->node->clients.runnable, &client->run_link);
+}
+
+void clients_run_scheduled(struct node *node)
+{
+    struct list batch;
+    list_init(&batch);
+    list_move_all(&batch, &node->clients.runnable);
+    for (struct list *link; (link = list_pop(&batch));) {
+        run_buffered(CONTAINER_OF(link, struct client, run_link));
+        if (node_turn_is_spent(node))
+            break;
+    }
+    /* Those that did not get their turn go first next time. */
+    list_move_all(&batch, &node->clients.runnable);
+    list_move_all(&node->clients.runnable, &batch);
+}
+
+void client_postpone(struct client *client)
+{
+    client->state = CLIENT_POSTPONED;
+    list_append(&client->node->clients.postponed, &client->wait_link);
+}
+
+void clients_resume_postponed(struct node *node)
+{
+    while (!list_is_empty(&node->clients.postponed))
+        client_unblock(client_in_waiters(node->clients.postponed.next));
+}
+
+void client_block(struct client *client, struct list *waiters)
+{
+    if (client->state == CLIENT_CLOSED)
+        return;
+    client->state = CLIENT_BLOCKED;
+    list_append(waiters, &client->wait_link);
+}
+
+void client_unblock(struct client *client)
+{
+    if (client->state == CLIENT_CLOSED)
+        return;
+    client->state = CLIENT_ACTIVE;
+    client->reply_waits = false;
+    client->active_at_us = client->node->monotonic_us;
+    list_remove(&client->wait_link);
+    timers_stop(&client->node->timers, &client->timer);
+    client_schedule(client);
+    client_wrote(client);
+}
+
+void clients_release(struct list *waiters, const char *reply)
+{
+    while (!list_is_empty(waiters)) {
+        struct client *client = client_in_waiters(waiters->next);
+        if (reply && !(client->modes & (MODE_REPLY_OFF | MODE_REPLY_SKIP))) {
+            if (*reply == '-')
+                reply_error(&client->reply, "%s", reply + 1);
+            else
+                reply_status(&client->reply, "%s", reply + 1);
+            session_count_error(client);
+        }
+        client_unblock(client);
+    }
+}

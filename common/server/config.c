@@ -1,0 +1,122 @@
+#include "server/config.h"
+
+#include "base/memory.h"
+#include "base/words.h"
+#include "server/setting_types.h"
+
+#include <ctype.h>
+
+static void *field_of(const struct config *config, const struct setting *setting)
+{
+    return (char *)config + setting->offset;
+}
+
+void config_init(struct config *config)
+{
+    *config = (struct config){.path = memory_copy_text(BYTES(""))};
+    struct buffer reason = {0};
+    for (size_t i = 0; i < setting_count; i++) {
+        bool valid = config_set(config, &settings[i], bytes_from(settings[i].initial), &reason);
+        ASSERT(valid);
+    }
+    buffer_free(&reason);
+}
+
+void config_free(struct config *config)
+{
+    for (size_t i = 0; i < setting_count; i++) {
+        if (settings[i].type->owns_text)
+            memory_free(*(char **)field_of(config, &settings[i]));
+    }
+    memory_free(config->path);
+    *config = (struct config){0};
+}
+
+const struct setting *config_find(struct bytes name)
+{
+    for (size_t i = 0; i < setting_count; i++) {
+        if (bytes_is(name, settings[i].name) ||
+            (settings[i].alias && bytes_is(name, settings[i].alias)))
+            return &settings[i];
+    }
+    return NULL;
+}
+
+enum { NAME_LIMIT_BYTES = 64 };
+
+static size_t edit_distance(struct bytes typed, struct bytes name)
+{
+    size_t row[NAME_LIMIT_BYTES + 1];
+    for (size_t j = 0; j < COUNT_OF(row); j++)
+        row[j] = j;
+    for (size_t i = 0; i < typed.size; i++) {
+        size_t diagonal = row[0]++;
+        for (size_t j = 0; j < name.size; j++) {
+            size_t replaced = diagonal + (ascii_lower(typed.data[i]) != name.data[j]);
+            diagonal = row[j + 1];
+            row[j + 1] = MIN(replaced, MIN(row[j], diagonal) + 1);
+        }
+    }
+    return row[name.size];
+}
+
+const struct setting *config_nearest(struct bytes name)
+{
+    name = bytes_prefix(name, NAME_LIMIT_BYTES);
+    const struct setting *nearest = NULL;
+    size_t limit = name.size / 4 + 2;
+    for (size_t i = 0; i < setting_count; i++) {
+        size_t distance =
+            edit_distance(name, bytes_prefix(bytes_from(settings[i].name), NAME_LIMIT_BYTES));
+        if (distance < limit) {
+            limit = distance;
+            nearest = &settings[i];
+        }
+    }
+    return nearest;
+}
+
+bool config_set(struct config *config, const struct setting *setting, struct bytes value,
+                struct buffer *reason)
+{
+    void *field = field_of(config, setting);
+    if (memchr(value.data, '\0', value.size))
+        return setting_refuse(reason, "argument must not contain a NUL byte");
+    if (setting->type->parse)
+        return setting->type->parse(setting, value, field, reason);
+    struct words words = {0};
+    const char *why = words_split(&words, value)
+                          ? setting->type->parse_words(words.items, words.count, field)
+                          : "unbalanced quotes in argument";
+    words_free(&words);
+    return !why || setting_refuse(reason, why);
+}
+
+void config_format(const struct config *config, const struct setting *setting, struct buffer *out)
+{
+    setting->type->format(setting, field_of(config, setting), out);
+}
+
+void config_describe_values(const struct setting *setting, struct buffer *out)
+{
+    if (setting->type->describe)
+        setting->type->describe(setting, out);
+    else
+        buffer_append(out, bytes_from(setting->type->description));
+}
+
+bool config_is_host(struct bytes text)
+{
+    enum { HOST_LIMIT_BYTES = 255 };
+    for (size_t i = 0; i < text.size; i++) {
+        if (!isalnum((uint8_t)text.data[i]) && !memchr(".-_:%", text.data[i], 5))
+            return false;
+    }
+    return text.size > 0 && text.size <= HOST_LIMIT_BYTES;
+}
+
+void config_set_master(struct config *config, const struct bytes *host, int port)
+{
+    memory_free(config->replicaof.host);
+    config->replicaof = (struct master_address){host ? memory_copy_text(*host) : NULL, port, true};
+}

@@ -1,0 +1,157 @@
+/* A node's settings. One table (settings.c) drives the config file, the flags and CONFIG. */
+#pragma once
+
+#include "base/buffer.h"
+#include "store/store.h"
+
+enum expire_strategy { EXPIRE_BY_DEADLINE, EXPIRE_SAMPLED, EXPIRE_NONE };
+enum debug_access { DEBUG_NO, DEBUG_YES, DEBUG_LOCAL };
+enum client_class { CLASS_NORMAL, CLASS_REPLICA, CLASS_PUBSUB, CLASS_COUNT };
+
+enum eviction_policy {
+    EVICT_VOLATILE_LRU,
+    EVICT_VOLATILE_LFU,
+    EVICT_VOLATILE_RANDOM,
+    EVICT_VOLATILE_TTL,
+    EVICT_ALLKEYS_LRU,
+    EVICT_ALLKEYS_LFU,
+    EVICT_ALLKEYS_RANDOM,
+    EVICT_NOTHING,
+};
+
+/* The classes of keyspace events, and where they are published. */
+enum notify_class {
+    NOTIFY_GENERIC = 1 << 0,
+    NOTIFY_STRING = 1 << 1,
+    NOTIFY_LIST = 1 << 2,
+    NOTIFY_SET = 1 << 3,
+    NOTIFY_HASH = 1 << 4,
+    NOTIFY_ZSET = 1 << 5,
+    NOTIFY_EXPIRED = 1 << 6,
+    NOTIFY_EVICTED = 1 << 7,
+    NOTIFY_STREAM = 1 << 8,
+    NOTIFY_MODULE = 1 << 9,
+    NOTIFY_ALL = (1 << 10) - 1,
+    NOTIFY_NEW = 1 << 10,
+    NOTIFY_BY_KEY = 1 << 11,
+    NOTIFY_BY_EVENT = 1 << 12,
+    NOTIFY_MISS = 1 << 13,
+};
+
+enum { SAVE_RULES_LIMIT = 16, BIND_LIMIT = 16, EVICTION_SAMPLES_LIMIT = 64 };
+
+struct save_rules {
+    size_t count;
+    struct {
+        int64_t after_s;
+        int64_t changes;
+    } rules[SAVE_RULES_LIMIT];
+};
+
+struct master_address {
+    char *host; /* NULL for none */
+    int port;
+    bool is_given; /* also by "no one" */
+};
+
+struct output_limit {
+    int64_t hard_bytes; /* 0 is no limit */
+    int64_t soft_bytes;
+    int64_t soft_s;
+};
+
+/* Numbers and choices are int64_t, whatever their range. Texts are never NULL. */
+struct config {
+    char *path; /* of the config file; not a setting */
+
+    int64_t port;
+    char *bind; /* addresses with spaces between them */
+    int64_t maxclients;
+    int64_t timeout_s;
+    int64_t proto_max_bulk_bytes;
+    int64_t query_limit_bytes;
+    struct output_limit output_limits[CLASS_COUNT];
+
+    int64_t databases;
+    int64_t loglevel;
+    char *logfile;
+    int64_t enable_debug_command;
+    int64_t slowlog_slower_than_us;
+    int64_t slowlog_max_len;
+    int64_t latency_threshold_ms;
+    int64_t notify_events;
+
+    int64_t hz;
+    bool dynamic_hz;
+    int64_t expire_strategy;
+    int64_t expire_effort;
+
+    char *dir;
+    char *dbfilename;
+    struct save_rules save;
+    bool stop_writes_on_bgsave_error;
+    bool rdbcompression;
+    bool rdbchecksum;
+    int64_t shutdown_timeout_s;
+
+    struct master_address replicaof;
+    int64_t repl_backlog_bytes;
+    int64_t repl_timeout_s;
+    int64_t repl_ping_period_s;
+    bool repl_diskless_sync;
+    int64_t repl_sync_delay_s;
+    bool replica_serve_stale_data;
+
+    int64_t maxmemory_bytes;
+    int64_t maxmemory_policy;
+    int64_t maxmemory_samples;
+    int64_t lfu_log_factor;
+    int64_t lfu_decay_minutes;
+    bool lazy_expire, lazy_eviction, lazy_server_del, lazy_user_del, lazy_user_flush;
+    bool replica_lazy_flush;
+    struct pack_limits pack;
+};
+
+enum setting_flags {
+    SETTING_FIXED = 1,     /* only at start */
+    SETTING_PROTECTED = 2, /* only at start, since a client could write files with it */
+};
+
+struct setting {
+    const char *name;
+    const char *alias; /* or NULL */
+    const struct setting_type *type;
+    size_t offset; /* in struct config */
+    const char *initial;
+    const char *help;
+    int64_t min, max;
+    const char *const *choices; /* ends with NULL */
+    unsigned flags;
+};
+
+extern const struct setting settings[];
+extern const size_t setting_count;
+
+void config_init(struct config *config);
+void config_free(struct config *config);
+
+/* By name or alias, in any letter case. NULL if there is none. */
+const struct setting *config_find(struct bytes name);
+
+/* The setting whose name is most like `name`, if one is close. */
+const struct setting *config_nearest(struct bytes name);
+
+/* On failure nothing changes, and `reason` gets the text that Redis gives for it. */
+bool config_set(struct config *config, const struct setting *setting, struct bytes value,
+                struct buffer *reason);
+
+/* Appends the value in a form that config_set takes. */
+void config_format(const struct config *config, const struct setting *setting, struct buffer *out);
+
+/* Appends what a valid value looks like, such as "a size; write for example 2gb". */
+void config_describe_values(const struct setting *setting, struct buffer *out);
+
+/* Whether `text` could be a host name or an address. */
+bool config_is_host(struct bytes text);
+
+void config_set_master(struct config *config, const struct bytes *host, int port);

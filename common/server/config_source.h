@@ -1,0 +1,13 @@
+/* Reads settings from a config file's text and from flags. On failure, `error` says where the fault
+ * is, what it is and what to write instead. */
+#pragma once
+
+#include "server/config.h"
+
+/* `contents` is UTF-8 or UTF-16, with or without a byte-order mark. `path` is for messages. */
+bool config_read_text(struct config *config, const char *path, struct bytes contents,
+                      struct buffer *error);
+
+/* "--name value ...", "--name=value" and "--name value" as one argument. */
+bool config_read_flags(struct config *config, int count, const char *const *flags,
+                       struct buffer *error);

@@ -1,0 +1,42 @@
+/* Runs clients' requests. */
+#pragma once
+
+#include "server/call.h"
+#include "server/monitor.h"
+
+extern const struct client_driver dispatch_driver;
+
+struct call dispatch_make_call(struct client *client, struct command *command,
+                               const struct bytes *args, size_t argc);
+
+void dispatch_count_failure(struct call *call);
+
+/* Runs a command that blocked, and so was counted and shown before. */
+static ALWAYS_INLINE void dispatch_run_again(struct call *call)
+{
+    call->command->run(call);
+    if (call->changed && !call->propagated && !call_is_from_stream(call)) {
+        if (call->raw.size > 0)
+            stream_write_encoded(&call->node->stream, call->db, call->raw);
+        else
+            stream_write(&call->node->stream, call->db, call->args, call->argc);
+    }
+    if (UNLIKELY(call->reply->has_error))
+        dispatch_count_failure(call);
+}
+
+/* Runs an admitted command, writes it to the stream and counts it. */
+static ALWAYS_INLINE void dispatch_run(struct call *call)
+{
+    dispatch_run_again(call);
+    call->command->stats.calls++;
+    call->node->stats.meters[METER_COMMANDS]++;
+    if (UNLIKELY(!list_is_empty(&call->node->monitors)))
+        monitor_show(call);
+}
+
+/* dispatch_run, for a command inside another. It is timed, and sees the same instant. */
+void dispatch_run_nested(struct call *call);
+
+/* Ends the time in which `client` is clients.current. */
+void dispatch_end_unit(struct client *client);

@@ -1,0 +1,222 @@
+/* The life of a feed, and the stream. Full syncs are in feed_snapshot.c. */
+#include "server/feed.h"
+
+#include "base/memory.h"
+#include "server/feed_snapshot.h"
+#include "server/node.h"
+#include "server/output.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+void feeds_init(struct feeds *feeds)
+{
+    list_init(&feeds->all);
+}
+
+static struct feed *create(struct client *client, bool used_psync)
+{
+    struct node *node = client->node;
+    struct io_address local, peer;
+    node->io->describe(node->io, client->socket, &local, &peer);
+    struct feed *feed = memory_alloc(sizeof *feed);
+    *feed = (struct feed){
+        .client = client,
+        .used_psync = used_psync,
+        .ip = memory_copy_text(bytes_from(client->offer.ip ? client->offer.ip : peer.ip)),
+        .created_at_us = node->monotonic_us,
+        .heard_at_us = node->monotonic_us,
+        .keepalive_at_us = node->monotonic_us + US_PER_S,
+    };
+    client->feed = feed;
+    client->modes |= MODE_REPLICA;
+    list_append(&node->feeds.all, &feed->link);
+    node->feeds.count++;
+    return feed;
+}
+
+void feed_end(struct feed *feed, const char *reason)
+{
+    struct node *node = feed->client->node;
+    log_event(&node->log, LOG_NOTICE, "Lost replica %s:%d: %s", feed->ip, feed->client->offer.port,
+              reason);
+    feed->client->feed = NULL;
+    list_remove(&feed->link);
+    node->feeds.count--;
+    file_reader_free(feed->snapshot);
+    memory_free(feed->ip);
+    memory_free(feed);
+}
+
+static void start_full_sync(struct feed *feed, const char *reason)
+{
+    struct node *node = feed->client->node;
+    node->stats.sync_full++;
+    snprintf(node->feeds.last_full_sync_reason, sizeof node->feeds.last_full_sync_reason, "%s",
+             reason);
+    log_event(&node->log, LOG_NOTICE, "Replica %s:%d needs a full sync: %s", feed->ip,
+              feed->client->offer.port, reason);
+    node_wake_now(node);
+}
+
+/* Why the replica cannot go on from where it is, or NULL. */
+static const char *obstacle(const struct stream *stream, struct bytes id_text, int64_t offset)
+{
+    struct history_id id;
+    if (!history_id_parse(id_text, &id))
+        return "it has no earlier data";
+    if (!history_contains(&stream->history, stream_offset(stream), &id, 0))
+        return "its data is of another history";
+    if (!history_contains(&stream->history, stream_offset(stream), &id, offset))
+        return "it has writes that this node does not";
+    if (!backlog_holds(&stream->backlog, offset))
+        return "what it missed is no longer in the backlog";
+    return NULL;
+}
+
+void feed_start_psync(struct client *client, struct bytes id, int64_t next_offset)
+{
+    struct node *node = client->node;
+    struct feed *feed = create(client, true);
+    int64_t offset = MAX(next_offset, 0) - 1;
+    const char *reason = obstacle(&node->stream, id, offset);
+    if (reason) {
+        node->stats.sync_partial_err += !bytes_is(id, "?");
+        start_full_sync(feed, reason);
+        return;
+    }
+    node->stats.sync_partial_ok++;
+    feed->state = FEED_ONLINE;
+    feed->offset = feed->acked_offset = offset;
+    reply_status(&client->reply, "CONTINUE%s%s", client->offer.takes_new_id ? " " : "",
+                 client->offer.takes_new_id ? node->stream.history.id.text : "");
+    log_event(&node->log, LOG_NOTICE,
+              "Replica %s:%d resumes at offset %" PRId64 ", %zu bytes behind", feed->ip,
+              client->offer.port, offset, feed_unsent_bytes(feed));
+}
+
+void feed_start_sync(struct client *client)
+{
+    start_full_sync(create(client, false), "it asked with SYNC");
+}
+
+void feed_acknowledge(struct feed *feed, int64_t offset)
+{
+    struct node *node = feed->client->node;
+    feed->heard_at_us = node->monotonic_us;
+    if (feed->state == FEED_AWAITING_ACK)
+        feed_go_online(feed);
+    if (feed->state == FEED_ONLINE && offset <= feed->offset)
+        feed->acked_offset = MAX(feed->acked_offset, offset);
+}
+
+size_t feed_unsent_bytes(const struct feed *feed)
+{
+    if (feed->state == FEED_AWAITING_SNAPSHOT || feed->client->offer.wants_snapshot_only)
+        return 0;
+    return (size_t)(stream_offset(&feed->client->node->stream) - feed->offset);
+}
+
+/* Returns false if that closed the client. */
+static bool send_stream(struct feed *feed)
+{
+    struct client *client = feed->client;
+    const struct backlog *backlog = &client->node->stream.backlog;
+    if (feed->state != FEED_ONLINE || client->write_is_blocked || feed_unsent_bytes(feed) == 0)
+        return true;
+    if (fifo_size(&client->reply.out) == 0) {
+        struct bytes parts[IO_WRITE_PARTS];
+        size_t count = 0;
+        for (int64_t at = feed->offset; count < COUNT_OF(parts) && at < backlog->end_offset;
+             count++) {
+            parts[count] = backlog_read(backlog, at);
+            at += (int64_t)parts[count].size;
+        }
+        size_t sent = client_send(client, parts, count);
+        if (!client->feed)
+            return false;
+        feed->offset += (int64_t)sent;
+    }
+    if (!client->write_is_blocked && feed_unsent_bytes(feed) > 0)
+        node_wake_now(client->node);
+    return true;
+}
+
+/* What the backlog would keep anyway does not count against a replica. */
+static bool is_within_limit(struct feed *feed)
+{
+    size_t unsent = feed_unsent_bytes(feed);
+    bool is_free = unsent <= (size_t)feed->client->node->config.repl_backlog_bytes;
+    return !client_enforce_limit(feed->client, is_free ? 0 : unsent);
+}
+
+void feeds_flush(struct node *node)
+{
+    int64_t end = stream_offset(&node->stream);
+    int64_t keep_from = end - MIN(end, node->config.repl_backlog_bytes);
+    LIST_EACH (link, &node->feeds.all) {
+        struct feed *feed = feed_in_all(link);
+        if (send_stream(feed) && is_within_limit(feed))
+            keep_from = MIN(keep_from, end - (int64_t)feed_unsent_bytes(feed));
+    }
+    backlog_trim(&node->stream.backlog, keep_from);
+}
+
+void feeds_work(struct node *node)
+{
+    LIST_EACH (link, &node->feeds.all) {
+        struct feed *feed = feed_in_all(link);
+        if (feed->state == FEED_AWAITING_SNAPSHOT)
+            feed_await_snapshot(feed);
+        if (feed->state == FEED_SENDING_SNAPSHOT)
+            feed_send_snapshot(feed);
+    }
+}
+
+static void tick(struct feed *feed)
+{
+    struct client *client = feed->client;
+    const struct node *node = client->node;
+    bool is_our_delay = feed->state <= FEED_SENDING_SNAPSHOT && !client->write_is_blocked;
+    bool needs_no_acks = feed->state == FEED_ONLINE && !feed->used_psync;
+    if (is_our_delay || needs_no_acks)
+        feed->heard_at_us = node->monotonic_us;
+    /* A Redis that is loading sends bare newlines instead of acknowledgements. */
+    int64_t silence_us = node->monotonic_us - MAX(feed->heard_at_us, client->active_at_us);
+    if (silence_us > node->config.repl_timeout_s * US_PER_S) {
+        client_close(client, "nothing came from it within repl-timeout");
+    } else if (feed->state <= FEED_SENDING_SNAPSHOT && !feed->has_header &&
+               node->monotonic_us >= feed->keepalive_at_us) {
+        feed->keepalive_at_us = node->monotonic_us + US_PER_S / 2;
+        client_push(client, BYTES("\n"));
+    }
+}
+
+void feeds_tick(struct node *node)
+{
+    LIST_EACH (link, &node->feeds.all)
+        tick(feed_in_all(link));
+}
+
+void feeds_close_all(struct node *node, const char *reason)
+{
+    LIST_EACH (link, &node->feeds.all)
+        client_close(feed_in_all(link)->client, reason);
+}
+
+void feeds_request_acks(struct node *node)
+{
+    if (node->role->owns_stream)
+        stream_write(&node->stream, STREAM_ANY_DB,
+                     (struct bytes[]){BYTES("REPLCONF"), BYTES("GETACK"), BYTES("*")}, 3);
+}
+
+size_t feeds_count_behind(const struct node *node, int64_t offset)
+{
+    size_t count = 0;
+    LIST_EACH (link, &node->feeds.all) {
+        const struct feed *feed = feed_in_all(link);
+        count += feed->state == FEED_ONLINE && feed->used_psync && feed->acked_offset < offset;
+    }
+    return count;
+}

@@ -1,0 +1,72 @@
+/* Feeding downstream replicas. A master and a replica in the middle of a chain do it alike.
+ *
+ *     PSYNC, and the backlog has the rest ------------------------------------.
+ *     PSYNC or SYNC --> AWAITING_SNAPSHOT --> SENDING_SNAPSHOT --> AWAITING_ACK --> ONLINE
+ *
+ * A feed holds no copy of anything: it reads the snapshot from its file as that grows, and is an
+ * offset into the backlog. AWAITING_ACK is only for a snapshot that ends with a mark: Redis finds
+ * the mark only if nothing follows it, so the stream waits for the first acknowledgement. */
+#pragma once
+
+#include "base/list.h"
+#include "history/history.h"
+#include "io/file_reader.h"
+
+struct node;
+struct client;
+
+enum feed_state { FEED_AWAITING_SNAPSHOT, FEED_SENDING_SNAPSHOT, FEED_AWAITING_ACK, FEED_ONLINE };
+
+struct feed {
+    struct client *client;
+    struct list link;
+    enum feed_state state;
+    bool used_psync; /* one that used SYNC never acknowledges */
+    char *ip;
+    int64_t offset; /* sent so far; set once it has a snapshot */
+    int64_t acked_offset;
+    int64_t created_at_us;
+    int64_t heard_at_us; /* an acknowledgement, or progress of the snapshot */
+    int64_t keepalive_at_us;
+
+    struct file_reader *snapshot;
+    bool has_header;
+    bool uses_mark;
+    struct history_id mark;
+};
+
+struct feeds {
+    struct list all;
+    size_t count;
+    char last_full_sync_reason[160];
+};
+
+void feeds_init(struct feeds *feeds);
+
+/* Turn a client into a replica. `id` and `next_offset` are PSYNC's arguments. */
+void feed_start_psync(struct client *client, struct bytes id, int64_t next_offset);
+void feed_start_sync(struct client *client);
+
+void feed_acknowledge(struct feed *feed, int64_t offset);
+
+/* For client_close. */
+void feed_end(struct feed *feed, const char *reason);
+
+size_t feed_unsent_bytes(const struct feed *feed);
+
+/* Sends the stream, then trims the backlog. */
+void feeds_flush(struct node *node);
+void feeds_work(struct node *node);
+void feeds_tick(struct node *node);
+void feeds_close_all(struct node *node, const char *reason);
+
+/* Asks replicas to acknowledge at once. Only a master can; they do each second anyway. */
+void feeds_request_acks(struct node *node);
+
+/* Online replicas that could acknowledge `offset` and have not. */
+size_t feeds_count_behind(const struct node *node, int64_t offset);
+
+static inline struct feed *feed_in_all(const struct list *link)
+{
+    return CONTAINER_OF(link, struct feed, link);
+}

@@ -1,0 +1,102 @@
+#include "server/feed_snapshot.h"
+
+#include "server/node.h"
+#include "server/output.h"
+
+#include <inttypes.h>
+
+/* The next chunk is read only when less than this is waiting for the socket. */
+#define LOW_WATER_BYTES (128 * KIB)
+
+/* Any snapshot serves, whoever started it, as long as the stream since it is still at hand. */
+static bool can_join(const struct node *node)
+{
+    const struct snapshot *snapshot = &node->snapshot;
+    return snapshot->file && snapshot->done && !file_writer_is_over(snapshot->file) &&
+           snapshot->position.known &&
+           history_id_equal(&snapshot->position.history.id, &node->stream.history.id) &&
+           backlog_holds(&node->stream.backlog, snapshot->position.offset);
+}
+
+void feed_await_snapshot(struct feed *feed)
+{
+    struct client *client = feed->client;
+    struct node *node = client->node;
+    bool uses_mark = client->offer.takes_eof_mark && node->config.repl_diskless_sync;
+    int64_t start_us =
+        feed->created_at_us + (uses_mark ? node->config.repl_sync_delay_s * US_PER_S : 0);
+    if (node->monotonic_us < start_us)
+        node_wake_at(node, start_us);
+    else if (!can_join(node))
+        saver_request(node);
+    if (!can_join(node))
+        return;
+    const struct rdb_position *position = &node->snapshot.position;
+    feed->state = FEED_SENDING_SNAPSHOT;
+    feed->offset = position->offset;
+    feed->snapshot = file_reader_follow(node->snapshot.file->shared);
+    feed->uses_mark = uses_mark;
+    feed->mark = node_random_id(node);
+    if (feed->used_psync)
+        reply_status(&client->reply, "FULLRESYNC %s %" PRId64, position->history.id.text,
+                     position->offset);
+    client_wrote(client);
+}
+
+void feed_go_online(struct feed *feed)
+{
+    struct client *client = feed->client;
+    feed->state = FEED_ONLINE;
+    log_event(&client->node->log, LOG_NOTICE,
+              "Replica %s:%d has the snapshot and follows the stream", feed->ip,
+              client->offer.port);
+    node_wake_now(client->node);
+}
+
+/* Without a mark the header gives the size, so it waits until the file is whole. */
+static bool send_header(struct feed *feed)
+{
+    struct buffer *out = &feed->client->reply.out.buffer;
+    const struct shared_file *file = feed->snapshot->shared;
+    if (feed->uses_mark)
+        buffer_printf(out, "$EOF:%s\r\n", feed->mark.text);
+    else if (file->is_whole)
+        buffer_printf(out, "$%" PRIu64 "\r\n", file->size);
+    return feed->has_header = feed->uses_mark || file->is_whole;
+}
+
+static void finish(struct feed *feed)
+{
+    struct client *client = feed->client;
+    file_reader_free(feed->snapshot);
+    feed->snapshot = NULL;
+    feed->state = FEED_AWAITING_ACK;
+    if (feed->uses_mark)
+        reply_raw(&client->reply, bytes_from(feed->mark.text));
+    if (client->offer.wants_snapshot_only)
+        client_close_after_reply(client);
+    else if (!feed->uses_mark)
+        feed_go_online(feed);
+}
+
+void feed_send_snapshot(struct feed *feed)
+{
+    struct client *client = feed->client;
+    const struct shared_file *file = feed->snapshot->shared;
+    /* The header waits for the first chunk: until then, newlines can keep the link alive. */
+    if (!feed->has_header && !file->error && (file->size == 0 || !send_header(feed)))
+        return;
+    if (fifo_size(&client->reply.out) >= LOW_WATER_BYTES)
+        return;
+    enum file_read_result result = file_reader_read(feed->snapshot, &client->reply.out.buffer);
+    if (result == READ_FAILED || (!feed->has_header && file->error)) {
+        client_close(client, "its snapshot could not be written or read");
+        return;
+    }
+    if (result != READ_WAITING)
+        feed->heard_at_us = client->node->monotonic_us;
+    if (result == READ_ENDED)
+        finish(feed);
+    if (fifo_size(&client->reply.out) > 0)
+        client_wrote(client);
+}

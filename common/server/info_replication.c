@@ -1,0 +1,46 @@
+#include "server/info.h"
+#include "server/node.h"
+
+#include <inttypes.h>
+
+static const char *state_name(const struct feed *feed)
+{
+    if (feed->state == FEED_ONLINE)
+        return "online";
+    return feed->has_header ? "send_bulk" : "wait_bgsave";
+}
+
+static void describe_feeds(const struct node *node, struct buffer *out)
+{
+    size_t number = 0;
+    info_count(out, "connected_slaves", node->feeds.count);
+    LIST_EACH (link, &node->feeds.all) {
+        const struct feed *feed = feed_in_all(link);
+        buffer_printf(out, "slave%zu", number++);
+        info_field(out, "", "ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64, feed->ip,
+                   feed->client->offer.port, state_name(feed), feed->acked_offset,
+                   (node->monotonic_us - feed->heard_at_us) / US_PER_S);
+    }
+}
+
+void info_replication(struct node *node, struct buffer *out)
+{
+    const struct history *history = &node->stream.history;
+    const struct backlog *backlog = &node->stream.backlog;
+    node->role->describe(node, out);
+    describe_feeds(node, out);
+    info_field(out, "master_failover_state", "no-failover");
+    info_field(out, "master_replid", "%s", history->id.text);
+    if (history->ancestor_count > 0)
+        info_field(out, "master_replid2", "%s", history->ancestors[0].id.text);
+    else
+        info_field(out, "master_replid2", "%0*d", HISTORY_ID_BYTES, 0);
+    info_number(out, "master_repl_offset", backlog->end_offset);
+    info_number(out, "second_repl_offset",
+                history->ancestor_count ? history->ancestors[0].last_offset + 1 : -1);
+    info_count(out, "repl_backlog_active", 1);
+    info_number(out, "repl_backlog_size", node->config.repl_backlog_bytes);
+    info_number(out, "repl_backlog_first_byte_offset", backlog->start_offset + 1);
+    info_number(out, "repl_backlog_histlen", backlog->end_offset - backlog->start_offset);
+    info_field(out, "last_full_sync_reason", "%s", node->feeds.last_full_sync_reason);
+}

@@ -1,0 +1,23 @@
+/* The listening sockets. */
+#pragma once
+
+#include "io/io.h"
+#include "server/config.h"
+
+struct node;
+
+struct listener {
+    struct node *node;
+    struct io_socket *socket;
+    struct io_watcher watcher;
+};
+
+struct listeners {
+    size_t count;
+    struct listener each[BIND_LIMIT];
+};
+
+/* Binds the configured addresses. Connections wait until listeners_accept. */
+bool listeners_open(struct node *node, struct buffer *error);
+void listeners_accept(struct node *node);
+void listeners_close(struct node *node);

@@ -1,0 +1,133 @@
+/* One server. All its state hangs off this struct, and all its contact with the world goes through
+ * `io`, so many nodes can run in one thread. */
+#pragma once
+
+#include "base/log.h"
+#include "history/stream.h"
+#include "server/blocking.h"
+#include "server/client.h"
+#include "server/command.h"
+#include "server/feed.h"
+#include "server/incoming.h"
+#include "server/latency.h"
+#include "server/lazyfree.h"
+#include "server/listener.h"
+#include "server/loader.h"
+#include "server/pause.h"
+#include "server/pubsub.h"
+#include "server/role.h"
+#include "server/saver.h"
+#include "server/shutdown.h"
+#include "server/slowlog.h"
+#include "server/snapshot.h"
+#include "server/stats.h"
+
+/* The parts that common/ cannot name itself. */
+struct product {
+    const struct command_family *const *families;
+    const struct role *master;
+    const struct role *replica;
+};
+
+/* How long one kind of background work runs before clients are served again, and how long clients
+ * are served before it runs again. */
+#define SLICE_US INT64_C(250)
+#define TURN_US INT64_C(1000)
+
+struct node {
+    struct io *io;
+    int64_t wall_us; /* as of the latest node_read_clock */
+    int64_t monotonic_us;
+    int64_t turn_ends_us;
+    int64_t wake_us; /* when the next turn is needed, whatever happens */
+    bool has_events_left;
+    int64_t hz;
+    int64_t next_tick_us;
+    bool is_stopped;
+    int exit_status;
+
+    struct product product;
+    const struct role *role;
+    void *role_state;
+    struct config config;
+    struct log log;
+
+    struct store store;
+    uint64_t changes;          /* ever, to keys */
+    bool active_expiry_is_off; /* by DEBUG */
+    struct stream stream;
+
+    struct clients clients;
+    struct batch batch;
+    struct words scratch_keys;
+    struct timers timers;
+    struct registry watches;
+    struct blocking blocking;
+    struct pubsub pubsub;
+    struct list monitors;
+    struct pause pause;
+    struct feeds feeds;
+    struct snapshot snapshot;
+    struct saver saver;
+    struct incoming incoming;
+    struct loader loader;
+    struct lazyfree lazyfree;
+    struct shutdown shutdown;
+    struct listeners listeners;
+
+    struct history_id run_id;
+    int64_t started_at_us;
+    size_t startup_memory_bytes;
+    struct slowlog slowlog;
+    struct latency latency;
+    struct stats stats;
+    struct command_table commands;
+};
+
+/* Takes over `config`, binds the ports and starts loading. Returns NULL, with the cause in `error`,
+ * if it cannot. */
+struct node *node_create(struct io *io, const struct product *product, struct config *config,
+                         struct buffer *error);
+
+/* Waits for events, until node->wake_us at the latest, and handles them. Call it until
+ * node->is_stopped. */
+void node_turn(struct node *node);
+
+/* Closes sockets and files and waits for jobs. After it, only node_destroy may follow. */
+void node_close(struct node *node);
+void node_destroy(struct node *node);
+
+void node_stop(struct node *node, int exit_status);
+
+/* Leaves the current role and enters the one that config.replicaof calls for. */
+void node_take_role(struct node *node);
+
+/* To be called after settings have changed. */
+void node_apply_config(struct node *node);
+
+/* Starts a new instant. Never call it inside a command. */
+void node_read_clock(struct node *node);
+
+/* Only moves node->monotonic_us, and returns it. */
+int64_t node_read_stopwatch(struct node *node);
+
+struct history_id node_random_id(struct node *node);
+
+static inline void node_wake_at(struct node *node, int64_t monotonic_us)
+{
+    node->wake_us = MIN(node->wake_us, monotonic_us);
+}
+
+static inline void node_wake_now(struct node *node)
+{
+    node->wake_us = 0;
+}
+
+static inline bool node_turn_is_spent(const struct node *node)
+{
+    return node->monotonic_us >= node->turn_ends_us;
+}
+
+/* Background work runs `do step while (!node_slice_is_over(node, start_us))`. If the slice is over,
+ * the next turn comes at once. */
+bool node_slice_is_over(struct node *node, int64_t started_at_us);

@@ -1,0 +1,50 @@
+#include "server/pipeline.h"
+
+void pipeline_prepare(struct pipeline *pipeline, struct client *client, const struct batch *batch)
+{
+    struct node *node = client->node;
+    const struct table *table = &store_space(&node->store, client->db)->table;
+    uint64_t has_key = 0;
+    for (size_t i = 0; i < batch->count; i++) {
+        const struct request *request = &batch->requests[i];
+        struct command *command = command_resolve(&node->commands, request->args, request->argc);
+        pipeline->commands[i] = command;
+        pipeline->hashes[i] = 0;
+        if (command && command->starts_with_key && request->argc > 1) {
+            pipeline->hashes[i] = store_hash(&node->store, request->args[1]);
+            table_prefetch_bucket(table, pipeline->hashes[i]);
+            has_key |= UINT64_C(1) << i;
+        }
+    }
+    /* The buckets arrive while the clock is read. */
+    node_read_clock(node);
+    for (; has_key; has_key &= has_key - 1)
+        table_prefetch_item(table, pipeline->hashes[__builtin_ctzll(has_key)]);
+    pipeline->client = client;
+    pipeline->batch = batch;
+    pipeline->timed_count = 0;
+    pipeline->timed_until_us = node->monotonic_us;
+}
+
+void pipeline_account(struct pipeline *pipeline, size_t end)
+{
+    if (end <= pipeline->timed_count)
+        return;
+    struct node *node = pipeline->client->node;
+    int64_t spent_us = node_read_stopwatch(node) - pipeline->timed_until_us;
+    uint64_t each_ns = (uint64_t)spent_us * 1000 / (end - pipeline->timed_count);
+    bool may_be_slow =
+        spent_us >= US_PER_MS || (uint64_t)node->config.slowlog_slower_than_us < US_PER_MS;
+    for (size_t i = pipeline->timed_count; i < end; i++) {
+        struct command *command = pipeline->commands[i];
+        const struct request *request = &pipeline->batch->requests[i];
+        if (!command)
+            continue;
+        command->stats.spent_ns += each_ns;
+        if (UNLIKELY(may_be_slow))
+            slowlog_consider(pipeline->client, command, request->args, request->argc,
+                             (int64_t)(each_ns / 1000));
+    }
+    pipeline->timed_count = end;
+    pipeline->timed_until_us = node->monotonic_us;
+}

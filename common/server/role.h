@@ -1,0 +1,35 @@
+/* What differs between a master and a replica. master/ and replica/ each fill one of these. */
+#pragma once
+
+#include "resp/reply.h"
+#include "store/store.h"
+
+struct node;
+
+struct role {
+    const char *name; /* as HELLO says it */
+    char log_letter;
+    bool owns_stream; /* it writes the stream, rather than relay it */
+
+    /* `enter` sets node->role_state, and `leave` frees it. */
+    void (*enter)(struct node *node);
+    void (*leave)(struct node *node);
+
+    /* A command met a key past its deadline: delete it, or leave it hidden. */
+    void (*on_overdue)(struct node *node, struct open_key *key);
+
+    /* Commands with one of the guarded flags run only if `refusal` gives no error for them. */
+    unsigned (*guarded_flags)(const struct node *node);
+    const char *(*refusal)(struct node *node, unsigned flags);
+
+    /* Why a replica may not sync from this node now, or NULL. */
+    const char *(*sync_refusal)(const struct node *node);
+
+    /* Each turn, and hz times a second. Neither runs while data is loading. */
+    void (*work)(struct node *node);
+    void (*tick)(struct node *node);
+
+    /* The first lines of INFO replication, and the reply to ROLE. */
+    void (*describe)(struct node *node, struct buffer *out);
+    void (*reply_role)(struct node *node, struct reply *reply);
+};

@@ -1,0 +1,49 @@
+/* When the snapshot file is written, and how that went. */
+#pragma once
+
+#include "base/list.h"
+
+struct node;
+struct buffer;
+
+struct saver {
+    bool is_requested;
+    bool is_running;
+    uint64_t started_count;  /* saves are numbered from 1 */
+    uint64_t finished_count; /* the number of the latest that ended */
+    bool last_failed;
+    int64_t last_save_s; /* wall time of the latest success */
+    int64_t last_success_us;
+    int64_t started_at_us;
+    int64_t last_duration_us; /* -1 before the first */
+    uint64_t save_count;
+    uint64_t changes_at_start;
+    uint64_t saved_changes;
+    struct list waiters;      /* SAVE clients of the running save */
+    struct list next_waiters; /* and of the requested one */
+    int lock_file;
+};
+
+void saver_init(struct node *node);
+
+/* Locks the data files against another daemon, and removes what a crash left half written. */
+bool saver_claim_files(struct node *node, struct buffer *error);
+void saver_release_files(struct node *node);
+
+/* Starts a save now, or as soon as one can. Returns the number that it will have. */
+uint64_t saver_request(struct node *node);
+
+/* Drops the running save, since its data is being replaced. Whoever waits for it gets the next. */
+void saver_restart(struct node *node);
+
+/* Notes that the file now holds the data as it was after that many changes. */
+void saver_note_saved(struct node *node, uint64_t changes);
+
+/* A writer that replaces the snapshot file with one that comes from a master. */
+struct file_writer *saver_open_incoming(struct node *node);
+
+void saver_work(struct node *node);
+void saver_tick(struct node *node);
+
+/* Whether stop-writes-on-bgsave-error applies now. */
+bool saver_refuses_writes(const struct node *node);

@@ -1,0 +1,159 @@
+/* Settings of one word. */
+#include "server/setting_types.h"
+
+#include "base/memory.h"
+#include "base/number.h"
+
+#include <inttypes.h>
+
+bool setting_refuse(struct buffer *reason, const char *why)
+{
+    buffer_append(reason, bytes_from(why));
+    return false;
+}
+
+static bool parse_flag(const struct setting *setting, struct bytes text, void *field,
+                       struct buffer *reason)
+{
+    (void)setting;
+    if (!bytes_is(text, "yes") && !bytes_is(text, "no"))
+        return setting_refuse(reason, "argument must be 'yes' or 'no'");
+    *(bool *)field = bytes_is(text, "yes");
+    return true;
+}
+
+static void format_flag(const struct setting *setting, const void *field, struct buffer *out)
+{
+    (void)setting;
+    buffer_append(out, *(const bool *)field ? BYTES("yes") : BYTES("no"));
+}
+
+const struct setting_type setting_flag = {parse_flag, format_flag, .description = "yes or no"};
+
+static bool store_in_range(const struct setting *setting, int64_t value, void *field,
+                           struct buffer *reason)
+{
+    if (value >= setting->min && value <= setting->max) {
+        *(int64_t *)field = value;
+        return true;
+    }
+    buffer_printf(reason, "argument must be between %" PRId64 " and %" PRId64 " inclusive",
+                  setting->min, setting->max);
+    return false;
+}
+
+static bool parse_number(const struct setting *setting, struct bytes text, void *field,
+                         struct buffer *reason)
+{
+    int64_t value;
+    if (!number_parse(text, &value))
+        return setting_refuse(reason, "argument couldn't be parsed into an integer");
+    return store_in_range(setting, value, field, reason);
+}
+
+static void format_number(const struct setting *setting, const void *field, struct buffer *out)
+{
+    (void)setting;
+    buffer_printf(out, "%" PRId64, *(const int64_t *)field);
+}
+
+static void describe_number(const struct setting *setting, struct buffer *out)
+{
+    buffer_printf(out, "a whole number from %" PRId64, setting->min);
+    if (setting->max < INT64_MAX)
+        buffer_printf(out, " to %" PRId64, setting->max);
+}
+
+const struct setting_type setting_number = {parse_number, format_number,
+                                            .describe = describe_number};
+
+static bool parse_size(const struct setting *setting, struct bytes text, void *field,
+                       struct buffer *reason)
+{
+    int64_t value;
+    if (!number_parse_size(text, &value))
+        return setting_refuse(reason, "argument must be a memory value");
+    return store_in_range(setting, value, field, reason);
+}
+
+static void describe_size(const struct setting *setting, struct buffer *out)
+{
+    buffer_append(out, BYTES("a size"));
+    if (setting->min > 0)
+        buffer_printf(out, " from %" PRId64, setting->min);
+    if (setting->max < INT64_MAX)
+        buffer_printf(out, " up to %" PRId64, setting->max);
+    buffer_append(out, BYTES("; write for example 2gb"));
+}
+
+const struct setting_type setting_size = {parse_size, format_number, .describe = describe_size};
+
+static void list_choices(const struct setting *setting, struct buffer *out)
+{
+    for (size_t i = 0; setting->choices[i]; i++)
+        buffer_printf(out, "%s%s", i ? ", " : "", setting->choices[i]);
+}
+
+static bool parse_choice(const struct setting *setting, struct bytes text, void *field,
+                         struct buffer *reason)
+{
+    for (int64_t i = 0; setting->choices[i]; i++) {
+        if (bytes_is(text, setting->choices[i])) {
+            *(int64_t *)field = i;
+            return true;
+        }
+    }
+    buffer_append(reason, BYTES("argument(s) must be one of the following: "));
+    list_choices(setting, reason);
+    return false;
+}
+
+static void format_choice(const struct setting *setting, const void *field, struct buffer *out)
+{
+    buffer_append(out, bytes_from(setting->choices[*(const int64_t *)field]));
+}
+
+static void describe_choice(const struct setting *setting, struct buffer *out)
+{
+    buffer_append(out, BYTES("one of "));
+    list_choices(setting, out);
+}
+
+const struct setting_type setting_choice = {parse_choice, format_choice,
+                                            .describe = describe_choice};
+
+static bool parse_text(const struct setting *setting, struct bytes text, void *field,
+                       struct buffer *reason)
+{
+    (void)setting;
+    (void)reason;
+    char *copy = memory_copy_text(text);
+    memory_free(*(char **)field);
+    *(char **)field = copy;
+    return true;
+}
+
+static void format_text(const struct setting *setting, const void *field, struct buffer *out)
+{
+    (void)setting;
+    buffer_append(out, bytes_from(*(char *const *)field));
+}
+
+const struct setting_type setting_text = {
+    parse_text, format_text, .description = "one word; put a text with spaces in quotes",
+    .owns_text = true};
+
+static bool parse_file_name(const struct setting *setting, struct bytes text, void *field,
+                            struct buffer *reason)
+{
+    if (text.size == 0 || memchr(text.data, '/', text.size) || bytes_is(text, ".") ||
+        bytes_is(text, "..")) {
+        buffer_printf(reason, "%s can't be a path, just a filename", setting->name);
+        return false;
+    }
+    return parse_text(setting, text, field, reason);
+}
+
+const struct setting_type setting_file_name = {
+    parse_file_name, format_text, .description = "a plain file name; the folder is set by dir",
+    .owns_text = true};

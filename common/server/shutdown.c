@@ -1,0 +1,99 @@
+#include "server/shutdown.h"
+
+#include "server/node.h"
+
+void shutdown_init(struct shutdown *shutdown)
+{
+    list_init(&shutdown->waiters);
+}
+
+void shutdown_begin(struct node *node, struct shutdown_options options)
+{
+    struct shutdown *shutdown = &node->shutdown;
+    shutdown->options = options;
+    node_wake_now(node);
+    if (shutdown->state != SHUTDOWN_NONE)
+        return;
+    log_event(&node->log, LOG_NOTICE, "Shutting down");
+    shutdown->state = SHUTDOWN_AWAITING_REPLICAS;
+    shutdown->patience_ends_us = node->monotonic_us + node->config.shutdown_timeout_s * US_PER_S;
+    shutdown->offset = stream_offset(&node->stream);
+    if (!options.now && feeds_count_behind(node, shutdown->offset) > 0)
+        feeds_request_acks(node);
+    pause_hold_writes(node);
+}
+
+void shutdown_on_signal(struct node *node)
+{
+    if (node->shutdown.state == SHUTDOWN_NONE)
+        shutdown_begin(node, (struct shutdown_options){0});
+}
+
+bool shutdown_abort(struct node *node)
+{
+    if (node->shutdown.state == SHUTDOWN_NONE)
+        return false;
+    node->shutdown.state = SHUTDOWN_NONE;
+    clients_release(&node->shutdown.waiters, "-ERR Errors trying to SHUTDOWN. Check logs.");
+    pause_release_writes(node);
+    return true;
+}
+
+static void stop(struct node *node)
+{
+    log_event(&node->log, LOG_NOTICE, "Stopped");
+    node_stop(node, 0);
+}
+
+static bool wants_save(const struct node *node)
+{
+    const struct shutdown_options *options = &node->shutdown.options;
+    /* Half-loaded data must not replace the file, nor must a replica's that it never had. */
+    if (node->loader.is_starting || options->save == SHUTDOWN_NOSAVE)
+        return false;
+    return options->save == SHUTDOWN_SAVE || (node->config.save.count > 0 && node->stream.is_known);
+}
+
+static void await_replicas(struct node *node)
+{
+    struct shutdown *shutdown = &node->shutdown;
+    size_t behind = feeds_count_behind(node, shutdown->offset);
+    if (behind > 0 && !shutdown->options.now && node->monotonic_us < shutdown->patience_ends_us) {
+        node_wake_at(node, shutdown->patience_ends_us);
+        return;
+    }
+    if (behind > 0)
+        log_event(&node->log, LOG_WARNING, "%zu replicas have not acknowledged the last writes",
+                  behind);
+    if (!wants_save(node)) {
+        stop(node);
+        return;
+    }
+    shutdown->state = SHUTDOWN_SAVING;
+    saver_restart(node);
+    shutdown->awaited_save = saver_request(node);
+}
+
+static void await_save(struct node *node)
+{
+    if (!wants_save(node)) {
+        stop(node);
+    } else if (node->saver.finished_count >= node->shutdown.awaited_save) {
+        if (!node->saver.last_failed || node->shutdown.options.force) {
+            stop(node);
+            return;
+        }
+        log_event(
+            &node->log, LOG_WARNING,
+            "Not stopping, since that would lose data. Mend the disk, or send SHUTDOWN NOSAVE");
+        shutdown_abort(node);
+    }
+}
+
+void shutdown_work(struct node *node)
+{
+    if (node->shutdown.state == SHUTDOWN_AWAITING_REPLICAS)
+        await_replicas(node);
+    else if (node->shutdown.state == SHUTDOWN_SAVING)
+        await_save(node);
+}

@@ -1,0 +1,49 @@
+#include "server/unsupported.h"
+
+static const struct {
+    const char *feature;
+    const char *container; /* if the names are of its subcommands */
+    const char *names;     /* each with a space after it */
+} missing[] = {
+    {"streams", NULL,
+     "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup "
+     "xrevrange "
+     "xsetid xtrim "},
+    {"geo commands", NULL,
+     "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro "
+     "geosearch geosearchstore "},
+    {"HyperLogLog", NULL, "pfadd pfcount pfdebug pfmerge pfselftest "},
+    {"functions", NULL, "fcall fcall_ro function "},
+    {"scripts", NULL, "eval eval_ro evalsha evalsha_ro script "},
+    {"access control", NULL, "acl "},
+    {"deadlines on hash fields", NULL,
+     "hexpire hexpireat hexpiretime hpersist hpexpire hpexpireat hpexpiretime hpttl httl "},
+    {"client tracking", "client", "caching getredir tracking trackinginfo "},
+    {"modules", NULL, "module "},
+    {"cluster mode", NULL, "asking cluster migrate readonly readwrite restore-asking "},
+};
+
+static bool is_listed(const char *names, struct bytes name)
+{
+    for (size_t size; *names; names += size + 1) {
+        size = strcspn(names, " ");
+        size_t same = 0;
+        while (same < size && size == name.size && ascii_lower(name.data[same]) == names[same])
+            same++;
+        if (same == size)
+            return true;
+    }
+    return false;
+}
+
+const char *unsupported_feature(const struct bytes *args, size_t argc)
+{
+    for (size_t i = 0; i < COUNT_OF(missing); i++) {
+        const char *container = missing[i].container;
+        if (container
+                ? argc > 1 && bytes_is(args[0], container) && is_listed(missing[i].names, args[1])
+                : is_listed(missing[i].names, args[0]))
+            return missing[i].feature;
+    }
+    return NULL;
+}

@@ -1,0 +1,186 @@
+/* Keys past their deadline go first, whatever the policy. LRU and LFU are approximate: each
+ * eviction draws a few keys, and a small pool keeps the best candidates of earlier draws.
+ *
+ * Memory that another thread is about to free counts as free already, or one large value would cost
+ * many small ones their place. */
+#include "master/eviction.h"
+
+#include "base/memory.h"
+#include "master/expiry.h"
+#include "server/changes.h"
+#include "server/footprint.h"
+
+enum { EVICTIONS_PER_CLOCK_READ = 16, FREQUENCY_MAX = 255 };
+
+struct victim {
+    int db;
+    struct entry *entry;
+};
+
+void eviction_destroy(struct eviction *eviction)
+{
+    for (size_t i = 0; i < EVICTION_POOL; i++)
+        buffer_free(&eviction->pool[i].name);
+}
+
+static bool is_over_limit(const struct node *node)
+{
+    size_t limit = (size_t)node->config.maxmemory_bytes;
+    size_t used = memory_used();
+    return used > limit &&
+           used - limit > footprint_uncounted_bytes(node) + lazyfree_pending(node).bytes;
+}
+
+static size_t eligible_count(const struct node *node, int db)
+{
+    const struct keyspace *space = store_space(&node->store, db);
+    return node->config.maxmemory_policy <= EVICT_VOLATILE_TTL ? space->deadlines.count
+                                                               : space->table.count;
+}
+
+/* Each eligible key is as likely as any other, whichever database it is in. */
+static struct victim draw(struct node *node)
+{
+    struct store *store = &node->store;
+    size_t total = 0;
+    for (int db = 0; db < store->dataset.count; db++)
+        total += eligible_count(node, db);
+    if (total == 0)
+        return (struct victim){0};
+    int db = 0;
+    for (size_t left = random_below(&store->random, total); left >= eligible_count(node, db); db++)
+        left -= eligible_count(node, db);
+    const struct keyspace *space = store_space(store, db);
+    return (struct victim){db, node->config.maxmemory_policy <= EVICT_VOLATILE_TTL
+                                   ? deadlines_random(&space->deadlines, &store->random)
+                                   : table_random(&space->table, &store->random)};
+}
+
+static struct victim soonest(struct node *node)
+{
+    struct victim best = {0};
+    for (int db = 0; db < node->store.dataset.count; db++) {
+        struct entry *entry = deadlines_soonest(&store_space(&node->store, db)->deadlines);
+        if (entry && (!best.entry || entry_deadline_ms(entry) < entry_deadline_ms(best.entry)))
+            best = (struct victim){db, entry};
+    }
+    return best;
+}
+
+static uint64_t score_of(const struct store *store, const struct entry *entry)
+{
+    if (!store->access.counts_frequency)
+        return (uint64_t)access_idle_ms(&store->access, entry);
+    return FREQUENCY_MAX - access_frequency(&store->access, entry);
+}
+
+static void offer(struct eviction *eviction, struct victim victim, uint64_t score)
+{
+    struct candidate *pool = eviction->pool;
+    size_t worse = 0;
+    while (worse < eviction->count && pool[worse].score < score)
+        worse++;
+    bool is_full = eviction->count == EVICTION_POOL;
+    if (is_full && worse == 0)
+        return;
+    /* The slot that falls free lends its buffer to the newcomer. */
+    struct buffer name = pool[is_full ? 0 : eviction->count].name;
+    if (is_full)
+        memmove(pool, pool + 1, --worse * sizeof *pool);
+    else
+        memmove(pool + worse + 1, pool + worse, (eviction->count++ - worse) * sizeof *pool);
+    name.size = 0;
+    buffer_append(&name, entry_name(victim.entry));
+    pool[worse] = (struct candidate){score, victim.db, name};
+}
+
+/* The best candidate that still deserves it, or none. */
+static struct victim take_best(struct eviction *eviction, struct node *node)
+{
+    struct store *store = &node->store;
+    while (eviction->count > 0) {
+        const struct candidate *best = &eviction->pool[--eviction->count];
+        struct bytes name = buffer_bytes(&best->name);
+        struct entry *entry =
+            keyspace_find(store_space(store, best->db), store_hash(store, name), name);
+        if (entry && score_of(store, entry) >= best->score &&
+            (eviction->policy > EVICT_VOLATILE_TTL || entry->deadline != NO_DEADLINE))
+            return (struct victim){best->db, entry};
+    }
+    return (struct victim){0};
+}
+
+static struct victim least_used(struct eviction *eviction, struct node *node)
+{
+    if (eviction->policy != node->config.maxmemory_policy)
+        eviction->count = 0;
+    eviction->policy = node->config.maxmemory_policy;
+    struct victim victim = {0};
+    while (!victim.entry) {
+        struct victim drawn[EVICTION_SAMPLES_LIMIT];
+        size_t count = (size_t)node->config.maxmemory_samples;
+        for (size_t i = 0; i < count; i++) {
+            drawn[i] = draw(node);
+            if (!drawn[i].entry)
+                return drawn[i];
+            PREFETCH(drawn[i].entry);
+        }
+        for (size_t i = 0; i < count; i++)
+            offer(eviction, drawn[i], score_of(&node->store, drawn[i].entry));
+        victim = take_best(eviction, node);
+    }
+    return victim;
+}
+
+static struct victim choose(struct eviction *eviction, struct node *node)
+{
+    switch (node->config.maxmemory_policy) {
+    case EVICT_NOTHING:
+        return (struct victim){0};
+    case EVICT_VOLATILE_TTL:
+        return soonest(node);
+    case EVICT_VOLATILE_RANDOM:
+    case EVICT_ALLKEYS_RANDOM:
+        return draw(node);
+    default:
+        return least_used(eviction, node);
+    }
+}
+
+static bool free_something(struct eviction *eviction, struct node *node)
+{
+    if (expiry_step(node) > 0)
+        return true;
+    struct victim victim = choose(eviction, node);
+    if (!victim.entry)
+        return false;
+    struct store *store = &node->store;
+    struct open_key key =
+        store_handle(store, victim.db, store_hash(store, entry_name(victim.entry)), victim.entry);
+    node->stats.evicted_keys++;
+    changes_remove(node, &key, NOTIFY_EVICTED, node->config.lazy_eviction);
+    return true;
+}
+
+/* How much a flushed database holds is not known, so nothing is evicted until it is freed. */
+bool eviction_make_room(struct eviction *eviction, struct node *node)
+{
+    if (LIKELY(!is_over_limit(node)) || pause_holds_writes(&node->pause) ||
+        node->stream.unit_depth > 0 || lazyfree_pending(node).keyspaces > 0)
+        return true;
+    int64_t started_at_us = node->monotonic_us;
+    bool freed;
+    size_t count = 0;
+    do
+        freed = free_something(eviction, node);
+    while (freed && is_over_limit(node) &&
+           (++count % EVICTIONS_PER_CLOCK_READ != 0 || !node_slice_is_over(node, started_at_us)));
+    latency_record(node, "eviction-cycle", node->monotonic_us - started_at_us);
+    return freed;
+}
+
+void eviction_work(struct eviction *eviction, struct node *node)
+{
+    node_read_stopwatch(node);
+    eviction_make_room(eviction, node);
+}

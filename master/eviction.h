@@ -1,0 +1,28 @@
+/* Keeping memory under maxmemory. */
+#pragma once
+
+#include "server/node.h"
+
+enum { EVICTION_POOL = 16 };
+
+/* A key that an earlier sample found worth evicting. It may be gone or in use again by now. */
+struct candidate {
+    uint64_t score; /* the higher, the sooner it goes */
+    int db;
+    struct buffer name;
+};
+
+/* All zeroes is ready. */
+struct eviction {
+    int64_t policy; /* under which the pool was filled */
+    size_t count;
+    struct candidate pool[EVICTION_POOL]; /* by rising score */
+};
+
+void eviction_destroy(struct eviction *eviction);
+
+/* Before a write: evicts for one slice at the most. Returns false if memory is over the limit and
+ * nothing more can be freed. */
+bool eviction_make_room(struct eviction *eviction, struct node *node);
+
+void eviction_work(struct eviction *eviction, struct node *node);

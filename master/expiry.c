@@ -1,0 +1,61 @@
+#include "master/expiry.h"
+
+#include "server/changes.h"
+
+enum { BATCH_KEYS = 32 };
+
+void expiry_delete(struct node *node, struct open_key *key)
+{
+    int64_t late_us = node->wall_us - entry_deadline_ms(key->entry) * US_PER_MS;
+    histogram_add(&node->stats.expiry_lateness_us, (uint64_t)late_us);
+    node->stats.expired_keys++;
+    changes_remove(node, key, NOTIFY_EXPIRED, node->config.lazy_expire);
+}
+
+/* A transaction that is under way when a pause begins goes on writing, and so must go on deleting:
+ * replicas would see a key that its later commands did not. */
+void expiry_on_access(struct node *node, struct open_key *key)
+{
+    if (!pause_holds_writes(&node->pause) || node->stream.unit_depth > 0)
+        expiry_delete(node, key);
+}
+
+static size_t delete_batch(struct node *node, int db)
+{
+    struct store *store = &node->store;
+    struct keyspace *space = store_space(store, db);
+    struct entry *due[BATCH_KEYS];
+    uint64_t hashes[BATCH_KEYS];
+    size_t count = deadlines_due(&space->deadlines, store->now_ms, due, BATCH_KEYS);
+    for (size_t i = 0; i < count; i++)
+        table_prefetch_bucket(&space->table, hashes[i] = store_hash(store, entry_name(due[i])));
+    for (size_t i = 0; i < count; i++) {
+        struct open_key key = store_handle(store, db, hashes[i], due[i]);
+        expiry_delete(node, &key);
+    }
+    return count;
+}
+
+size_t expiry_step(struct node *node)
+{
+    size_t count = 0;
+    for (int db = 0; db < node->store.dataset.count; db++) {
+        if (store_space(&node->store, db)->deadlines.count > 0)
+            count += delete_batch(node, db);
+    }
+    return count;
+}
+
+void expiry_work(struct node *node)
+{
+    struct store *store = &node->store;
+    if (store->may_have_due_keys) {
+        int64_t started_at_us = node_read_stopwatch(node);
+        while ((store->may_have_due_keys = expiry_step(node) > 0) &&
+               !node_slice_is_over(node, started_at_us))
+            continue;
+        node->stats.expire_cycle_us += node->monotonic_us - started_at_us;
+        latency_record(node, "expire-cycle", node->monotonic_us - started_at_us);
+    }
+    node_wake_at(node, node->monotonic_us + MAX(store->wake_ms * US_PER_MS - node->wall_us, 0));
+}

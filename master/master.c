@@ -1,0 +1,133 @@
+#include "master/master.h"
+
+#include "base/memory.h"
+#include "master/eviction.h"
+#include "master/expiry.h"
+#include "master/sampled_expiry.h"
+#include "server/info.h"
+#include "server/node.h"
+
+struct master {
+    struct sampled_expiry sampled;
+    struct eviction eviction;
+    int64_t pinged_at_us;
+};
+
+static struct master *master_of(const struct node *node)
+{
+    return node->role_state;
+}
+
+/* A new id at every start and promotion: a replica that is ahead of what this node has can then
+ * never be taken for one that is merely behind. */
+static void enter(struct node *node)
+{
+    struct master *master = node->role_state = memory_zeroed(sizeof *master);
+    struct stream *stream = &node->stream;
+    master->pinged_at_us = node->monotonic_us;
+    if (stream->is_known)
+        history_branch(&stream->history, node_random_id(node), stream_offset(stream));
+    else
+        stream->history = (struct history){.id = node_random_id(node)};
+    stream->is_known = stream->must_select = true;
+    feeds_close_all(node, "this node became a master, under a new id");
+}
+
+static void leave(struct node *node)
+{
+    blocking_cancel_all(node, "UNBLOCKED force unblock from blocking operation, instance state "
+                              "changed (master -> replica?)");
+    eviction_destroy(&master_of(node)->eviction);
+    memory_free(node->role_state);
+}
+
+static unsigned guarded_flags(const struct node *node)
+{
+    return node->config.maxmemory_bytes ? CMD_WRITE : 0;
+}
+
+static const char *refusal(struct node *node, unsigned flags)
+{
+    if (eviction_make_room(&master_of(node)->eviction, node) || !(flags & CMD_GROWS))
+        return NULL;
+    return "OOM command not allowed when used memory > 'maxmemory'.";
+}
+
+static const char *sync_refusal(const struct node *node)
+{
+    (void)node;
+    return NULL;
+}
+
+static bool expires_by(const struct node *node, enum expire_strategy strategy)
+{
+    return node->config.expire_strategy == strategy && !node->active_expiry_is_off &&
+           !pause_holds_writes(&node->pause);
+}
+
+static void work(struct node *node)
+{
+    struct master *master = master_of(node);
+    if (expires_by(node, EXPIRE_BY_DEADLINE))
+        expiry_work(node);
+    else if (expires_by(node, EXPIRE_SAMPLED))
+        sampled_expiry_between_ticks(&master->sampled, node);
+    if (UNLIKELY(node->config.maxmemory_bytes))
+        eviction_work(&master->eviction, node);
+}
+
+static void tick(struct node *node)
+{
+    struct master *master = master_of(node);
+    if (expires_by(node, EXPIRE_SAMPLED))
+        sampled_expiry_on_tick(&master->sampled, node);
+    if (node->feeds.count == 0 || node->shutdown.state != SHUTDOWN_NONE) {
+        master->pinged_at_us = node->monotonic_us;
+    } else if (node->monotonic_us - master->pinged_at_us >=
+               node->config.repl_ping_period_s * US_PER_S) {
+        master->pinged_at_us = node->monotonic_us;
+        stream_write(&node->stream, STREAM_ANY_DB, &BYTES("PING"), 1);
+    }
+}
+
+static void describe(struct node *node, struct buffer *out)
+{
+    (void)node;
+    info_field(out, "role", "master");
+}
+
+static void reply_role(struct node *node, struct reply *reply)
+{
+    reply_array(reply, 3);
+    reply_text(reply, "master");
+    reply_integer(reply, stream_offset(&node->stream));
+    size_t position = reply_position(reply);
+    size_t count = 0;
+    LIST_EACH (link, &node->feeds.all) {
+        const struct feed *feed = feed_in_all(link);
+        if (feed->state != FEED_ONLINE)
+            continue;
+        reply_array(reply, 3);
+        reply_text(reply, feed->ip);
+        reply_bulk_integer(reply, feed->client->offer.port);
+        reply_bulk_integer(reply, feed->acked_offset);
+        count++;
+    }
+    reply_insert_array(reply, position, count);
+}
+
+const struct role master_role = {
+    .name = "master",
+    .log_letter = 'M',
+    .owns_stream = true,
+    .enter = enter,
+    .leave = leave,
+    .on_overdue = expiry_on_access,
+    .guarded_flags = guarded_flags,
+    .refusal = refusal,
+    .sync_refusal = sync_refusal,
+    .work = work,
+    .tick = tick,
+    .describe = describe,
+    .reply_role = reply_role,
+};

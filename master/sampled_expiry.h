@@ -1,0 +1,25 @@
+/* Active expiry by sampling, for those who want Redis's pacing: a cycle on each tick, and short
+ * ones in between while it is behind. */
+#pragma once
+
+#include "server/node.h"
+
+/* All zeroes is ready. */
+struct sampled_expiry {
+    int next_db;
+    bool ran_out_of_time;
+    int64_t next_fast_cycle_us;
+};
+
+/* What active-expire-effort makes of a cycle. */
+struct sampled_pace {
+    int keys_per_round;
+    int tolerated_percent; /* a round with no more expired than this ends the database's turn */
+    int64_t tick_budget_us;
+    int64_t fast_budget_us;
+};
+
+struct sampled_pace sampled_expiry_pace(int64_t effort, int64_t hz);
+
+void sampled_expiry_on_tick(struct sampled_expiry *state, struct node *node);
+void sampled_expiry_between_ticks(struct sampled_expiry *state, struct node *node);

@@ -1,0 +1,94 @@
+#include "replica/intake.h"
+
+#include "base/memory.h"
+#include "base/number.h"
+
+#include <inttypes.h>
+
+struct intake *intake_create(struct node *node, struct bytes header)
+{
+    int64_t size = -1;
+    struct bytes prefix = BYTES("$EOF:");
+    bool has_mark =
+        bytes_starts_with(header, prefix) && header.size == prefix.size + HISTORY_ID_BYTES;
+    if (!has_mark && !(bytes_starts_with(header, BYTES("$")) &&
+                       number_parse(bytes_skip(header, 1), &size) && size > 0))
+        return NULL;
+    struct intake *intake = memory_alloc(sizeof *intake);
+    *intake = (struct intake){.node = node, .announced_bytes = size};
+    if (has_mark)
+        bytes_put(intake->mark, bytes_skip(header, prefix.size));
+    rdb_reader_init(&intake->reader, &node->store, node->config.rdbchecksum);
+    return intake;
+}
+
+static enum intake_status refuse(struct intake *intake, const char *why)
+{
+    buffer_append(&intake->reader.error, bytes_from(why));
+    return INTAKE_REFUSED;
+}
+
+static enum intake_status read_ending(struct intake *intake, struct bytes rest, size_t *used)
+{
+    if (intake->announced_bytes >= 0)
+        return intake->received_bytes == (uint64_t)intake->announced_bytes
+                   ? INTAKE_DONE
+                   : refuse(intake, "it ends before its announced size");
+    if (rest.size < sizeof intake->mark)
+        return INTAKE_STARVED;
+    *used += sizeof intake->mark;
+    return memcmp(rest.data, intake->mark, sizeof intake->mark) == 0
+               ? INTAKE_DONE
+               : refuse(intake, "the announced mark does not follow it");
+}
+
+enum intake_status intake_read(struct intake *intake, struct bytes input, size_t *used)
+{
+    struct node *node = intake->node;
+    int64_t started_at_us = node_read_stopwatch(node);
+    while (!intake->is_parsed) {
+        if (!incoming_has_room(node))
+            return INTAKE_WAITING;
+        uint64_t left = (uint64_t)intake->announced_bytes - intake->received_bytes;
+        struct bytes window = bytes_prefix(input, left);
+        size_t parsed;
+        enum rdb_status status = rdb_reader_step(&intake->reader, window, &parsed);
+        incoming_append(node, bytes_prefix(window, parsed));
+        intake->received_bytes += parsed;
+        *used += parsed;
+        input = bytes_skip(input, parsed);
+        if (status == RDB_FAILED)
+            return INTAKE_REFUSED;
+        if (status == RDB_STARVED)
+            return window.size == left ? refuse(intake, "it is cut short") : INTAKE_STARVED;
+        intake->is_parsed = status == RDB_DONE;
+        if (!intake->is_parsed && node_slice_is_over(node, started_at_us))
+            return INTAKE_MORE;
+    }
+    return read_ending(intake, input, used);
+}
+
+void intake_install(struct intake *intake, const struct history_id *id, int64_t offset)
+{
+    struct node *node = intake->node;
+    const struct rdb_position *position = &intake->reader.position;
+    bool has_ancestors = position->known && history_id_equal(&position->history.id, id);
+    struct history history = has_ancestors ? position->history : (struct history){.id = *id};
+    feeds_close_all(node, "this node's data was replaced by a full sync");
+    saver_restart(node);
+    loader_install(node, rdb_reader_take(&intake->reader));
+    stream_restart(&node->stream, &history, offset, position->db);
+    incoming_commit(node);
+    log_event(&node->log, LOG_NOTICE,
+              "Full sync done: %zu keys in %" PRIu64 " bytes, at offset %" PRId64,
+              intake->reader.key_count, intake->received_bytes, offset);
+}
+
+void intake_free(struct intake *intake)
+{
+    if (!intake)
+        return;
+    incoming_abandon(intake->node);
+    rdb_reader_destroy(&intake->reader);
+    memory_free(intake);
+}

@@ -1,0 +1,231 @@
+#include "replica/link.h"
+
+#include "base/memory.h"
+#include "replica/handshake.h"
+#include "server/output.h"
+
+#include <inttypes.h>
+
+#define FIRST_BACKOFF_US (20 * US_PER_MS)
+#define LAST_BACKOFF_US US_PER_S
+
+/* Each try costs the master a snapshot. */
+#define REFUSED_FIRST_BACKOFF_US (2 * US_PER_S)
+#define REFUSED_LAST_BACKOFF_US (60 * US_PER_S)
+
+/* A link that lasted this long starts over with the shortest backoff. */
+#define STABLE_US (200 * US_PER_MS)
+
+#define ACK_PERIOD_US US_PER_S
+
+void link_init(struct link *link, struct node *node)
+{
+    *link = (struct link){.node = node,
+                          .host = memory_copy_text(bytes_from(node->config.replicaof.host)),
+                          .port = node->config.replicaof.port};
+}
+
+void link_destroy(struct link *link)
+{
+    link->state = LINK_STOPPED;
+    if (link->client)
+        client_close(link->client, "this node no longer follows it");
+    intake_free(link->intake);
+    applier_free(&link->applier);
+    buffer_free(&link->error);
+    memory_free(link->host);
+}
+
+static void back_off(struct link *link, int64_t first_us, int64_t last_us)
+{
+    struct node *node = link->node;
+    link->backoff_us = MIN(MAX(2 * link->backoff_us, first_us), last_us);
+    /* With jitter, so that replicas that were cut off together do not return together. */
+    link->retry_at_us = node->monotonic_us + link->backoff_us -
+                        (int64_t)random_below(&node->store.random, (uint64_t)link->backoff_us / 4);
+}
+
+/* A master that is away for long would fill the log with one line. */
+static void note_error(struct link *link, const char *reason)
+{
+    bool is_news = !bytes_equal(buffer_bytes(&link->error), bytes_from(reason));
+    log_event(&link->node->log, is_news ? LOG_WARNING : LOG_VERBOSE,
+              "The link to master %s:%d is down: %s", link->host, link->port, reason);
+    link->error.size = 0;
+    buffer_append(&link->error, bytes_from(reason));
+}
+
+/* The intake and the applier may be on the stack; link_work frees them. */
+static void on_closed(struct client *client, const char *reason)
+{
+    struct link *link = client->owner;
+    link->client = NULL;
+    node_wake_now(link->node);
+    if (link->state == LINK_STOPPED)
+        return;
+    if (link->state == LINK_STREAMING) {
+        link->down_since_us = link->node->monotonic_us;
+        if (link->down_since_us - link->up_since_us >= STABLE_US)
+            link->backoff_us = 0;
+    }
+    bool was_refused = link->intake && link->intake->reader.error.size > 0;
+    back_off(link, was_refused ? REFUSED_FIRST_BACKOFF_US : FIRST_BACKOFF_US,
+             was_refused ? REFUSED_LAST_BACKOFF_US : LAST_BACKOFF_US);
+    link->state = LINK_WAITING;
+    note_error(link, reason);
+}
+
+void link_fail(struct link *link, const char *format, ...)
+{
+    struct buffer reason = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&reason, format, arguments);
+    va_end(arguments);
+    client_close(link->client, buffer_text(&reason));
+    buffer_free(&reason);
+}
+
+void link_send(struct link *link, const struct bytes *args, size_t count)
+{
+    resp_append_command(&link->client->reply.out.buffer, args, count);
+    client_wrote(link->client);
+}
+
+static void acknowledge(struct link *link)
+{
+    char room[NUMBER_INTEGER_BYTES];
+    struct bytes offset = number_format(room, stream_offset(&link->node->stream));
+    link->client->ack_is_wanted = false;
+    link->acked_at_us = link->node->monotonic_us;
+    link_send(link, (struct bytes[]){BYTES("REPLCONF"), BYTES("ACK"), offset}, 3);
+}
+
+void link_start_streaming(struct link *link)
+{
+    link->state = LINK_STREAMING;
+    link->up_since_us = link->node->monotonic_us;
+    link->error.size = 0;
+    link->is_torn = false;
+    link->client->db = link->node->stream.db;
+    acknowledge(link);
+}
+
+static size_t receive_snapshot(struct link *link, struct bytes input)
+{
+    struct node *node = link->node;
+    struct client *client = link->client;
+    size_t used = 0;
+    enum intake_status status =
+        pause_holds_writes(&node->pause) ? INTAKE_WAITING : intake_read(link->intake, input, &used);
+    if (status == INTAKE_MORE) {
+        client_schedule(client);
+    } else if (status == INTAKE_WAITING) {
+        client_postpone(client);
+    } else if (status == INTAKE_REFUSED) {
+        link_fail(link, "its snapshot is refused, and the old data stays: %s",
+                  buffer_text(&link->intake->reader.error));
+    } else if (status == INTAKE_DONE) {
+        intake_install(link->intake, &link->offered_id, link->offered_offset);
+        intake_free(link->intake);
+        link->intake = NULL;
+        link_start_streaming(link);
+        if (node->config.replica_lazy_flush)
+            client_schedule(client);
+        else
+            client_block(client, &node->lazyfree.waiters);
+    }
+    return used;
+}
+
+static void stop(struct link *link)
+{
+    struct node *node = link->node;
+    link->state = LINK_STOPPED;
+    link->down_since_us = node->monotonic_us;
+    link->is_torn = link->applier.result == APPLY_TORN;
+    link->error.size = 0;
+    buffer_printf(&link->error, "cannot apply the command after offset %" PRId64 ": %s",
+                  stream_offset(&node->stream), buffer_text(&link->applier.failure));
+    log_event(
+        &node->log, LOG_WARNING,
+        "REPLICATION STOPPED: %s. To start over from a snapshot, remove the cause on the master, "
+        "then send REPLICAOF NO ONE and REPLICAOF %s %d",
+        buffer_text(&link->error), link->host, link->port);
+    if (link->is_torn) {
+        /* The data is at no offset now, so nothing may resume from it. */
+        node->stream.is_known = false;
+        feeds_close_all(node, "this node's data is at no offset of the stream");
+    }
+    client_close(link->client, "replication stopped");
+}
+
+static size_t follow_stream(struct link *link, struct bytes input)
+{
+    size_t used = apply_input(&link->applier, link->client, input);
+    if (link->applier.result != APPLY_GOING)
+        stop(link);
+    else if (link->client->ack_is_wanted)
+        acknowledge(link);
+    return used;
+}
+
+static size_t run(struct client *client, struct bytes input)
+{
+    struct link *link = client->owner;
+    if (LIKELY(link->state == LINK_STREAMING))
+        return follow_stream(link, input);
+    return link->state == LINK_RECEIVING ? receive_snapshot(link, input)
+                                         : handshake_read(link, input);
+}
+
+static void connect_to_master(struct link *link)
+{
+    static const struct client_driver driver = {run, on_closed};
+    struct node *node = link->node;
+    link->client =
+        client_create(node, node->io->connect(node->io, link->host, link->port), &driver);
+    link->client->owner = link;
+    link->client->modes = MODE_MASTER;
+    handshake_begin(link);
+}
+
+void link_work(struct link *link)
+{
+    struct node *node = link->node;
+    if (LIKELY(link->client)) {
+        if (link->state == LINK_STREAMING &&
+            node->monotonic_us - link->acked_at_us >= ACK_PERIOD_US)
+            acknowledge(link);
+        if (link->state == LINK_STREAMING)
+            node_wake_at(node, link->acked_at_us + ACK_PERIOD_US);
+        return;
+    }
+    intake_free(link->intake);
+    link->intake = NULL;
+    applier_free(&link->applier);
+    if (link->state == LINK_STOPPED || node->shutdown.state != SHUTDOWN_NONE)
+        return;
+    if (node->monotonic_us >= link->retry_at_us)
+        connect_to_master(link);
+    else
+        node_wake_at(node, link->retry_at_us);
+}
+
+void link_tick(struct link *link)
+{
+    struct client *client = link->client;
+    const struct node *node = link->node;
+    if (!client)
+        return;
+    /* While this side is the one that waits, silence says nothing about the master. */
+    if (client->state == CLIENT_ACTIVE && !list_is_linked(&client->run_link) &&
+        node->monotonic_us - client->active_at_us > node->config.repl_timeout_s * US_PER_S) {
+        link_fail(link, "nothing came from it within repl-timeout");
+    } else if (link->state == LINK_RECEIVING &&
+               node->monotonic_us - link->acked_at_us >= ACK_PERIOD_US / 2) {
+        /* The master may have sent it all, and be waiting to hear from us. */
+        link->acked_at_us = node->monotonic_us;
+        client_push(client, BYTES("\n"));
+    }
+}

@@ -1,0 +1,62 @@
+/* The connection to the master.
+ *
+ *        .-----------<--- an error or a timeout, in any state ---<----------.
+ *        v                                                                  |
+ *     WAITING --> GREETING --> INTRODUCING --> ASKING ---- +CONTINUE ---> STREAMING
+ *     (backoff)     PING        REPLCONF        PSYNC                       ^    |
+ *                                                 | +FULLRESYNC             |    | a command that
+ *                                                 v                         |    v cannot be
+ * applied AWAITING_SNAPSHOT --> RECEIVING --'  STOPPED
+ *
+ * 1. The node's stream position is always that of its data, so any break can resume from it.
+ * 2. Old data is served until the new is whole.
+ * 3. STOPPED is left only by REPLICAOF or a restart: going on would skip the command. */
+#pragma once
+
+#include "replica/intake.h"
+#include "server/apply.h"
+
+enum link_state {
+    LINK_WAITING,
+    LINK_GREETING,
+    LINK_INTRODUCING,
+    LINK_ASKING,
+    LINK_AWAITING_SNAPSHOT,
+    LINK_RECEIVING,
+    LINK_STREAMING,
+    LINK_STOPPED,
+};
+
+struct link {
+    struct node *node;
+    char *host;
+    int port;
+    enum link_state state;
+    struct client *client; /* NULL while WAITING or STOPPED */
+
+    int64_t retry_at_us;
+    int64_t backoff_us;
+    int64_t up_since_us;
+    int64_t down_since_us; /* 0 if it was never up */
+    int64_t acked_at_us;
+    struct buffer error; /* why it is down */
+    bool is_torn;        /* the data holds part of a transaction */
+
+    int replies_left; /* of the introduction */
+    struct history_id offered_id;
+    int64_t offered_offset;
+    struct intake *intake;
+    struct applier applier;
+};
+
+void link_init(struct link *link, struct node *node);
+void link_destroy(struct link *link);
+
+void link_work(struct link *link);
+void link_tick(struct link *link);
+
+/* For handshake.c: */
+
+void link_send(struct link *link, const struct bytes *args, size_t count);
+PRINTF_LIKE(2) void link_fail(struct link *link, const char *format, ...);
+void link_start_streaming(struct link *link);

@@ -1,0 +1,153 @@
+#include "replica/replica.h"
+
+#include "base/memory.h"
+#include "replica/link.h"
+#include "server/info.h"
+
+static struct link *link_of(const struct node *node)
+{
+    return node->role_state;
+}
+
+static void enter(struct node *node)
+{
+    node->role_state = memory_alloc(sizeof(struct link));
+    link_init(link_of(node), node);
+}
+
+static void leave(struct node *node)
+{
+    link_destroy(link_of(node));
+    memory_free(node->role_state);
+}
+
+/* The door has hidden the key. It stays until the master's DEL. */
+static void on_overdue(struct node *node, struct open_key *key)
+{
+    (void)node;
+    (void)key;
+}
+
+static bool is_up(const struct node *node)
+{
+    return link_of(node)->state == LINK_STREAMING;
+}
+
+static unsigned guarded_flags(const struct node *node)
+{
+    return is_up(node) ? CMD_WRITE : CMD_EVERY;
+}
+
+static const char *refusal(struct node *node, unsigned flags)
+{
+    const struct link *link = link_of(node);
+    if (flags & CMD_WRITE)
+        return "READONLY You can't write against a read only replica.";
+    if (is_up(node))
+        return NULL;
+    if (!node->config.replica_serve_stale_data && !(flags & CMD_STALE))
+        return "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
+    if (!(flags & CMD_READ))
+        return NULL;
+    if (link->is_torn)
+        return "MASTERDOWN A transaction from the master was applied only in part; see INFO "
+               "replication.";
+    /* An empty answer would say that the keys do not exist. */
+    if (!node->stream.is_known && dataset_key_count(&node->store.dataset) == 0)
+        return link->state == LINK_RECEIVING
+                   ? "LOADING Redis is loading the dataset in memory"
+                   : "MASTERDOWN This replica has not had its master's data yet.";
+    return NULL;
+}
+
+static const char *sync_refusal(const struct node *node)
+{
+    return is_up(node) ? NULL : "NOMASTERLINK Can't SYNC while not connected with my master";
+}
+
+static void work(struct node *node)
+{
+    link_work(link_of(node));
+}
+
+static void tick(struct node *node)
+{
+    link_tick(link_of(node));
+}
+
+static int64_t seconds_since(const struct node *node, int64_t monotonic_us)
+{
+    return (node->monotonic_us - monotonic_us) / US_PER_S;
+}
+
+static void describe_transfer(const struct node *node, const struct link *link, struct buffer *out)
+{
+    int64_t total = link->intake ? link->intake->announced_bytes : -1;
+    int64_t read = link->intake ? (int64_t)link->intake->received_bytes : 0;
+    info_number(out, "master_sync_total_bytes", total);
+    info_number(out, "master_sync_read_bytes", read);
+    info_number(out, "master_sync_left_bytes", total < 0 ? -1 : total - read);
+    info_field(out, "master_sync_perc", "%.2f", total > 0 ? 100 * (double)read / (double)total : 0);
+    info_number(out, "master_sync_last_io_seconds_ago",
+                seconds_since(node, link->client->active_at_us));
+}
+
+static void describe(struct node *node, struct buffer *out)
+{
+    struct link *link = link_of(node);
+    int64_t offset = stream_offset(&node->stream);
+    bool is_syncing = link->state == LINK_AWAITING_SNAPSHOT || link->state == LINK_RECEIVING;
+    info_field(out, "role", "slave");
+    info_field(out, "master_host", "%s", link->host);
+    info_number(out, "master_port", link->port);
+    info_field(out, "master_link_status", "%s", is_up(node) ? "up" : "down");
+    info_number(out, "master_last_io_seconds_ago",
+                is_up(node) ? seconds_since(node, link->client->active_at_us) : -1);
+    info_count(out, "master_sync_in_progress", is_syncing);
+    info_number(out, "slave_read_repl_offset",
+                offset + (is_up(node) ? (int64_t)fifo_size(&link->client->input) : 0));
+    info_number(out, "slave_repl_offset", offset);
+    if (is_syncing)
+        describe_transfer(node, link, out);
+    if (!is_up(node)) {
+        info_number(out, "master_link_down_since_seconds",
+                    link->down_since_us ? seconds_since(node, link->down_since_us) : -1);
+        info_field(out, "master_link_error", "%s", buffer_text(&link->error));
+    }
+    info_count(out, "replication_stopped", link->state == LINK_STOPPED);
+    info_count(out, "slave_priority", 100);
+    info_count(out, "slave_read_only", 1);
+    info_count(out, "replica_announced", 1);
+}
+
+static void reply_role(struct node *node, struct reply *reply)
+{
+    static const char *const names[] = {
+        [LINK_WAITING] = "connect",        [LINK_GREETING] = "connecting",
+        [LINK_INTRODUCING] = "handshake",  [LINK_ASKING] = "handshake",
+        [LINK_AWAITING_SNAPSHOT] = "sync", [LINK_RECEIVING] = "sync",
+        [LINK_STREAMING] = "connected",    [LINK_STOPPED] = "connect",
+    };
+    const struct link *link = link_of(node);
+    reply_array(reply, 5);
+    reply_text(reply, "slave");
+    reply_text(reply, link->host);
+    reply_integer(reply, link->port);
+    reply_text(reply, names[link->state]);
+    reply_integer(reply, is_up(node) ? stream_offset(&node->stream) : -1);
+}
+
+const struct role replica_role = {
+    .name = "replica",
+    .log_letter = 'S',
+    .enter = enter,
+    .leave = leave,
+    .on_overdue = on_overdue,
+    .guarded_flags = guarded_flags,
+    .refusal = refusal,
+    .sync_refusal = sync_refusal,
+    .work = work,
+    .tick = tick,
+    .describe = describe,
+    .reply_role = reply_role,
+};

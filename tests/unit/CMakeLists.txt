@@ -1,0 +1,14 @@
+# Each *_test.c is a Check program; other files are shared by them all.
+file(GLOB TESTS CONFIGURE_DEPENDS *_test.c)
+file(GLOB SUPPORT CONFIGURE_DEPENDS *.c)
+list(REMOVE_ITEM SUPPORT ${TESTS})
+add_library(unit_support STATIC ${SUPPORT})
+target_link_libraries(unit_support PUBLIC ebb PkgConfig::CHECK)
+
+foreach(source ${TESTS})
+    get_filename_component(name ${source} NAME_WE)
+    add_executable(unit_${name} ${source})
+    set_target_properties(unit_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    target_link_libraries(unit_${name} PRIVATE unit_support)
+    add_test(NAME unit/${name} COMMAND unit_${name})
+endforeach()
