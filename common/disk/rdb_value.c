@@ -40,7 +40,7 @@ const char *rdb_value_unsupported(uint8_t code)
 {
     if (code < COUNT_OF(layouts) && layouts[code].known) {
         enum value_type type = layouts[code].type;
-        return type == TYPE_STRING || value_collection(type) ? NULL : value_type_name(type);
+        return type == TYPE_STRING || value_collection(type)->add ? NULL : value_type_name(type);
     }
     if (code == 6 || code == 7)
         return "a module's value";

@@ -8,7 +8,10 @@ enum { EMBSTR_LIMIT_BYTES = 44 };
 
 const struct collection *value_collection(enum value_type type)
 {
-    static const struct collection *const collections[TYPE_ANY] = {0};
+    static const struct collection *const collections[TYPE_ANY] = {[TYPE_LIST] = &list_collection,
+                                                                   [TYPE_SET] = &set_collection,
+                                                                   [TYPE_ZSET] = &zset_collection,
+                                                                   [TYPE_HASH] = &hash_collection};
     return collections[type];
 }
 

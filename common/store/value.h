@@ -35,6 +35,8 @@ struct collection {
     void (*object_free)(void *object);
 };
 
+extern const struct collection list_collection, set_collection, zset_collection, hash_collection;
+
 /* NULL for TYPE_STRING. */
 const struct collection *value_collection(enum value_type type);
 

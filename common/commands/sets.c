@@ -1,0 +1,7 @@
+#include "commands/families.h"
+
+static const struct command_row rows[] = {
+    {0},
+};
+
+const struct command_family sets_family = {"set", "set", rows};

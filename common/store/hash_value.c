@@ -1,0 +1,3 @@
+#include "store/value.h"
+
+const struct collection hash_collection = {0};

@@ -1,0 +1,3 @@
+#include "store/value.h"
+
+const struct collection list_collection = {0};

@@ -1,0 +1,3 @@
+#include "store/value.h"
+
+const struct collection set_collection = {0};

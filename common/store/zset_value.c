@@ -1,0 +1,3 @@
+#include "store/value.h"
+
+const struct collection zset_collection = {0};
