@@ -10,10 +10,8 @@
 enum { CACHE_LINE_BYTES = 64 };
 
 #ifdef EBB_JEMALLOC
-/* Free pages go back to the system from jemalloc's own thread, not from the loop. Without
- * cache_oblivious, a table segment costs no page of padding. */
-const char *malloc_conf =
-    "background_thread:true,max_background_threads:1,dirty_decay_ms:2000,cache_oblivious:false";
+/* Free pages go back to the system from jemalloc's own thread, not from the loop. */
+const char *malloc_conf = "background_thread:true,max_background_threads:1,dirty_decay_ms:2000";
 #endif
 
 static _Thread_local int64_t unpublished_bytes;

@@ -46,7 +46,13 @@ struct io_usage {
     size_t descriptor_limit;
 };
 
-enum io_open_mode { IO_OPEN_READ, IO_OPEN_REPLACE /* creates or empties; reads too */ };
+enum io_open_mode {
+    IO_OPEN_READ,
+    IO_OPEN_REPLACE, /* creates or empties; reads too */
+    IO_OPEN_APPEND,  /* a file that exists; reads too */
+};
+
+typedef void io_name_fn(void *context, const char *name);
 
 struct io {
     int64_t (*wall_us)(struct io *io);
@@ -88,15 +94,19 @@ struct io {
     /* Drops the socket's queued events too. */
     void (*close)(struct io *io, struct io_socket *socket);
 
-    /* Files block: once a node serves, it calls these from jobs only. */
+    /* Files block. Once a node serves, it calls these from jobs, except to append to its log. A
+     * file that is open outlives its name. */
     int (*file_open)(struct io *io, const char *path, enum io_open_mode mode);
     int64_t (*file_size)(struct io *io, int file);
     int64_t (*file_read)(struct io *io, int file, uint64_t position, char *out, size_t size);
     int (*file_append)(struct io *io, int file, struct bytes data); /* all of it, or fails */
+    int (*file_truncate)(struct io *io, int file, uint64_t size);
     int (*file_sync)(struct io *io, int file);
     void (*file_close)(struct io *io, int file);
     int (*file_rename)(struct io *io, const char *from, const char *to);
     int (*file_remove)(struct io *io, const char *path);
+    int (*directory_create)(struct io *io, const char *path); /* -EEXIST if it is there */
+    int (*directory_list)(struct io *io, const char *path, io_name_fn *visit, void *context);
     int (*directory_sync)(struct io *io, const char *path);
 
     /* Opens `path` and holds it until it is closed or the process ends; -EAGAIN if another does. */

@@ -1,13 +1,14 @@
 /* Files, as plain blocking calls: jobs already run on libuv's threads. */
 #include "io/uv_private.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { FILE_MODE = 0666 }; /* less the umask */
+enum { FILE_MODE = 0666, DIRECTORY_MODE = 0777 }; /* less the umask */
 
 static int checked(int result)
 {
@@ -17,8 +18,10 @@ static int checked(int result)
 static int file_open(struct io *io, const char *path, enum io_open_mode mode)
 {
     (void)io;
-    int flags = mode == IO_OPEN_READ ? O_RDONLY : O_RDWR | O_CREAT | O_TRUNC | O_APPEND;
-    return checked(open(path, flags | O_CLOEXEC, FILE_MODE));
+    static const int flags[] = {[IO_OPEN_READ] = O_RDONLY,
+                                [IO_OPEN_REPLACE] = O_RDWR | O_APPEND | O_CREAT | O_TRUNC,
+                                [IO_OPEN_APPEND] = O_RDWR | O_APPEND};
+    return checked(open(path, flags[mode] | O_CLOEXEC, FILE_MODE));
 }
 
 static int64_t file_size(struct io *io, int file)
@@ -50,6 +53,12 @@ static int file_append(struct io *io, int file, struct bytes data)
     return 0;
 }
 
+static int file_truncate(struct io *io, int file, uint64_t size)
+{
+    (void)io;
+    return checked(ftruncate(file, (off_t)size));
+}
+
 static int file_sync(struct io *io, int file)
 {
     (void)io;
@@ -72,6 +81,26 @@ static int file_remove(struct io *io, const char *path)
 {
     (void)io;
     return checked(unlink(path));
+}
+
+static int directory_create(struct io *io, const char *path)
+{
+    (void)io;
+    return checked(mkdir(path, DIRECTORY_MODE));
+}
+
+static int directory_list(struct io *io, const char *path, io_name_fn *visit, void *context)
+{
+    (void)io;
+    DIR *directory = opendir(path);
+    if (!directory)
+        return -errno;
+    for (const struct dirent *entry; (entry = readdir(directory));) {
+        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0)
+            visit(context, entry->d_name);
+    }
+    closedir(directory);
+    return 0;
 }
 
 static int directory_sync(struct io *io, const char *path)
@@ -115,10 +144,13 @@ void uv_files_install(struct io *io)
     io->file_size = file_size;
     io->file_read = file_read;
     io->file_append = file_append;
+    io->file_truncate = file_truncate;
     io->file_sync = file_sync;
     io->file_close = file_close;
     io->file_rename = file_rename;
     io->file_remove = file_remove;
+    io->directory_create = directory_create;
+    io->directory_list = directory_list;
     io->directory_sync = directory_sync;
     io->file_lock = file_lock;
 }
