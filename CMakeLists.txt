@@ -3,9 +3,15 @@ project(ebb C)
 
 option(EBB_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(EBB_LTO "Optimise across files in Release builds" ON)
+option(BUILD_TESTING "Build the tests, which need Check, hiredis and Python" ON)
 set(EBB_ALLOCATOR jemalloc CACHE STRING "jemalloc, mimalloc or libc")
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+# A build folder of any name stays out of git.
+if(NOT PROJECT_BINARY_DIR STREQUAL PROJECT_SOURCE_DIR)
+    file(WRITE ${PROJECT_BINARY_DIR}/.gitignore "*\n")
 endif()
 
 set(CMAKE_C_STANDARD 11)
@@ -53,7 +59,7 @@ foreach(role master replica)
     target_link_libraries(ebb-${role} PRIVATE ebb)
 endforeach()
 
-include(CTest)
 if(BUILD_TESTING)
+    enable_testing()
     add_subdirectory(tests)
 endif()

@@ -1,7 +1,13 @@
 pkg_check_modules(CHECK REQUIRED IMPORTED_TARGET check)
 pkg_check_modules(HIREDIS REQUIRED IMPORTED_TARGET hiredis)
+find_program(PYTHON python3 REQUIRED)
 
-# Tests link many executables, which is slow across files.
+# Optimising across files would compile the library again for each test program. So its objects
+# also carry ordinary machine code, and the tests link that.
+if(CMAKE_INTERPROCEDURAL_OPTIMIZATION_RELEASE AND CMAKE_C_COMPILER_ID STREQUAL GNU)
+    target_compile_options(ebb PRIVATE -ffat-lto-objects)
+    add_link_options(-fno-lto)
+endif()
 set(CMAKE_INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF)
 
 # Each folder with a CMakeLists.txt is one kind of test.
