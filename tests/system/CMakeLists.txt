@@ -1,0 +1,28 @@
+# Each *_test.c is a Check program that drives this build's daemons; harness/ is shared by them all.
+find_program(REDIS_CHECK_RDB redis-check-rdb REQUIRED)
+find_program(REDIS_BENCHMARK redis-benchmark REQUIRED)
+find_program(REDIS_CLI redis-cli REQUIRED)
+
+# Under this name, Debian's redis-check-rdb is a whole Redis.
+set(REDIS_SERVER ${CMAKE_CURRENT_BINARY_DIR}/redis-server)
+file(CREATE_LINK ${REDIS_CHECK_RDB} ${REDIS_SERVER} SYMBOLIC)
+
+file(GLOB HARNESS CONFIGURE_DEPENDS harness/*.c)
+add_library(system_harness STATIC ${HARNESS})
+target_link_libraries(system_harness PUBLIC ebb PkgConfig::CHECK PkgConfig::HIREDIS)
+target_compile_definitions(system_harness PUBLIC
+    EBB_MASTER="$<TARGET_FILE:ebb-master>" EBB_REPLICA="$<TARGET_FILE:ebb-replica>"
+    REDIS_SERVER="${REDIS_SERVER}" REDIS_CHECK_RDB="${REDIS_CHECK_RDB}"
+    REDIS_BENCHMARK="${REDIS_BENCHMARK}" REDIS_CLI="${REDIS_CLI}")
+
+add_custom_target(system_tests)
+file(GLOB TESTS CONFIGURE_DEPENDS *_test.c)
+foreach(source ${TESTS})
+    get_filename_component(name ${source} NAME_WE)
+    add_executable(system_${name} ${source})
+    set_target_properties(system_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    target_link_libraries(system_${name} PRIVATE system_harness)
+    add_dependencies(system_${name} ebb-master ebb-replica)
+    add_dependencies(system_tests system_${name})
+    add_test(NAME system/${name} COMMAND system_${name})
+endforeach()
