@@ -1,0 +1,16 @@
+# Each *_test.c is a Check program; the other files are the simulator.
+file(GLOB SCENARIOS CONFIGURE_DEPENDS *_test.c)
+file(GLOB SIMULATOR CONFIGURE_DEPENDS *.c)
+list(REMOVE_ITEM SIMULATOR ${SCENARIOS})
+
+# As objects, so that heap.c is linked in place of the library's memory.c.
+add_library(simulator OBJECT ${SIMULATOR})
+target_link_libraries(simulator PUBLIC unit_support PkgConfig::HIREDIS)
+
+foreach(source ${SCENARIOS})
+    get_filename_component(scenario ${source} NAME_WE)
+    add_executable(sim_${scenario} ${source})
+    target_link_libraries(sim_${scenario} PRIVATE simulator)
+    set_property(TARGET sim_${scenario} PROPERTY RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    add_test(NAME sim/${scenario} COMMAND sim_${scenario})
+endforeach()

@@ -1,0 +1,210 @@
+#include "sim.h"
+
+#include <errno.h>
+
+enum need { NEEDS_NO_ROOM, NEEDS_ROOM };
+
+void disk_plan_fault(struct disk *disk, enum disk_fault fault, uint64_t spared, uint64_t count)
+{
+    disk->fault = fault;
+    disk->operations_to_spare = spared;
+    disk->operations_to_fail = count;
+    disk->fault_was_reached = false;
+}
+
+void disk_repair(struct disk *disk)
+{
+    disk->operations_to_fail = 0;
+}
+
+static bool fault_is_next(const struct host *host)
+{
+    return !host->is_dead && host->disk.operations_to_fail && !host->disk.operations_to_spare;
+}
+
+/* Counts an operation. Returns 0 if it may go ahead. */
+static int begin(struct io *io, const char *operation, enum need need)
+{
+    struct host *host = host_of(io);
+    struct disk *disk = &host->disk;
+    if (host->is_dead)
+        return -EIO;
+    disk->operation_count++;
+    sim_trace(host->sim, bytes_from(operation));
+    if (!fault_is_next(host)) {
+        disk->operations_to_spare -= disk->operations_to_spare > 0;
+        return 0;
+    }
+    sim_note(host->sim, "the disk of %s has fault %d at a %s", host->address, disk->fault,
+             operation);
+    disk->fault_was_reached = true;
+    disk->operations_to_fail--;
+    if (disk->fault == DISK_FULL)
+        return need == NEEDS_ROOM ? -ENOSPC : 0;
+    if (disk->fault != DISK_ERROR) {
+        disk_repair(disk);
+        host_crash(host, disk->fault == DISK_KILL ? CRASH_KILL : CRASH_POWER_CUT);
+    }
+    return -EIO;
+}
+
+static struct volume *volume_of(struct io *io)
+{
+    return &host_of(io)->disk.volume;
+}
+
+/* A bad descriptor is a bug in the node, not a failure that it should handle. */
+static struct open_file *file_of(struct io *io, int file)
+{
+    ASSERT(file >= 0 && file < DISK_OPEN_FILES && host_of(io)->disk.files[file].inode);
+    return &host_of(io)->disk.files[file];
+}
+
+static int open_inode(struct io *io, const char *path, bool creates)
+{
+    struct inode *inode = volume_find(volume_of(io), path);
+    int error = begin(io, "open", !inode && creates ? NEEDS_ROOM : NEEDS_NO_ROOM);
+    if (error)
+        return error;
+    if (inode ? inode->is_directory : !creates || !volume_has_parent(volume_of(io), path))
+        return inode ? -EISDIR : -ENOENT;
+    struct open_file *files = host_of(io)->disk.files;
+    for (int file = 0; file < DISK_OPEN_FILES; file++) {
+        if (files[file].inode)
+            continue;
+        inode = inode ? inode : volume_create(volume_of(io), path, false);
+        inode->references++;
+        files[file] = (struct open_file){inode, .is_writable = creates};
+        return file;
+    }
+    return -EMFILE;
+}
+
+static int open_file(struct io *io, const char *path, enum io_open_mode mode)
+{
+    int file = open_inode(io, path, mode != IO_OPEN_READ);
+    if (file >= 0 && mode == IO_OPEN_REPLACE)
+        inode_truncate(file_of(io, file)->inode, 0);
+    return file;
+}
+
+static void close_file(struct io *io, int file)
+{
+    struct open_file *open = file_of(io, file);
+    open->inode->is_locked &= !open->holds_lock;
+    inode_release(open->inode);
+    *open = (struct open_file){0};
+}
+
+static int lock_file(struct io *io, const char *path)
+{
+    int file = open_inode(io, path, true);
+    if (file < 0)
+        return file;
+    struct open_file *open = file_of(io, file);
+    if (open->inode->is_locked) {
+        close_file(io, file);
+        return -EAGAIN;
+    }
+    open->holds_lock = open->inode->is_locked = true;
+    return file;
+}
+
+static int64_t size_of_file(struct io *io, int file)
+{
+    int error = begin(io, "stat", NEEDS_NO_ROOM);
+    return error ? error : (int64_t)file_of(io, file)->inode->data.size;
+}
+
+static int64_t read_file(struct io *io, int file, uint64_t position, char *out, size_t size)
+{
+    int error = begin(io, "read", NEEDS_NO_ROOM);
+    if (error)
+        return error;
+    struct bytes data = buffer_bytes(&file_of(io, file)->inode->data);
+    data = bytes_prefix(bytes_skip(data, MIN(position, data.size)), size);
+    data.size = sim_transfer_size(host_of(io)->sim, data.size);
+    return bytes_put(out, data) - out;
+}
+
+static int append_to_file(struct io *io, int file, struct bytes data)
+{
+    struct host *host = host_of(io);
+    ASSERT(file_of(io, file)->is_writable);
+    if (fault_is_next(host) && data.size > 0)
+        data.size = (size_t)sim_between(host->sim, 0, (int64_t)data.size - 1);
+    if (!host->is_dead)
+        heap_own_append(&file_of(io, file)->inode->data, data);
+    return begin(io, "write", NEEDS_ROOM);
+}
+
+static int sync_file(struct io *io, int file)
+{
+    int error = begin(io, "sync", NEEDS_ROOM);
+    if (!error)
+        inode_sync(file_of(io, file)->inode);
+    else if (!host_of(io)->is_dead)
+        inode_fail_sync(file_of(io, file)->inode);
+    return error;
+}
+
+static int begin_on(struct io *io, const char *operation, enum need need, const char *path)
+{
+    int error = begin(io, operation, need);
+    return error || volume_find(volume_of(io), path) ? error : -ENOENT;
+}
+
+static int rename_file(struct io *io, const char *from, const char *to)
+{
+    int error = begin_on(io, "rename", NEEDS_ROOM, from);
+    if (!error && !volume_has_parent(volume_of(io), to))
+        return -ENOENT;
+    if (!error)
+        volume_rename(volume_of(io), from, to);
+    return error;
+}
+
+static int remove_file(struct io *io, const char *path)
+{
+    int error = begin_on(io, "removal", NEEDS_NO_ROOM, path);
+    if (!error)
+        volume_remove(volume_of(io), path);
+    return error;
+}
+
+static int sync_directory(struct io *io, const char *path)
+{
+    int error = begin_on(io, "directory sync", NEEDS_ROOM, path);
+    if (!error)
+        volume_sync_directory(volume_of(io), path);
+    return error;
+}
+
+void disk_install(struct host *host)
+{
+    volume_init(&host->disk.volume, HOST_DIR);
+    host->io.file_open = open_file;
+    host->io.file_size = size_of_file;
+    host->io.file_read = read_file;
+    host->io.file_append = append_to_file;
+    host->io.file_sync = sync_file;
+    host->io.file_close = close_file;
+    host->io.file_rename = rename_file;
+    host->io.file_remove = remove_file;
+    host->io.directory_sync = sync_directory;
+    host->io.file_lock = lock_file;
+}
+
+void disk_free(struct disk *disk)
+{
+    volume_free(&disk->volume);
+}
+
+bool disk_has_open_files(const struct disk *disk)
+{
+    for (size_t i = 0; i < DISK_OPEN_FILES; i++) {
+        if (disk->files[i].inode)
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,328 @@
+#include "sim.h"
+
+#include "commands/families.h"
+#include "master/master.h"
+#include "replica/replica.h"
+#include "server/config_source.h"
+
+#include <stdio.h>
+
+#define WORLD_EPOCH_US (INT64_C(1800000000) * US_PER_S)
+#define PPM INT64_C(1000000)
+
+struct pending_job {
+    struct list link;
+    struct io_job *job;
+    bool has_run;
+    int64_t due_us; /* to run, and after that to be reported */
+};
+
+static int64_t peek_monotonic_us(const struct host *host)
+{
+    int64_t elapsed_us = host->sim->now_us - host->clock.set_at_us;
+    return host->clock.monotonic_us + elapsed_us + elapsed_us * host->clock.drift_ppm / PPM;
+}
+
+static int64_t read_monotonic_us(struct io *io)
+{
+    struct sim *sim = host_of(io)->sim;
+    sim->now_us += sim_between(sim, 1, sim->pace.clock_read_us);
+    return peek_monotonic_us(host_of(io));
+}
+
+static int64_t read_wall_us(struct io *io)
+{
+    return peek_monotonic_us(host_of(io)) + host_of(io)->clock.wall_ahead_us;
+}
+
+int64_t host_wall_ms(const struct host *host)
+{
+    return (peek_monotonic_us(host) + host->clock.wall_ahead_us) / US_PER_MS;
+}
+
+void host_jump_clock(struct host *host, int64_t by_us)
+{
+    sim_note(host->sim, "the clock of %s jumps by %.3f s", host->address, (double)by_us / US_PER_S);
+    host->clock.wall_ahead_us += by_us;
+    host->clock.jump_count++;
+}
+
+void host_set_drift(struct host *host, int64_t drift_ppm)
+{
+    host->clock.monotonic_us = peek_monotonic_us(host);
+    host->clock.set_at_us = host->sim->now_us;
+    host->clock.drift_ppm = drift_ppm;
+}
+
+static void draw_random(struct io *io, void *out, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        ((uint8_t *)out)[i] = (uint8_t)random_next(&host_of(io)->sim->random);
+}
+
+/* There is one thread, so the whole world waits. To stop one node, set paused_until_us. */
+static void pass_time(struct io *io, int64_t duration_us)
+{
+    host_of(io)->sim->now_us += duration_us;
+}
+
+static struct io_usage report_usage(struct io *io)
+{
+    return (struct io_usage){.pid = (int)host_of(io)->index,
+                             .resident_bytes = host_of(io)->memory.used_bytes,
+                             .system_bytes = 16 * GIB,
+                             .descriptor_limit = 65536};
+}
+
+static int keep_log_line(struct io *io, const char *path, struct bytes line)
+{
+    (void)path;
+    struct host *host = host_of(io);
+    if (host->is_dead || line.size == 0)
+        return 0;
+    heap_own_append(&host->log, line);
+    sim_trace(host->sim, line);
+    sim_note(host->sim, "%.*s", (int)line.size - 1, line.data);
+    return 0;
+}
+
+bool host_has_logged(struct host *host, const char *text)
+{
+    return strstr(buffer_text(&host->log), text) != NULL;
+}
+
+static struct pending_job *job_at(struct list *link)
+{
+    return CONTAINER_OF(link, struct pending_job, link);
+}
+
+static void delay_job(struct sim *sim, struct pending_job *pending)
+{
+    pending->due_us = sim->now_us + sim_between(sim, 0, sim->pace.job_delay_us);
+}
+
+static void submit_job(struct io *io, struct io_job *job)
+{
+    struct pending_job *pending = heap_own_zeroed(sizeof *pending);
+    pending->job = job;
+    delay_job(host_of(io)->sim, pending);
+    list_append(&host_of(io)->jobs, &pending->link);
+    io->jobs_in_flight++;
+}
+
+static void run_job(struct host *host, struct pending_job *pending)
+{
+    pending->job->work(pending->job);
+    pending->has_run = true;
+    delay_job(host->sim, pending);
+}
+
+/* A node that is closing waits for its jobs without returning to the scheduler. */
+static void collect_events(struct io *io, int64_t timeout_us)
+{
+    (void)timeout_us;
+    struct host *host = host_of(io);
+    LIST_EACH (link, &host->jobs) {
+        struct pending_job *pending = job_at(link);
+        if (host->is_closing && !pending->has_run)
+            run_job(host, pending);
+        if (pending->has_run && (host->is_closing || pending->due_us <= host->sim->now_us)) {
+            list_remove(link);
+            list_append(&host->done_jobs, link);
+        }
+    }
+    network_poll(host);
+}
+
+static bool take_event(struct io *io, struct io_event *event)
+{
+    struct host *host = host_of(io);
+    if (!list_is_empty(&host->done_jobs)) {
+        struct pending_job *pending = job_at(list_pop(&host->done_jobs));
+        *event = (struct io_event){IO_JOB_DONE, .job = pending->job};
+        io->jobs_in_flight--;
+        memory_free(pending);
+    } else if (host->stop_is_requested) {
+        *event = (struct io_event){IO_STOP_REQUESTED};
+        host->stop_is_requested = false;
+    } else {
+        return network_next_event(host, event);
+    }
+    return true;
+}
+
+struct host *host_create(struct sim *sim)
+{
+    ASSERT(sim->host_count < SIM_HOSTS);
+    struct host *host = memory_zeroed(sizeof *host);
+    host->io = (struct io){.wall_us = read_wall_us,
+                           .monotonic_us = read_monotonic_us,
+                           .random = draw_random,
+                           .sleep = pass_time,
+                           .usage = report_usage,
+                           .log = keep_log_line,
+                           .poll = collect_events,
+                           .next_event = take_event,
+                           .submit = submit_job};
+    host->sim = sim;
+    host->index = sim->host_count++;
+    sim->hosts[host->index] = host;
+    snprintf(host->address, sizeof host->address, "10.0.0.%zu", host->index);
+    host->clock.monotonic_us = sim_between(sim, US_PER_S, 100000 * US_PER_S);
+    host->clock.wall_ahead_us = WORLD_EPOCH_US - host->clock.monotonic_us;
+    host->wake_at_us = SIM_NEVER;
+    list_init(&host->jobs);
+    list_init(&host->done_jobs);
+    network_install(host);
+    disk_install(host);
+    host_configure(host, "bind %s\ndir " HOST_DIR "\ndatabases 4\nenable-debug-command yes",
+                   host->address);
+    return host;
+}
+
+void host_destroy(struct host *host)
+{
+    disk_free(&host->disk);
+    buffer_free(&host->settings);
+    buffer_free(&host->log);
+    memory_free(host);
+}
+
+void host_configure(struct host *host, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&host->settings, format, arguments);
+    va_end(arguments);
+    buffer_append_byte(&host->settings, '\n');
+}
+
+static void enter(struct host *host)
+{
+    host->is_running = true;
+    heap_charge(host->index ? &host->memory : NULL);
+}
+
+static void end_node(struct host *host)
+{
+    host->is_closing = true;
+    if (!host->is_dead)
+        host->exit_status = host->node->exit_status;
+    node_close(host->node);
+    node_destroy(host->node);
+    host->node = NULL;
+    host->is_closing = host->stop_is_requested = false;
+    host->wake_at_us = SIM_NEVER;
+    host->paused_until_us = 0;
+    if (host->memory.used_bytes > 0)
+        sim_fail(host->sim, "%s leaked %zu bytes", host->address, host->memory.used_bytes);
+    if (!list_is_empty(&host->sockets) || disk_has_open_files(&host->disk))
+        sim_fail(host->sim, "%s left a socket or a file open", host->address);
+}
+
+static void leave(struct host *host)
+{
+    if (host->node && (host->is_dead || host->node->is_stopped))
+        end_node(host);
+    heap_charge(NULL);
+    host->is_running = false;
+}
+
+void host_start(struct host *host)
+{
+    const struct product product = {command_families, &master_role, &replica_role};
+    ASSERT(!host->node);
+    sim_note(host->sim, "%s starts", host->address);
+    host->is_dead = host->is_off = false;
+    host->start_count++;
+    enter(host);
+    struct config config;
+    struct buffer error = {0};
+    config_init(&config);
+    if (config_read_text(&config, "ebb.conf", buffer_bytes(&host->settings), &error))
+        host->node = node_create(&host->io, &product, &config, &error);
+    if (!host->node && !host->is_dead)
+        sim_fail(host->sim, "%s does not start: %s", host->address, buffer_text(&error));
+    buffer_free(&error);
+    config_free(&config);
+    host->wake_at_us = host->node ? 0 : SIM_NEVER;
+    leave(host);
+}
+
+void host_crash(struct host *host, enum crash crash)
+{
+    sim_note(host->sim, "%s %s", host->address, crash == CRASH_KILL ? "is killed" : "loses power");
+    host->is_dead = true;
+    host->is_off |= crash == CRASH_POWER_CUT;
+    network_hang_up_all(host);
+    if (crash == CRASH_POWER_CUT)
+        volume_lose_power(&host->disk.volume, &host->sim->random);
+    if (!host->is_running) {
+        enter(host);
+        leave(host);
+    }
+}
+
+void host_request_stop(struct host *host)
+{
+    host->stop_is_requested = host->node != NULL;
+}
+
+bool host_is_serving(const struct host *host)
+{
+    return host->node && !host->node->loader.is_starting;
+}
+
+int64_t host_due_us(struct host *host)
+{
+    int64_t due_us = network_due_us(host);
+    due_us = host->stop_is_requested ? 0 : MIN(due_us, host->wake_at_us);
+    LIST_EACH (link, &host->jobs)
+        due_us = MIN(due_us, job_at(link)->due_us);
+    return MAX(due_us, host->paused_until_us);
+}
+
+/* libuv waits in whole milliseconds. */
+static void schedule_turn(struct host *host)
+{
+    int64_t wait_us = host->node->wake_us - peek_monotonic_us(host);
+    int64_t wait_ms = wait_us > 0 ? (wait_us - 1) / US_PER_MS + 1 : 0;
+    host->wake_at_us =
+        host->sim->now_us + wait_ms * US_PER_MS * PPM / (PPM + host->clock.drift_ppm);
+}
+
+static struct pending_job *job_to_run(struct host *host)
+{
+    struct pending_job *first = NULL;
+    LIST_EACH (link, &host->jobs) {
+        struct pending_job *pending = job_at(link);
+        if (!pending->has_run && pending->due_us <= (first ? first->due_us : host->sim->now_us))
+            first = pending;
+    }
+    return first;
+}
+
+static void serve_test_clients(struct host *host)
+{
+    network_poll(host);
+    for (struct io_event event; network_next_event(host, &event);)
+        event.watcher->ready(event.watcher, event.readiness);
+}
+
+void host_step(struct host *host)
+{
+    struct pending_job *pending = job_to_run(host);
+    enter(host);
+    if (pending) {
+        run_job(host, pending);
+    } else if (!host->node) {
+        serve_test_clients(host);
+    } else if (host->stop_is_requested || host->wake_at_us <= host->sim->now_us ||
+               !list_is_empty(&host->jobs) || network_has_events(host)) {
+        node_turn(host->node);
+        schedule_turn(host);
+    }
+    leave(host);
+    if (host_is_serving(host))
+        agreement_check(&host->sim->agreement, host);
+}
