@@ -5,6 +5,9 @@
 /* A negative count may repeat members without end; the reply must still fit in memory. */
 #define REPEATED_REPLY_LIMIT_BYTES (512 * MIB)
 
+/* Roughly how many elements a pass visits in the time it takes to draw one and remember it. */
+enum { VISITS_PER_DRAW = 4, VISITS_PER_PACKED_DRAW = 16 };
+
 struct sampler {
     struct random *random;
     element_visit_fn *visit;
@@ -50,10 +53,11 @@ void sampling_visit_distinct(struct store *store, const struct entry *entry, sam
                              size_t count, element_visit_fn *visit, void *context)
 {
     struct sampler sampler = {&store->random, visit, context, count, value_length(entry)};
-    if (entry->form != FORM_OBJECT || count > sampler.unseen / 4) {
-        value_visit_all(entry, take_by_chance, &sampler);
-    } else if (count == 1) {
+    size_t visits_per_draw = entry->form == FORM_OBJECT ? VISITS_PER_DRAW : VISITS_PER_PACKED_DRAW;
+    if (count == 1) {
         draw(entry, &store->random, visit, context);
+    } else if (count > sampler.unseen / visits_per_draw) {
+        value_visit_all(entry, take_by_chance, &sampler);
     } else {
         table_init(&sampler.taken, &store->secret, taken_key);
         while (sampler.wanted > 0)
@@ -102,7 +106,7 @@ static bool reply_repeated(struct call *call, const struct entry *entry, samplin
     if (count > REPEATED_REPLY_LIMIT_BYTES / sizeof "$0\r\n\r\n")
         return false;
     for (; count > 0 && reply_position(call->reply) < limit; count--)
-        sampling_visit_distinct(call_store(call), entry, draw, 1, reply_element, answer);
+        draw(entry, &call_store(call)->random, reply_element, answer);
     return count == 0;
 }
 
@@ -137,7 +141,7 @@ void sampling_command(struct call *call, enum value_type type, sampling_draw_fn 
     if (call->argc > 2)
         reply_several(call, entry, draw, wanted, &answer);
     else if (entry)
-        sampling_visit_distinct(call_store(call), entry, draw, 1, reply_element, &answer);
+        draw(entry, &call_store(call)->random, reply_element, &answer);
     else
         reply_null(call->reply);
 }

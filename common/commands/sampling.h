@@ -3,7 +3,7 @@
 
 #include "server/call.h"
 
-/* Visits one element, nearly uniformly chosen, of a FORM_OBJECT value. */
+/* Visits one element, nearly uniformly chosen, of a value that is not empty. */
 typedef void sampling_draw_fn(const struct entry *entry, struct random *random,
                               element_visit_fn *visit, void *context);
 
