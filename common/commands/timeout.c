@@ -2,19 +2,20 @@
 
 #include <math.h>
 
-static bool check(struct call *call, long double timeout_ms)
+/* Redis has one error for a time below 0 and for one that does not fit in 64 bits. */
+static bool accept_ms(struct call *call, long double wanted_ms, int64_t *timeout_ms)
 {
-    if (timeout_ms < 0)
+    if (wanted_ms < 0 || wanted_ms > (long double)INT64_MAX)
         return call_fail(call, "ERR timeout is negative");
-    return timeout_ms <= (long double)(INT64_MAX - call_now_ms(call)) ||
-           call_fail(call, "ERR timeout is out of range");
+    *timeout_ms = MIN((int64_t)wanted_ms, INT64_MAX - call_now_ms(call));
+    return true;
 }
 
 bool timeout_parse_ms(struct call *call, struct bytes text, int64_t *timeout_ms)
 {
     if (!number_parse(text, timeout_ms))
         return call_fail(call, "ERR timeout is not an integer or out of range");
-    return check(call, (long double)*timeout_ms);
+    return accept_ms(call, (long double)*timeout_ms, timeout_ms);
 }
 
 bool timeout_parse_seconds(struct call *call, struct bytes text, int64_t *timeout_ms)
@@ -22,9 +23,5 @@ bool timeout_parse_seconds(struct call *call, struct bytes text, int64_t *timeou
     long double seconds;
     if (!number_parse_decimal(text, &seconds))
         return call_fail(call, "ERR timeout is not a float or out of range");
-    long double rounded_ms = ceill(seconds * MS_PER_S);
-    if (!check(call, rounded_ms))
-        return false;
-    *timeout_ms = (int64_t)rounded_ms;
-    return true;
+    return accept_ms(call, ceill(seconds * MS_PER_S), timeout_ms);
 }

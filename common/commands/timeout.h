@@ -1,4 +1,5 @@
-/* Timeouts as commands give them. Each returns false after replying with an error. */
+/* Timeouts as commands give them. Each returns false after replying with an error. The result can
+ * be added to the present time without overflow. */
 #pragma once
 
 #include "server/call.h"
