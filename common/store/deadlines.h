@@ -50,7 +50,8 @@ int64_t deadlines_wake_ms(const struct deadlines *index);
 /* These return NULL if the index is empty. */
 struct entry *deadlines_random(const struct deadlines *index, struct random *random);
 
-/* Exact for deadlines in the next 256 ms; beyond that, the best of a sample of the nearest slot. */
+/* The best of a sample of the nearest slot. That is exact for deadlines in the next 256 ms, if no
+ * key is overdue and deadlines_cascade has returned false. */
 struct entry *deadlines_soonest(struct deadlines *index);
 
 /* The mean time left, or 0. */

@@ -162,13 +162,14 @@ static void move_bucket(struct table *table, size_t index)
     bool growing = table->next.bits > table->current.bits;
     struct bucket *from = array_touch(table, &table->current, index);
     struct bucket *to = array_touch(table, &table->next, growing ? 2 * index : index / 2);
-    for (const struct bucket *bucket = from; bucket; bucket = bucket_next(bucket)) {
+    const struct bucket *bucket = from;
+    do {
         for (uint64_t used = occupied(bucket); used; used &= used - 1) {
             unsigned i = match_first(used);
             size_t side = growing ? split_side(table, bucket->slots[i]) : 0;
             chain_add(table, to + side, bucket->tags[i], bucket->slots[i]);
         }
-    }
+    } while ((bucket = bucket_next(bucket)));
     free_chained(table, from);
     *from = (struct bucket){0};
     size_t per_segment = segment_buckets(&table->current);
