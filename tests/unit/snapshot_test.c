@@ -23,7 +23,7 @@ static void write_value(struct open_key *key, bool is_large, struct random *rand
 {
     enum value_type type = key->entry ? key->entry->type : random_below(random, 2 * TYPE_ANY);
     uint64_t seed = random_below(random, 1000);
-    if (type != TYPE_STRING && type < TYPE_ANY && value_collection(type)->add)
+    if (type != TYPE_STRING && type < TYPE_ANY)
         add_elements(key, type, seed, is_large && !key->entry ? 1700 : 1 + seed % 3);
     else
         key_set_string(key, test_noise(seed, is_large ? 70000 + 100 * seed : seed % 50),
@@ -192,8 +192,7 @@ static struct store *small_store(void)
     test_set(store, 3, (struct bytes){zeroes, 150}, (struct bytes){zeroes, 200}, 2000000);
     for (enum value_type type = TYPE_LIST; type < TYPE_ANY; type++) {
         struct open_key key = test_open(store, 2, test_name(type));
-        if (value_collection(type)->add)
-            add_elements(&key, type, 1, 2);
+        add_elements(&key, type, 1, 2);
     }
     return store;
 }
