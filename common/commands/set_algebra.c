@@ -10,16 +10,20 @@ enum { FEW_OPERANDS = 8 };
 
 /* Do not copy one: `sets` may point to `few`. */
 struct operands {
-    const struct entry **sets; /* NULL for a missing key */
+    struct store *store;
+    struct set_probe *sets; /* the entry is NULL for a missing key */
     size_t count;
-    const struct entry *few[FEW_OPERANDS];
+    struct set_probe few[FEW_OPERANDS];
 };
 
-/* Gives `draft` the result, or no value if that is empty. It may reorder the operands. */
-typedef void operation_fn(struct operands *operands, struct open_key *draft);
+/* Visits the members of the result, and returns how many visits it made. It may reorder the
+ * operands. */
+typedef size_t operation_fn(struct operands *operands, element_visit_fn *visit, void *context);
 
 static void free_operands(struct operands *operands)
 {
+    for (size_t i = 0; i < operands->count; i++)
+        set_probe_end(&operands->sets[i]);
     if (operands->sets != operands->few)
         memory_free(operands->sets);
 }
@@ -27,14 +31,17 @@ static void free_operands(struct operands *operands)
 /* Returns false, with nothing to free, after replying -WRONGTYPE. */
 static bool read_operands(struct call *call, size_t first, size_t count, struct operands *operands)
 {
-    operands->count = count;
+    ASSERT(count > 0);
+    operands->store = call_store(call);
     operands->sets =
-        count <= FEW_OPERANDS ? operands->few : memory_alloc(count * sizeof(struct entry *));
-    for (size_t i = 0; i < count; i++) {
-        if (!call_read_key(call, call->args[first + i], TYPE_SET, &operands->sets[i])) {
+        count <= FEW_OPERANDS ? operands->few : memory_alloc(count * sizeof(struct set_probe));
+    for (operands->count = 0; operands->count < count; operands->count++) {
+        const struct entry *entry;
+        if (!call_read_key(call, call->args[first + operands->count], TYPE_SET, &entry)) {
             free_operands(operands);
             return false;
         }
+        operands->sets[operands->count] = (struct set_probe){entry};
     }
     return true;
 }
@@ -62,11 +69,14 @@ struct filter {
 static void filter_member(void *context, const struct element *element)
 {
     struct filter *filter = context;
-    const struct entry **sets = filter->operands->sets;
+    struct set_probe *sets = filter->operands->sets;
+    const struct hash_secret *secret = &filter->operands->store->secret;
     if (filter->passed == filter->limit)
         return;
     for (size_t i = 1; i < filter->operands->count; i++) {
-        if ((sets[i] == sets[0] || set_contains(sets[i], element->member)) != filter->in_others)
+        bool is_in =
+            sets[i].entry == sets[0].entry || set_probe_contains(&sets[i], secret, element->member);
+        if (is_in != filter->in_others)
             return;
     }
     filter->passed++;
@@ -77,7 +87,7 @@ static void filter_member(void *context, const struct element *element)
 /* Returns how many passed. */
 static size_t run_filter(struct filter filter)
 {
-    const struct entry *first = filter.operands->sets[0];
+    const struct entry *first = filter.operands->sets[0].entry;
     uint64_t cursor = 0;
     do
         cursor = first ? set_collection.visit(first, cursor, filter_member, &filter) : 0;
@@ -87,30 +97,55 @@ static size_t run_filter(struct filter filter)
 
 static int shorter_first(const void *a, const void *b)
 {
-    size_t a_length = set_length(*(const struct entry *const *)a);
-    size_t b_length = set_length(*(const struct entry *const *)b);
+    size_t a_length = set_length(((const struct set_probe *)a)->entry);
+    size_t b_length = set_length(((const struct set_probe *)b)->entry);
     return (a_length > b_length) - (a_length < b_length);
 }
 
 /* The shortest set has the fewest candidates, and the next shortest rejects the most of them. */
-static size_t visit_intersection(struct operands *operands, size_t limit, element_visit_fn *visit,
-                                 void *context)
+static size_t intersect_up_to(struct operands *operands, size_t limit, element_visit_fn *visit,
+                              void *context)
 {
-    qsort(operands->sets, operands->count, sizeof(struct entry *), shorter_first);
+    qsort(operands->sets, operands->count, sizeof *operands->sets, shorter_first);
     return run_filter((struct filter){operands, true, limit, visit, context});
 }
 
-static void intersect(struct operands *operands, struct open_key *draft)
+static size_t intersect(struct operands *operands, element_visit_fn *visit, void *context)
 {
-    visit_intersection(operands, SIZE_MAX, add_member, draft);
+    return intersect_up_to(operands, SIZE_MAX, visit, context);
 }
 
-static void unite(struct operands *operands, struct open_key *draft)
+static void visit_set(const struct entry *entry, element_visit_fn *visit, void *context)
 {
+    if (entry)
+        value_visit_all(entry, visit, context);
+}
+
+/* Returns the length that the draft had. */
+static size_t drain_draft(struct open_key *draft, element_visit_fn *visit, void *context)
+{
+    size_t length = set_length(draft->entry);
+    visit_set(draft->entry, visit, context);
+    key_clear(draft);
+    return length;
+}
+
+/* Visits a member once for each set that has it, which suits only add_member. */
+static size_t concatenate(struct operands *operands, element_visit_fn *visit, void *context)
+{
+    size_t visited = 0;
     for (size_t i = 0; i < operands->count; i++) {
-        if (operands->sets[i])
-            value_visit_all(operands->sets[i], add_member, draft);
+        visit_set(operands->sets[i].entry, visit, context);
+        visited += set_length(operands->sets[i].entry);
     }
+    return visited;
+}
+
+static size_t unite(struct operands *operands, element_visit_fn *visit, void *context)
+{
+    struct open_key all = key_draft(operands->store, BYTES(""));
+    concatenate(operands, add_member, &all);
+    return drain_draft(&all, visit, context);
 }
 
 /* Looking each member of the first set up in all the others costs their product. With many short
@@ -120,69 +155,49 @@ static bool is_cheaper_to_remove(const struct operands *operands)
     enum { LOOKUPS_PER_CHANGE = 2 };
     size_t changes = 0;
     for (size_t i = 0; i < operands->count; i++)
-        changes += set_length(operands->sets[i]);
-    return LOOKUPS_PER_CHANGE * changes / operands->count < set_length(operands->sets[0]) &&
-           operands->count > 2;
+        changes += set_length(operands->sets[i].entry);
+    return operands->count > 2 &&
+           LOOKUPS_PER_CHANGE * changes / operands->count < set_length(operands->sets[0].entry);
 }
 
-static void subtract(struct operands *operands, struct open_key *draft)
+static size_t subtract(struct operands *operands, element_visit_fn *visit, void *context)
 {
-    if (!is_cheaper_to_remove(operands)) {
-        run_filter((struct filter){operands, false, SIZE_MAX, add_member, draft});
-        return;
-    }
-    struct open_key rest = key_draft(draft->store, BYTES(""));
-    value_copy(&rest, operands->sets[0]);
-    for (size_t i = 1; i < operands->count && set_length(rest.entry) > 0; i++) {
-        if (operands->sets[i])
-            value_visit_all(operands->sets[i], remove_member, &rest);
-    }
-    /* What is left may fit a smaller form than the copy has. */
-    value_visit_all(rest.entry, add_member, draft);
-    key_clear(&rest);
-}
-
-/* The keys are args[first] and all after it. Returns false after replying with an error. */
-static bool compute(struct call *call, size_t first, operation_fn *operation,
-                    struct open_key *draft)
-{
-    struct operands operands;
-    if (!read_operands(call, first, call->argc - first, &operands))
-        return false;
-    operation(&operands, draft);
-    free_operands(&operands);
-    return true;
+    if (!is_cheaper_to_remove(operands))
+        return run_filter((struct filter){operands, false, SIZE_MAX, visit, context});
+    struct open_key rest = key_draft(operands->store, BYTES(""));
+    value_copy(&rest, operands->sets[0].entry);
+    for (size_t i = 1; i < operands->count && set_length(rest.entry) > 0; i++)
+        visit_set(operands->sets[i].entry, remove_member, &rest);
+    return drain_draft(&rest, visit, context);
 }
 
 static void reply_result(struct call *call, operation_fn *operation)
-{
-    struct open_key draft = key_draft(call_store(call), BYTES(""));
-    if (!compute(call, 1, operation, &draft))
-        return;
-    listing_reply(call->reply, draft.entry, reply_set, listing_reply_member);
-    key_clear(&draft);
-}
-
-static void store_result(struct call *call, operation_fn *operation, const char *event)
-{
-    struct open_key draft = key_draft(call_store(call), call->args[1]);
-    if (!compute(call, 2, operation, &draft))
-        return;
-    size_t length = set_length(draft.entry);
-    call_store_draft(call, call->args[1], &draft, NOTIFY_SET, event);
-    reply_count(call->reply, length);
-}
-
-/* An intersection has no repeats to weed out, so it needs no draft. */
-static void sinter_command(struct call *call)
 {
     struct operands operands;
     if (!read_operands(call, 1, call->argc - 1, &operands))
         return;
     size_t position = reply_position(call->reply);
-    size_t length = visit_intersection(&operands, SIZE_MAX, listing_reply_member, call->reply);
+    size_t length = operation(&operands, listing_reply_member, call->reply);
     reply_insert_set(call->reply, position, length);
     free_operands(&operands);
+}
+
+/* The result is built aside, since the destination may be an operand too. */
+static void store_result(struct call *call, operation_fn *operation, const char *event)
+{
+    struct operands operands;
+    if (!read_operands(call, 2, call->argc - 2, &operands))
+        return;
+    struct open_key draft = key_draft(call_store(call), call->args[1]);
+    operation(&operands, add_member, &draft);
+    free_operands(&operands);
+    reply_count(call->reply, set_length(draft.entry));
+    call_store_draft(call, call->args[1], &draft, NOTIFY_SET, event);
+}
+
+static void sinter_command(struct call *call)
+{
+    reply_result(call, intersect);
 }
 
 static bool parse_cardinality(struct call *call, int64_t *key_count, int64_t *limit)
@@ -211,7 +226,7 @@ static void sintercard_command(struct call *call)
         !read_operands(call, 2, (size_t)key_count, &operands))
         return;
     reply_count(call->reply,
-                visit_intersection(&operands, limit ? (size_t)limit : SIZE_MAX, NULL, NULL));
+                intersect_up_to(&operands, limit ? (size_t)limit : SIZE_MAX, NULL, NULL));
     free_operands(&operands);
 }
 
@@ -227,7 +242,7 @@ static void sunion_command(struct call *call)
 
 static void sunionstore_command(struct call *call)
 {
-    store_result(call, unite, "sunionstore");
+    store_result(call, concatenate, "sunionstore");
 }
 
 static void sdiff_command(struct call *call)

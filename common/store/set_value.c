@@ -81,11 +81,29 @@ static bool add_large(struct open_key *key, struct bytes member)
     return !place.item;
 }
 
-static void become_large(struct open_key *key)
+static struct members *members_from(const struct entry *small, const struct hash_secret *secret)
 {
-    struct members *members = members_create(&key->store->secret, false);
-    visit_some(key->entry, 0, members_put_element, members);
-    key_set_object(key, TYPE_SET, members);
+    struct members *members = members_create(secret, false);
+    visit_some(small, 0, members_put_element, members);
+    return members;
+}
+
+bool set_probe_contains(struct set_probe *probe, const struct hash_secret *secret,
+                        struct bytes member)
+{
+    enum { INDEX_AT_LOOKUP = 12, INDEX_ABOVE_MEMBERS = 16 };
+    if (++probe->lookups == INDEX_AT_LOOKUP && form_of(probe->entry) == SET_PACK &&
+        set_length(probe->entry) > INDEX_ABOVE_MEMBERS)
+        probe->index = members_from(probe->entry, secret);
+    if (probe->index)
+        return members_find(probe->index, member).item != NULL;
+    return set_contains(probe->entry, member);
+}
+
+void set_probe_end(struct set_probe *probe)
+{
+    if (probe->index)
+        members_free(probe->index);
 }
 
 static struct pack_edit appending(struct bytes pack, const struct bytes *member)
@@ -140,7 +158,7 @@ bool set_add(struct open_key *key, struct bytes member)
     } else if (pack_has_room(key, member)) {
         add_packed(key, member);
     } else {
-        become_large(key);
+        key_set_object(key, TYPE_SET, members_from(key->entry, &key->store->secret));
         add_large(key, member);
     }
     return true;

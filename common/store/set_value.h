@@ -11,6 +11,18 @@
 size_t set_length(const struct entry *entry);
 bool set_contains(const struct entry *entry, struct bytes member);
 
+/* Many lookups in a set that does not change meanwhile. A pack is searched from end to end, so a
+ * probe that is used often builds a table of it. Start one as {entry}. */
+struct set_probe {
+    const struct entry *entry;
+    size_t lookups;
+    struct members *index;
+};
+
+bool set_probe_contains(struct set_probe *probe, const struct hash_secret *secret,
+                        struct bytes member);
+void set_probe_end(struct set_probe *probe);
+
 /* These return whether the set changed. `member` must not point into it. */
 bool set_add(struct open_key *key, struct bytes member);
 bool set_remove(struct open_key *key, struct bytes member);

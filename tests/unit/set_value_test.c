@@ -130,6 +130,22 @@ START_TEST(a_set_becomes_large_one_member_past_its_limit_and_keeps_its_deadline)
 }
 END_TEST
 
+START_TEST(a_probe_gives_the_same_answers_once_it_has_built_a_table)
+{
+    char room[MODEL_TEXT_BYTES];
+    struct model *model = model_create(member_text);
+    add_ids(model, INTEGERS - 20, 40);
+    struct set_probe probe = {model->key.entry};
+    for (size_t id = INTEGERS - 25; id < INTEGERS + 25; id++) {
+        ck_assert(set_probe_contains(&probe, &model->key.store->secret, member_text(room, id)) ==
+                  model->present[id]);
+    }
+    ck_assert_ptr_nonnull(probe.index);
+    set_probe_end(&probe);
+    model_free(model);
+}
+END_TEST
+
 START_TEST(draws_are_even_in_every_form)
 {
     static const size_t ranges[][2] = {{0, 40}, {INTEGERS - 20, 40}, {INTEGERS, 200}};
@@ -151,5 +167,6 @@ int main(void)
                           integers_stay_sorted_at_the_edges_of_every_width,
                           another_spelling_of_an_integer_is_another_member,
                           a_set_becomes_large_one_member_past_its_limit_and_keeps_its_deadline,
+                          a_probe_gives_the_same_answers_once_it_has_built_a_table,
                           draws_are_even_in_every_form, NULL});
 }
