@@ -25,11 +25,16 @@ static void enter(struct node *node)
     struct master *master = node->role_state = memory_zeroed(sizeof *master);
     struct stream *stream = &node->stream;
     master->pinged_at_us = node->monotonic_us;
+    if (node->loader.is_starting)
+        return; /* it enters again, once it knows where its data is */
     if (stream->is_known)
         history_branch(&stream->history, node_random_id(node), stream_offset(stream));
     else
         stream->history = (struct history){.id = node_random_id(node)};
+    if (stream->is_torn)
+        aof_rebuild(node, true);
     stream->is_known = stream->must_select = true;
+    stream->is_torn = stream->is_stuck = false;
     feeds_close_all(node, "this node became a master, under a new id");
 }
 
@@ -59,6 +64,12 @@ static const char *sync_refusal(const struct node *node)
     return NULL;
 }
 
+static bool is_stopped(const struct node *node)
+{
+    (void)node;
+    return false;
+}
+
 static bool expires_by(const struct node *node, enum expire_strategy strategy)
 {
     return node->config.expire_strategy == strategy && !node->active_expiry_is_off &&
@@ -81,7 +92,8 @@ static void tick(struct node *node)
     struct master *master = master_of(node);
     if (expires_by(node, EXPIRE_SAMPLED))
         sampled_expiry_on_tick(&master->sampled, node);
-    if (node->feeds.count == 0 || node->shutdown.state != SHUTDOWN_NONE) {
+    if (node->feeds.count == 0 || node->shutdown.state != SHUTDOWN_NONE ||
+        aof_refusal(&node->aof)) {
         master->pinged_at_us = node->monotonic_us;
     } else if (node->monotonic_us - master->pinged_at_us >=
                node->config.repl_ping_period_s * US_PER_S) {
@@ -126,6 +138,7 @@ const struct role master_role = {
     .guarded_flags = guarded_flags,
     .refusal = refusal,
     .sync_refusal = sync_refusal,
+    .is_stopped = is_stopped,
     .work = work,
     .tick = tick,
     .describe = describe,

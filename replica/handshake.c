@@ -23,20 +23,39 @@ static void on_greeting(struct link *link, struct bytes line)
     }
     char room[NUMBER_INTEGER_BYTES];
     link->state = LINK_INTRODUCING;
-    link->replies_left = 2;
+    link->replies_left = 3;
+    link->offered = (struct history){0};
     link_send(link,
               (struct bytes[]){BYTES("REPLCONF"), BYTES("listening-port"),
                                number_format(room, link->node->config.port)},
               3);
     link_send(link,
               (struct bytes[]){BYTES("REPLCONF"), BYTES("capa"), BYTES("eof"), BYTES("capa"),
-                               BYTES("psync2")},
-              5);
+                               BYTES("psync2"), BYTES("capa"), BYTES("ebb")},
+              7);
+    link_send(link, (struct bytes[]){BYTES("REPLCONF"), BYTES("ebb-history"), BYTES("*")}, 3);
+}
+
+static void note_history(struct link *link, struct bytes line)
+{
+    struct bytes prefix = BYTES("+HISTORY ");
+    if (!bytes_starts_with(line, prefix) || line.size <= prefix.size + HISTORY_ID_BYTES)
+        return;
+    line = bytes_skip(line, prefix.size);
+    if (!history_id_parse(bytes_prefix(line, HISTORY_ID_BYTES), &link->offered.id) ||
+        !history_parse_ancestors(&link->offered, bytes_skip(line, HISTORY_ID_BYTES + 1)))
+        link->offered = (struct history){0};
+}
+
+static bool can_resume(const struct stream *stream)
+{
+    return stream->is_known && !stream->is_stuck;
 }
 
 /* A master that does not know an option can still serve us, so errors pass. */
-static void on_introduction(struct link *link)
+static void on_introduction(struct link *link, struct bytes line)
 {
+    note_history(link, line);
     if (--link->replies_left > 0)
         return;
     const struct stream *stream = &link->node->stream;
@@ -45,8 +64,8 @@ static void on_introduction(struct link *link)
     link_send(
         link,
         (struct bytes[]){BYTES("PSYNC"),
-                         stream->is_known ? bytes_from(stream->history.id.text) : BYTES("?"),
-                         number_format(room, stream->is_known ? stream_offset(stream) + 1 : -1)},
+                         can_resume(stream) ? bytes_from(stream->history.id.text) : BYTES("?"),
+                         number_format(room, can_resume(stream) ? stream_offset(stream) + 1 : -1)},
         3);
 }
 
@@ -55,12 +74,50 @@ static void on_continue(struct link *link, const struct history_id *id)
     struct node *node = link->node;
     struct stream *stream = &node->stream;
     if (!history_id_equal(id, &stream->history.id)) {
-        history_branch(&stream->history, *id, stream_offset(stream));
+        if (history_id_equal(id, &link->offered.id))
+            stream->history = link->offered;
+        else
+            history_branch(&stream->history, *id, stream_offset(stream));
         feeds_close_all(node, "the stream goes on under a new id");
     }
     log_event(&node->log, LOG_NOTICE, "Resuming from master %s:%d at offset %" PRId64, link->host,
               link->port, stream_offset(stream));
     link_start_streaming(link);
+}
+
+/* Whether a snapshot of the offered history would lack some of what this node has. */
+static bool would_discard(const struct link *link)
+{
+    const struct stream *stream = &link->node->stream;
+    return dataset_key_count(&link->node->store.dataset) > 0 &&
+           !(stream->is_known && history_contains(&link->offered, link->offered_offset,
+                                                  &stream->history.id, stream_offset(stream)));
+}
+
+static void on_full_sync(struct link *link, const struct history_id *id)
+{
+    struct node *node = link->node;
+    if (!history_id_equal(id, &link->offered.id))
+        link->offered = (struct history){.id = *id};
+    bool discards = would_discard(link);
+    if (discards && node->config.on_new_history == NEW_HISTORY_REFUSE &&
+        !node->config.replicaof.is_ordered) {
+        link->error.size = 0;
+        buffer_append(
+            &link->error,
+            BYTES("the master's data is of another history, and replica-on-new-history is refuse"));
+        link_stop(link, "To let it replace this node's data");
+        return;
+    }
+    const char *reason = discards                 ? "its data is of another history"
+                         : !node->stream.is_known ? "this node has no earlier data"
+                         : node->stream.is_stuck  ? "its stream could not be applied"
+                                                  : "it cannot resume from this node's offset";
+    link->needs_backup = discards && node->config.on_new_history != NEW_HISTORY_FOLLOW;
+    link->state = LINK_AWAITING_SNAPSHOT;
+    node->feeds.last_full_sync_reason = reason;
+    log_event(&node->log, LOG_NOTICE, "Full sync from master %s:%d: %s", link->host, link->port,
+              reason);
 }
 
 static void on_answer(struct link *link, struct bytes line)
@@ -70,15 +127,12 @@ static void on_answer(struct link *link, struct bytes line)
     struct words words = {0};
     size_t count = words_split(&words, line) ? words.count : 0;
     bool has_id = count >= 2 && history_id_parse(words.items[1], &id);
-    if (stream->is_known && (count == 1 || has_id) && bytes_is(words.items[0], "+continue")) {
+    if (can_resume(stream) && (count == 1 || has_id) && bytes_is(words.items[0], "+continue")) {
         on_continue(link, &id);
     } else if (count == 3 && has_id && bytes_is(words.items[0], "+fullresync") &&
                number_parse(words.items[2], &link->offered_offset) && link->offered_offset >= 0 &&
                link->offered_offset < INT64_MAX / 2) {
-        link->offered_id = id;
-        link->state = LINK_AWAITING_SNAPSHOT;
-        log_event(&link->node->log, LOG_NOTICE, "Full sync from master %s:%d", link->host,
-                  link->port);
+        on_full_sync(link, &id);
     } else {
         unexpected(link, "PSYNC", line);
     }
@@ -87,7 +141,7 @@ static void on_answer(struct link *link, struct bytes line)
 
 static void on_snapshot_header(struct link *link, struct bytes line)
 {
-    link->intake = intake_create(link->node, line);
+    link->intake = intake_create(link->node, line, link->needs_backup);
     if (link->intake)
         link->state = LINK_RECEIVING;
     else
@@ -99,7 +153,7 @@ static void on_line(struct link *link, struct bytes line)
     if (link->state == LINK_GREETING)
         on_greeting(link, line);
     else if (link->state == LINK_INTRODUCING)
-        on_introduction(link);
+        on_introduction(link, line);
     else if (link->state == LINK_ASKING)
         on_answer(link, line);
     else

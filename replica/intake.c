@@ -5,7 +5,7 @@
 
 #include <inttypes.h>
 
-struct intake *intake_create(struct node *node, struct bytes header)
+struct intake *intake_create(struct node *node, struct bytes header, bool needs_backup)
 {
     int64_t size = -1;
     struct bytes prefix = BYTES("$EOF:");
@@ -15,7 +15,10 @@ struct intake *intake_create(struct node *node, struct bytes header)
                        number_parse(bytes_skip(header, 1), &size) && size > 0))
         return NULL;
     struct intake *intake = memory_alloc(sizeof *intake);
-    *intake = (struct intake){.node = node, .announced_bytes = size};
+    *intake = (struct intake){.node = node,
+                              .announced_bytes = size,
+                              .needs_backup = needs_backup,
+                              .keeps_file = !node->config.appendonly};
     if (has_mark)
         bytes_put(intake->mark, bytes_skip(header, prefix.size));
     rdb_reader_init(&intake->reader, &node->store, node->config.rdbchecksum);
@@ -42,18 +45,29 @@ static enum intake_status read_ending(struct intake *intake, struct bytes rest, 
                : refuse(intake, "the announced mark does not follow it");
 }
 
+static enum intake_status await_backup(struct intake *intake)
+{
+    enum backup_status status = backup_ensure(intake->node);
+    if (status == BACKUP_FAILED)
+        return refuse(
+            intake,
+            "the data that it would replace cannot be saved first (replica-on-new-history)");
+    return status == BACKUP_DONE ? INTAKE_DONE : INTAKE_WAITING;
+}
+
 enum intake_status intake_read(struct intake *intake, struct bytes input, size_t *used)
 {
     struct node *node = intake->node;
     int64_t started_at_us = node_read_stopwatch(node);
     while (!intake->is_parsed) {
-        if (!incoming_has_room(node))
+        if (intake->keeps_file && !incoming_has_room(node))
             return INTAKE_WAITING;
         uint64_t left = (uint64_t)intake->announced_bytes - intake->received_bytes;
         struct bytes window = bytes_prefix(input, left);
         size_t parsed;
         enum rdb_status status = rdb_reader_step(&intake->reader, window, &parsed);
-        incoming_append(node, bytes_prefix(window, parsed));
+        if (intake->keeps_file)
+            incoming_append(node, bytes_prefix(window, parsed));
         intake->received_bytes += parsed;
         *used += parsed;
         input = bytes_skip(input, parsed);
@@ -65,20 +79,20 @@ enum intake_status intake_read(struct intake *intake, struct bytes input, size_t
         if (!intake->is_parsed && node_slice_is_over(node, started_at_us))
             return INTAKE_MORE;
     }
-    return read_ending(intake, input, used);
+    enum intake_status status = intake->has_ended ? INTAKE_DONE : read_ending(intake, input, used);
+    intake->has_ended = status == INTAKE_DONE;
+    return intake->has_ended && intake->needs_backup ? await_backup(intake) : status;
 }
 
-void intake_install(struct intake *intake, const struct history_id *id, int64_t offset)
+void intake_install(struct intake *intake, const struct history *history, int64_t offset)
 {
     struct node *node = intake->node;
-    const struct rdb_position *position = &intake->reader.position;
-    bool has_ancestors = position->known && history_id_equal(&position->history.id, id);
-    struct history history = has_ancestors ? position->history : (struct history){.id = *id};
     feeds_close_all(node, "this node's data was replaced by a full sync");
     saver_restart(node);
     loader_install(node, rdb_reader_take(&intake->reader));
-    stream_restart(&node->stream, &history, offset, position->db);
+    node_restart_stream(node, history, offset, intake->reader.position.db);
     incoming_commit(node);
+    aof_rebuild(node, true);
     log_event(&node->log, LOG_NOTICE,
               "Full sync done: %zu keys in %" PRIu64 " bytes, at offset %" PRId64,
               intake->reader.key_count, intake->received_bytes, offset);

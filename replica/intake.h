@@ -18,17 +18,20 @@ struct intake {
     char mark[HISTORY_ID_BYTES];
     uint64_t received_bytes;
     bool is_parsed;
+    bool has_ended;
+    bool needs_backup;
+    bool keeps_file; /* with the log on, its new base does that job */
     struct rdb_reader reader;
 };
 
 /* `header` is the line before the snapshot: "$<size>" or "$EOF:<mark>". NULL if it is neither. */
-struct intake *intake_create(struct node *node, struct bytes header);
+struct intake *intake_create(struct node *node, struct bytes header, bool needs_backup);
 
 /* Adds what it consumed of `input` to `used`. */
 enum intake_status intake_read(struct intake *intake, struct bytes input, size_t *used);
 
 /* After INTAKE_DONE: makes it the node's data and file, at that place in that stream. */
-void intake_install(struct intake *intake, const struct history_id *id, int64_t offset);
+void intake_install(struct intake *intake, const struct history *history, int64_t offset);
 
 /* `intake` may be NULL. */
 void intake_free(struct intake *intake);

@@ -16,7 +16,9 @@
 /* A link that lasted this long starts over with the shortest backoff. */
 #define STABLE_US (200 * US_PER_MS)
 
+/* Acknowledging by bytes too lets the master drop what has arrived. */
 #define ACK_PERIOD_US US_PER_S
+#define ACK_PERIOD_BYTES ((int64_t)(512 * KIB))
 
 void link_init(struct link *link, struct node *node)
 {
@@ -97,6 +99,7 @@ static void acknowledge(struct link *link)
     char room[NUMBER_INTEGER_BYTES];
     struct bytes offset = number_format(room, stream_offset(&link->node->stream));
     link->client->ack_is_wanted = false;
+    link->acked_offset = stream_offset(&link->node->stream);
     link->acked_at_us = link->node->monotonic_us;
     link_send(link, (struct bytes[]){BYTES("REPLCONF"), BYTES("ACK"), offset}, 3);
 }
@@ -106,7 +109,7 @@ void link_start_streaming(struct link *link)
     link->state = LINK_STREAMING;
     link->up_since_us = link->node->monotonic_us;
     link->error.size = 0;
-    link->is_torn = false;
+    link->node->config.replicaof.is_ordered = false;
     link->client->db = link->node->stream.db;
     acknowledge(link);
 }
@@ -116,8 +119,7 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
     struct node *node = link->node;
     struct client *client = link->client;
     size_t used = 0;
-    enum intake_status status =
-        pause_holds_writes(&node->pause) ? INTAKE_WAITING : intake_read(link->intake, input, &used);
+    enum intake_status status = intake_read(link->intake, input, &used);
     if (status == INTAKE_MORE) {
         client_schedule(client);
     } else if (status == INTAKE_WAITING) {
@@ -126,10 +128,10 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
         link_fail(link, "its snapshot is refused, and the old data stays: %s",
                   buffer_text(&link->intake->reader.error));
     } else if (status == INTAKE_DONE) {
-        intake_install(link->intake, &link->offered_id, link->offered_offset);
+        intake_install(link->intake, &link->offered, link->offered_offset);
         intake_free(link->intake);
         link->intake = NULL;
-        link_start_streaming(link);
+        link->state = LINK_SETTLING;
         if (node->config.replica_lazy_flush)
             client_schedule(client);
         else
@@ -138,34 +140,40 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
     return used;
 }
 
-static void stop(struct link *link)
+void link_stop(struct link *link, const char *advice)
 {
     struct node *node = link->node;
+    if (link->state == LINK_STREAMING)
+        link->down_since_us = node->monotonic_us;
     link->state = LINK_STOPPED;
-    link->down_since_us = node->monotonic_us;
-    link->is_torn = link->applier.result == APPLY_TORN;
-    link->error.size = 0;
+    log_event(&node->log, LOG_WARNING, "REPLICATION STOPPED: %s. %s, send REPLICAOF %s %d",
+              buffer_text(&link->error), advice, link->host, link->port);
+    client_close(link->client, "replication stopped");
+}
+
+static void stop_at_command(struct link *link)
+{
+    struct node *node = link->node;
     buffer_printf(&link->error, "cannot apply the command after offset %" PRId64 ": %s",
                   stream_offset(&node->stream), buffer_text(&link->applier.failure));
-    log_event(
-        &node->log, LOG_WARNING,
-        "REPLICATION STOPPED: %s. To start over from a snapshot, remove the cause on the master, "
-        "then send REPLICAOF NO ONE and REPLICAOF %s %d",
-        buffer_text(&link->error), link->host, link->port);
-    if (link->is_torn) {
-        /* The data is at no offset now, so nothing may resume from it. */
+    node->stream.is_stuck = true;
+    if (link->applier.result == APPLY_TORN) {
+        /* What came before is logged; the data itself is at no offset now. */
+        aof_flush(node);
+        node->stream.is_torn = true;
         node->stream.is_known = false;
         feeds_close_all(node, "this node's data is at no offset of the stream");
     }
-    client_close(link->client, "replication stopped");
+    link_stop(link, "To start over from a snapshot once the cause is gone");
 }
 
 static size_t follow_stream(struct link *link, struct bytes input)
 {
     size_t used = apply_input(&link->applier, link->client, input);
     if (link->applier.result != APPLY_GOING)
-        stop(link);
-    else if (link->client->ack_is_wanted)
+        stop_at_command(link);
+    else if (link->client->ack_is_wanted ||
+             stream_offset(&link->node->stream) - link->acked_offset >= ACK_PERIOD_BYTES)
         acknowledge(link);
     return used;
 }
@@ -173,10 +181,16 @@ static size_t follow_stream(struct link *link, struct bytes input)
 static size_t run(struct client *client, struct bytes input)
 {
     struct link *link = client->owner;
-    if (LIKELY(link->state == LINK_STREAMING))
-        return follow_stream(link, input);
+    if (UNLIKELY(link->state < LINK_RECEIVING))
+        return handshake_read(link, input);
+    if (UNLIKELY(pause_holds_writes(&link->node->pause))) {
+        client_postpone(client);
+        return 0;
+    }
+    if (link->state == LINK_SETTLING)
+        link_start_streaming(link);
     return link->state == LINK_RECEIVING ? receive_snapshot(link, input)
-                                         : handshake_read(link, input);
+                                         : follow_stream(link, input);
 }
 
 static void connect_to_master(struct link *link)
@@ -222,7 +236,7 @@ void link_tick(struct link *link)
     if (client->state == CLIENT_ACTIVE && !list_is_linked(&client->run_link) &&
         node->monotonic_us - client->active_at_us > node->config.repl_timeout_s * US_PER_S) {
         link_fail(link, "nothing came from it within repl-timeout");
-    } else if (link->state == LINK_RECEIVING &&
+    } else if ((link->state == LINK_RECEIVING || link->state == LINK_SETTLING) &&
                node->monotonic_us - link->acked_at_us >= ACK_PERIOD_US / 2) {
         /* The master may have sent it all, and be waiting to hear from us. */
         link->acked_at_us = node->monotonic_us;

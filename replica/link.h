@@ -1,16 +1,18 @@
 /* The connection to the master.
  *
- *        .-----------<--- an error or a timeout, in any state ---<----------.
- *        v                                                                  |
+ *        .-----------<--- an error or a timeout, in any state ---<-----------.
+ *        v                                                                   |
  *     WAITING --> GREETING --> INTRODUCING --> ASKING ---- +CONTINUE ---> STREAMING
- *     (backoff)     PING        REPLCONF        PSYNC                       ^    |
- *                                                 | +FULLRESYNC             |    | a command that
- *                                                 v                         |    v cannot be
- * applied AWAITING_SNAPSHOT --> RECEIVING --'  STOPPED
+ *     (backoff)     PING        REPLCONF        PSYNC                      ^     |
+ *                                                 | +FULLRESYNC            |     | a command that
+ *                                                 v                        |     | cannot be
+ * applied AWAITING_SNAPSHOT --> RECEIVING --> SETTLING      v
+ *                                     '----- another history, refused -----> STOPPED
  *
  * 1. The node's stream position is always that of its data, so any break can resume from it.
- * 2. Old data is served until the new is whole.
- * 3. STOPPED is left only by REPLICAOF or a restart: going on would skip the command. */
+ * 2. Old data is served until the new is whole, and is saved first if it is of another history.
+ * 3. The link is up only once the log, if it is on, has the new data: that is SETTLING.
+ * 4. STOPPED is left only by REPLICAOF or a restart. */
 #pragma once
 
 #include "replica/intake.h"
@@ -23,6 +25,7 @@ enum link_state {
     LINK_ASKING,
     LINK_AWAITING_SNAPSHOT,
     LINK_RECEIVING,
+    LINK_SETTLING,
     LINK_STREAMING,
     LINK_STOPPED,
 };
@@ -39,11 +42,12 @@ struct link {
     int64_t up_since_us;
     int64_t down_since_us; /* 0 if it was never up */
     int64_t acked_at_us;
+    int64_t acked_offset;
     struct buffer error; /* why it is down */
-    bool is_torn;        /* the data holds part of a transaction */
 
-    int replies_left; /* of the introduction */
-    struct history_id offered_id;
+    int replies_left;       /* of the introduction */
+    struct history offered; /* the master's; only its id if it is a Redis */
+    bool needs_backup;
     int64_t offered_offset;
     struct intake *intake;
     struct applier applier;
@@ -60,3 +64,6 @@ void link_tick(struct link *link);
 void link_send(struct link *link, const struct bytes *args, size_t count);
 PRINTF_LIKE(2) void link_fail(struct link *link, const char *format, ...);
 void link_start_streaming(struct link *link);
+
+/* `error` says why, and `advice` what the operator can do. */
+void link_stop(struct link *link, const char *advice);

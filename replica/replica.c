@@ -49,7 +49,7 @@ static const char *refusal(struct node *node, unsigned flags)
         return "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
     if (!(flags & CMD_READ))
         return NULL;
-    if (link->is_torn)
+    if (node->stream.is_torn)
         return "MASTERDOWN A transaction from the master was applied only in part; see INFO "
                "replication.";
     /* An empty answer would say that the keys do not exist. */
@@ -63,6 +63,11 @@ static const char *refusal(struct node *node, unsigned flags)
 static const char *sync_refusal(const struct node *node)
 {
     return is_up(node) ? NULL : "NOMASTERLINK Can't SYNC while not connected with my master";
+}
+
+static bool is_stopped(const struct node *node)
+{
+    return link_of(node)->state == LINK_STOPPED;
 }
 
 static void work(struct node *node)
@@ -96,7 +101,7 @@ static void describe(struct node *node, struct buffer *out)
 {
     struct link *link = link_of(node);
     int64_t offset = stream_offset(&node->stream);
-    bool is_syncing = link->state == LINK_AWAITING_SNAPSHOT || link->state == LINK_RECEIVING;
+    bool is_syncing = link->state >= LINK_AWAITING_SNAPSHOT && link->state <= LINK_SETTLING;
     info_field(out, "role", "slave");
     info_field(out, "master_host", "%s", link->host);
     info_number(out, "master_port", link->port);
@@ -126,7 +131,8 @@ static void reply_role(struct node *node, struct reply *reply)
         [LINK_WAITING] = "connect",        [LINK_GREETING] = "connecting",
         [LINK_INTRODUCING] = "handshake",  [LINK_ASKING] = "handshake",
         [LINK_AWAITING_SNAPSHOT] = "sync", [LINK_RECEIVING] = "sync",
-        [LINK_STREAMING] = "connected",    [LINK_STOPPED] = "connect",
+        [LINK_SETTLING] = "sync",          [LINK_STREAMING] = "connected",
+        [LINK_STOPPED] = "connect",
     };
     const struct link *link = link_of(node);
     reply_array(reply, 5);
@@ -146,6 +152,7 @@ const struct role replica_role = {
     .guarded_flags = guarded_flags,
     .refusal = refusal,
     .sync_refusal = sync_refusal,
+    .is_stopped = is_stopped,
     .work = work,
     .tick = tick,
     .describe = describe,

@@ -36,6 +36,11 @@ static void reload_command(struct call *call)
     loader_reload(call->node, call->client);
 }
 
+static void loadaof_command(struct call *call)
+{
+    loader_restart(call->node, call->client);
+}
+
 static void object_command(struct call *call)
 {
     const struct entry *entry = find_held(call, call->args[2]);
@@ -122,6 +127,8 @@ static const struct command_row debug_rows[] = {
      "Stops the server for a time."},
     {"reload", reload_command, 2, DEBUGS | CMD_NO_MULTI, NO_KEYS, "",
      "Saves a snapshot and loads it in place of the data."},
+    {"loadaof", loadaof_command, 2, DEBUGS | CMD_NO_MULTI, NO_KEYS, "",
+     "Drops the data and loads the log, as a restart does."},
     {"object", object_command, 3, DEBUGS, NO_KEYS, "key",
      "Describes a key that is held, even past its deadline."},
     {"populate", populate_command, -3, DEBUGS | CMD_WRITE, NO_KEYS, "count [prefix] [size]",
@@ -134,7 +141,8 @@ static const struct command_row debug_rows[] = {
 };
 
 static const struct command_row rows[] = {
-    {"debug", NULL, -2, DEBUGS | CMD_DEBUG, NO_KEYS, "", "Aids for testing.", debug_rows},
+    {"debug", NULL, -2, DEBUGS | CMD_LOADING | CMD_DEBUG, NO_KEYS, "", "Aids for testing.",
+     debug_rows},
     {0},
 };
 

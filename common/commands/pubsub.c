@@ -76,8 +76,11 @@ static void sunsubscribe_command(struct call *call)
 /* A message published on a replica stays there: the stream is the master's alone. */
 static void publish(struct call *call, enum subscription_kind kind)
 {
-    reply_count(call->reply, pubsub_publish(call->node, kind, call->args[1], call->args[2]));
-    call->changed = call->node->role->owns_stream;
+    /* One in the log was delivered in its time. */
+    bool is_old = call_is_from_stream(call) && call->node->loader.is_starting;
+    reply_count(call->reply,
+                is_old ? 0 : pubsub_publish(call->node, kind, call->args[1], call->args[2]));
+    call->changed = call->node->role->owns_stream && !call->node->loader.is_starting;
 }
 
 static void publish_command(struct call *call)

@@ -30,6 +30,7 @@ static bool set_option(struct call *call, struct bytes name, struct bytes value)
         return (config_is_host(value) && connection_set_label(&offer->ip, value)) ||
                call_fail(call, "ERR REPLCONF ip-address is not a host name or an address");
     if (bytes_is(name, "capa")) {
+        offer->is_ebb |= bytes_is(value, "ebb");
         offer->takes_eof_mark |= bytes_is(value, "eof");
         offer->takes_new_id |= bytes_is(value, "psync2");
     } else if (bytes_is(name, "listening-port")) {
@@ -47,6 +48,16 @@ static bool set_option(struct call *call, struct bytes name, struct bytes value)
     return true;
 }
 
+/* PSYNC's replies carry only the newest id. This tells an ebb replica the whole chain. */
+static void reply_history(struct call *call)
+{
+    const struct history *history = &call->node->stream.history;
+    struct buffer ancestors = {0};
+    history_format_ancestors(history, &ancestors);
+    reply_status(call->reply, "HISTORY %s %s", history->id.text, buffer_text(&ancestors));
+    buffer_free(&ancestors);
+}
+
 /* ACK and GETACK get no reply. */
 static void replconf_command(struct call *call)
 {
@@ -60,6 +71,10 @@ static void replconf_command(struct call *call)
         if (bytes_is(call->args[i], "ack")) {
             if (client->feed && number_parse(call->args[i + 1], &offset))
                 feed_acknowledge(client->feed, offset);
+            return;
+        }
+        if (bytes_is(call->args[i], "ebb-history")) {
+            reply_history(call);
             return;
         }
         if (bytes_is(call->args[i], "getack")) {
@@ -85,7 +100,7 @@ static void replicaof_command(struct call *call)
     if (host && !config_is_host(*host)) {
         call_fail(call, "ERR Invalid master host");
     } else if (host && current->host && port == current->port &&
-               bytes_equal(*host, bytes_from(current->host))) {
+               bytes_equal(*host, bytes_from(current->host)) && !node->role->is_stopped(node)) {
         reply_status(call->reply, "OK Already connected to specified master");
     } else {
         if (host || current->host) {
@@ -115,7 +130,8 @@ static const struct command_row rows[] = {
      "Follows a master, or becomes one."},
     {"slaveof", replicaof_command, 3, LINKS | CMD_STALE, NO_KEYS, "<host port|NO ONE>",
      "An older name for REPLICAOF."},
-    {"role", role_command, 1, CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS, NO_KEYS, "",
+    {"role", role_command, 1,
+     CMD_ADMIN_CATEGORY | CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS, NO_KEYS, "",
      "Returns the node's role, offset and links."},
     {0},
 };

@@ -31,7 +31,7 @@ static void bgsave_command(struct call *call)
     bool may_wait = call->argc == 2 && bytes_is(call->args[1], "schedule");
     if (call->argc > 1 && !may_wait) {
         call_fail_syntax(call);
-    } else if (saver->is_running && !may_wait) {
+    } else if ((saver->is_running || saver->is_requested) && !may_wait) {
         call_fail(call, "ERR Background save already in progress");
     } else {
         /* Inside a transaction it starts after EXEC. */
@@ -42,6 +42,18 @@ static void bgsave_command(struct call *call)
         reply_status(call->reply, "Background saving %s",
                      saver->is_requested ? "scheduled" : "started");
     }
+}
+
+static void bgrewriteaof_command(struct call *call)
+{
+    const struct aof_rewrite *rewrite = &call->node->aof.rewrite;
+    if (rewrite->state != REWRITE_IDLE) {
+        call_fail(call, "ERR Background append only file rewriting already in progress");
+        return;
+    }
+    aof_rewrite_request(call->node);
+    reply_status(call->reply, "Background append only file rewriting %s",
+                 snapshot_can_start(call->node) && call->may_block ? "started" : "scheduled");
 }
 
 static void lastsave_command(struct call *call)
@@ -90,8 +102,10 @@ static const struct command_row rows[] = {
     {"save", save_command, 1, OPERATES | CMD_NO_MULTI, NO_KEYS, "",
      "Writes a snapshot and replies when it is on disk."},
     {"bgsave", bgsave_command, -1, OPERATES, NO_KEYS, "[SCHEDULE]", "Starts to write a snapshot."},
-    {"lastsave", lastsave_command, 1, CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS, NO_KEYS, "",
-     "Returns the Unix time of the last save that succeeded."},
+    {"bgrewriteaof", bgrewriteaof_command, 1, OPERATES, NO_KEYS, "",
+     "Starts to give the log a new base, so that its older files can go."},
+    {"lastsave", lastsave_command, 1, CMD_ADMIN_CATEGORY | CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS,
+     NO_KEYS, "", "Returns the Unix time of the last save that succeeded."},
     {"shutdown", shutdown_command, -1, OPERATES | CMD_ANYTIME | CMD_NO_MULTI, NO_KEYS,
      "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", "Waits for replicas, saves and stops."},
     {0},

@@ -9,6 +9,7 @@ enum { LZF_BEST_RATIO = 88 };
 
 int64_t rdb_get_signed(struct rdb_input *in, size_t size)
 {
+    ASSERT(size >= 1 && size <= 8);
     size_t unused_bits = 64 - 8 * size;
     return (int64_t)(rdb_get_unsigned(in, size) << unused_bits) >> unused_bits;
 }

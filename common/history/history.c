@@ -32,6 +32,9 @@ void history_branch(struct history *history, struct history_id id, int64_t offse
     memmove(history->ancestors + 1, history->ancestors, kept * sizeof *history->ancestors);
     history->ancestors[0] = (struct ancestor){history->id, offset};
     history->ancestor_count = kept + 1;
+    /* A replica may have learnt of an ancestor's end before it got that far. */
+    for (size_t i = 1; i <= kept; i++)
+        history->ancestors[i].last_offset = MIN(history->ancestors[i].last_offset, offset);
     history->id = id;
 }
 

@@ -5,6 +5,7 @@
 void stream_restart(struct stream *stream, const struct history *history, int64_t offset, int db)
 {
     stream->is_known = true;
+    stream->is_torn = stream->is_stuck = false;
     stream->history = *history;
     backlog_reset(&stream->backlog, offset);
     stream->db = db;

@@ -9,6 +9,8 @@ enum { STREAM_ANY_DB = -1 };
 
 struct stream {
     bool is_known; /* false until the data has a place in some history */
+    bool is_torn;  /* the data holds part of a transaction, and so is not known */
+    bool is_stuck; /* what comes next cannot be applied, so only a snapshot helps */
     struct history history;
     struct backlog backlog;
     int db;           /* selected at the end of the stream */

@@ -1,6 +1,7 @@
 #include "io/file_writer.h"
 
 #include "base/memory.h"
+#include "io/files.h"
 
 #include <errno.h>
 
@@ -9,14 +10,6 @@
 
 /* Syncing as it goes keeps the last sync, and any other on that disk, short. */
 #define SYNC_EVERY_BYTES (32 * MIB)
-
-char *file_path(const char *directory, const char *name, const char *suffix)
-{
-    struct buffer path = {0};
-    buffer_printf(&path, "%s/%s%s", directory, name, suffix);
-    buffer_text(&path);
-    return path.data;
-}
 
 static bool attempt(struct file_writer *writer, const char *step, int result)
 {
@@ -79,7 +72,7 @@ static void done(struct io_job *job)
 }
 
 struct file_writer *file_writer_create(struct io *io, const char *directory, const char *name,
-                                       const char *temporary_suffix)
+                                       const char *temporary_name)
 {
     struct file_writer *writer = memory_alloc(sizeof *writer);
     *writer = (struct file_writer){
@@ -88,7 +81,7 @@ struct file_writer *file_writer_create(struct io *io, const char *directory, con
         .file = -1,
         .directory = memory_copy_text(bytes_from(directory)),
         .path = file_path(directory, name, ""),
-        .temporary_path = file_path(directory, name, temporary_suffix),
+        .temporary_path = file_path(directory, temporary_name, ""),
     };
     return writer;
 }

@@ -32,7 +32,7 @@ struct file_writer {
 };
 
 struct file_writer *file_writer_create(struct io *io, const char *directory, const char *name,
-                                       const char *temporary_suffix);
+                                       const char *temporary_name);
 
 void file_writer_pump(struct file_writer *writer);
 void file_writer_commit(struct file_writer *writer);
@@ -50,6 +50,3 @@ static inline bool file_writer_is_over(const struct file_writer *writer)
 
 /* Only once it is over. */
 void file_writer_free(struct file_writer *writer);
-
-/* "directory/name" + suffix, for memory_free. */
-char *file_path(const char *directory, const char *name, const char *suffix);

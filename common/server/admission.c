@@ -12,7 +12,8 @@ unsigned admission_guarded_flags(const struct node *node)
     unsigned flags = CMD_DEBUG | node->role->guarded_flags(node);
     if (node->loader.is_starting || node->pause.scope == PAUSE_ALL)
         flags |= CMD_EVERY;
-    if (pause_holds_writes(&node->pause) || node->store.walk.active || node->saver.last_failed)
+    if (pause_holds_writes(&node->pause) || node->store.walk.active || node->saver.last_failed ||
+        node->retention.is_congested)
         flags |= CHANGING_FLAGS;
     return flags;
 }
@@ -110,15 +111,19 @@ static const char *node_refusal(struct node *node, unsigned flags)
         return flags & CMD_LOADING ? NULL : "LOADING Redis is loading the dataset in memory";
     const char *refusal =
         flags & node->role->guarded_flags(node) ? node->role->refusal(node, flags) : NULL;
+    if (!refusal && flags & (CMD_WRITE | (node->role->owns_stream ? CMD_REPLICATES : 0)))
+        refusal = aof_refusal(&node->aof);
     if (!refusal && flags & CMD_WRITE && saver_refuses_writes(node))
         return "MISCONF The last snapshot could not be saved, so writes are refused "
                "(stop-writes-on-bgsave-error). The server log has the cause.";
     return refusal;
 }
 
-bool admission_waits_for_snapshot(struct node *node, int db, const struct command *command,
-                                  const struct bytes *args, size_t argc)
+bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
+                              const struct bytes *args, size_t argc)
 {
+    if (node->retention.is_congested && command->flags & CHANGING_FLAGS)
+        return true;
     if (!node->snapshot.is_producing || !(command->flags & CMD_WRITE))
         return false;
     if (snapshot_is_congested(node))
@@ -138,18 +143,19 @@ static bool must_wait(struct client *client, const struct command *command,
     struct node *node = client->node;
     if (client->modes & MODE_REPLICA)
         return false;
+    if (!node->role->owns_stream)
+        flags &= ~(unsigned)CMD_REPLICATES;
     if (node->pause.scope == PAUSE_ALL ||
         (flags & CHANGING_FLAGS && pause_holds_writes(&node->pause)))
         return true;
     const struct transaction *transaction = client->transaction;
     if (!transaction)
-        return admission_waits_for_snapshot(node, client->db, command, request->args,
-                                            request->argc);
+        return admission_waits_for_disk(node, client->db, command, request->args, request->argc);
     bool waits = false;
     for (size_t i = 0; command->flags & CMD_RUNS_QUEUE && i < transaction->count; i++) {
         const struct queued_command *queued = &transaction->commands[i];
-        waits |= admission_waits_for_snapshot(node, client->db, queued->command, queued->args,
-                                              queued->argc);
+        waits |=
+            admission_waits_for_disk(node, client->db, queued->command, queued->args, queued->argc);
     }
     return waits;
 }

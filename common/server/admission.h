@@ -18,9 +18,10 @@ unsigned admission_guarded_flags(const struct node *node);
 enum admission admission_check(struct client *client, struct command *command,
                                const struct request *request);
 
-/* Whether a write must wait for a snapshot. `db` is where its keys are. */
-bool admission_waits_for_snapshot(struct node *node, int db, const struct command *command,
-                                  const struct bytes *args, size_t argc);
+/* Whether a write must wait for a snapshot, or for the backlog to move to disk. `db` is where its
+ * keys are. */
+bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
+                              const struct bytes *args, size_t argc);
 
 /* Appends the error for a request that names no command. */
 void admission_describe_unknown(const struct node *node, const struct request *request,

@@ -51,8 +51,8 @@ static bool is_applicable(struct pass *pass, const struct command *command,
 static bool must_wait(struct pass *pass, int db, const struct command *command,
                       const struct request *request)
 {
-    return UNLIKELY(pass->node->snapshot.is_producing) &&
-           admission_waits_for_snapshot(pass->node, db, command, request->args, request->argc);
+    return UNLIKELY(pass->node->snapshot.is_producing || pass->node->retention.is_congested) &&
+           admission_waits_for_disk(pass->node, db, command, request->args, request->argc);
 }
 
 static bool run(struct pass *pass, struct pipeline *pipeline, size_t index)
@@ -103,7 +103,8 @@ static const struct batch *next_in_unit(struct pass *pass, struct bytes *unit)
 static bool unit_must_wait(struct pass *pass, struct bytes unit)
 {
     bool waits = false;
-    while (unit.size > 0 && pass->node->snapshot.is_producing) {
+    while (unit.size > 0 &&
+           (pass->node->snapshot.is_producing || pass->node->retention.is_congested)) {
         const struct batch *batch = next_in_unit(pass, &unit);
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
@@ -220,10 +221,6 @@ static bool take_batch(struct pass *pass)
 size_t apply_input(struct applier *applier, struct client *client, struct bytes input)
 {
     struct pass pass = {applier, client, client->node, input, 0, 0};
-    if (pause_holds_writes(&pass.node->pause)) {
-        postpone(&pass);
-        return 0;
-    }
     while (take_batch(&pass)) {
         if (node_turn_is_spent(pass.node)) {
             client_schedule(client);

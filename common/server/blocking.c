@@ -141,13 +141,12 @@ static struct client *first_to_serve(struct node *node, int db, struct bytes nam
 static void serve(struct client *client, struct bytes name)
 {
     const struct key_wait *wait = client->key_wait;
-    size_t position = reply_position(&client->reply);
+    struct unit unit = dispatch_begin_unit(client);
     struct call call = dispatch_make_call(client, wait->command, wait->args, wait->argc);
     call.woken_by = &name;
-    client->node->clients.current = client;
     dispatch_run_again(&call);
-    end_wait(client, position);
-    dispatch_end_unit(client);
+    end_wait(client, unit.position);
+    dispatch_end_unit(client, call.command, unit);
 }
 
 void blocking_serve(struct node *node)

@@ -17,7 +17,8 @@ void clients_init(struct clients *clients)
 {
     *clients = (struct clients){0};
     struct list *lists[] = {&clients->all,      &clients->sweep,     &clients->runnable,
-                            &clients->writable, &clients->postponed, &clients->closed};
+                            &clients->writable, &clients->postponed, &clients->holding,
+                            &clients->closed};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
     buffer_reserve(&clients->shared_input, READ_BYTES);
@@ -163,8 +164,8 @@ void client_close(struct client *client, const char *reason)
     if (client->state == CLIENT_CLOSED)
         return;
     client->state = CLIENT_CLOSED;
-    struct list *links[] = {&client->link, &client->sweep_link, &client->run_link,
-                            &client->write_link, &client->wait_link};
+    struct list *links[] = {&client->link,       &client->sweep_link, &client->run_link,
+                            &client->write_link, &client->wait_link,  &client->hold_link};
     for (size_t i = 0; i < COUNT_OF(links); i++)
         list_remove(links[i]);
     list_append(&node->clients.closed, &client->link);

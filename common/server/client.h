@@ -46,6 +46,7 @@ struct client_driver {
 struct replica_offer {
     int port;
     char *ip; /* or NULL */
+    bool is_ebb;
     bool takes_eof_mark;
     bool takes_new_id;
     bool wants_snapshot_only;
@@ -76,7 +77,7 @@ struct client {
     struct buffer later_pushes; /* messages to itself, which may not split its own reply */
     int64_t over_soft_limit_since_us;
 
-    struct list link, sweep_link, run_link, write_link, wait_link, monitor_link;
+    struct list link, sweep_link, run_link, write_link, wait_link, hold_link, monitor_link;
     struct timer timer; /* stopped when it is unblocked */
 
     uint64_t id;
@@ -95,7 +96,7 @@ struct client {
 };
 
 struct clients {
-    struct list all, sweep, runnable, writable, postponed, closed;
+    struct list all, sweep, runnable, writable, postponed, holding, closed;
     size_t count;
     uint64_t last_id;
     struct client *current; /* whose command is running */

@@ -43,7 +43,7 @@ static struct command command_from(const struct command_row *row,
     return (struct command){
         .run = row->run,
         .arity = row->arity,
-        .flags = row->flags | CMD_EVERY | (parent ? parent->flags & CMD_DEBUG : 0),
+        .flags = row->flags | CMD_EVERY | (parent ? parent->flags & (CMD_DEBUG | CMD_KEYSPACE) : 0),
         .starts_with_key = row->keys.first == 1,
         .name = bytes_from(row->name),
         .full_name = (char *)buffer_text(&full_name),
@@ -174,11 +174,17 @@ bool command_is_in_category(const struct command *command, const char *category)
         const char *name;
         unsigned flags;
     } implied[] = {
-        {"keyspace", CMD_KEYSPACE}, {"read", CMD_READ},
-        {"write", CMD_WRITE},       {"pubsub", CMD_PUBSUB},
-        {"admin", CMD_ADMIN},       {"fast", CMD_FAST},
-        {"blocking", CMD_BLOCKING}, {"dangerous", CMD_ADMIN | CMD_DANGEROUS},
+        {"keyspace", CMD_KEYSPACE},
+        {"read", CMD_READ},
+        {"write", CMD_WRITE},
+        {"pubsub", CMD_PUBSUB},
+        {"admin", CMD_ADMIN | CMD_ADMIN_CATEGORY},
+        {"fast", CMD_FAST},
+        {"blocking", CMD_BLOCKING},
+        {"dangerous", CMD_ADMIN | CMD_DANGEROUS},
     };
+    if (!command->run && !(command->flags & CMD_ADMIN))
+        return strcmp(category, "slow") == 0;
     for (size_t i = 0; i < COUNT_OF(implied); i++) {
         if (command->flags & implied[i].flags && strcmp(category, implied[i].name) == 0)
             return true;

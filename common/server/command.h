@@ -29,7 +29,9 @@ enum command_flag {
     CMD_SECRET = 1 << 20,     /* its arguments may hold a password */
     CMD_KEYSPACE = 1 << 21,   /* in the ACL category "keyspace", whatever its family */
 
-    CMD_EVERY = 1 << 22, /* set on every command, for a guard that concerns them all */
+    CMD_ADMIN_CATEGORY = 1 << 22, /* in "admin", without being CMD_ADMIN */
+
+    CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
     CMD_ANYTIME = CMD_LOADING | CMD_STALE,
 };
 

@@ -118,5 +118,6 @@ bool config_is_host(struct bytes text)
 void config_set_master(struct config *config, const struct bytes *host, int port)
 {
     memory_free(config->replicaof.host);
-    config->replicaof = (struct master_address){host ? memory_copy_text(*host) : NULL, port, true};
+    config->replicaof =
+        (struct master_address){host ? memory_copy_text(*host) : NULL, port, true, true};
 }

@@ -5,6 +5,8 @@
 #include "store/store.h"
 
 enum expire_strategy { EXPIRE_BY_DEADLINE, EXPIRE_SAMPLED, EXPIRE_NONE };
+enum fsync_policy { FSYNC_EVERY_SECOND, FSYNC_ALWAYS, FSYNC_NEVER };
+enum new_history_policy { NEW_HISTORY_BACKUP, NEW_HISTORY_REFUSE, NEW_HISTORY_FOLLOW };
 enum debug_access { DEBUG_NO, DEBUG_YES, DEBUG_LOCAL };
 enum client_class { CLASS_NORMAL, CLASS_REPLICA, CLASS_PUBSUB, CLASS_COUNT };
 
@@ -51,7 +53,8 @@ struct save_rules {
 struct master_address {
     char *host; /* NULL for none */
     int port;
-    bool is_given; /* also by "no one" */
+    bool is_given;   /* also by "no one" */
+    bool is_ordered; /* by a REPLICAOF that has not led to a sync yet */
 };
 
 struct output_limit {
@@ -94,8 +97,19 @@ struct config {
     bool rdbchecksum;
     int64_t shutdown_timeout_s;
 
+    bool appendonly;
+    int64_t appendfsync;
+    char *appenddirname;
+    char *appendfilename;
+    int64_t aof_rewrite_percent;
+    int64_t aof_rewrite_min_bytes;
+    bool aof_load_truncated;
+
     struct master_address replicaof;
     int64_t repl_backlog_bytes;
+    int64_t repl_backlog_disk_bytes;
+    int64_t repl_backlog_ttl_s;
+    int64_t on_new_history;
     int64_t repl_timeout_s;
     int64_t repl_ping_period_s;
     bool repl_diskless_sync;

@@ -35,17 +35,10 @@ void dispatch_run_nested(struct call *call)
     slowlog_consider(call->client, call->command, call->args, call->argc, spent_us);
 }
 
-static void send_later_pushes(struct client *client)
+void dispatch_send_later_pushes(struct client *client)
 {
     reply_raw(&client->reply, buffer_bytes(&client->later_pushes));
     buffer_free(&client->later_pushes);
-}
-
-void dispatch_end_unit(struct client *client)
-{
-    client->node->clients.current = NULL;
-    if (UNLIKELY(client->later_pushes.size > 0))
-        send_later_pushes(client);
 }
 
 static void silence_if_asked(struct client *client, unsigned modes_before, size_t position)
@@ -115,7 +108,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
     size_t done = 0;
     for (bool going_on = true; going_on && done < batch->count;) {
         struct command *command = pipeline.commands[done];
-        node->clients.current = client;
+        struct unit unit = dispatch_begin_unit(client);
         if (LIKELY(command && command->flags & (CMD_FAST | CMD_QUICK) &&
                    !(command->flags & checked) &&
                    command_takes(command, batch->requests[done].argc))) {
@@ -127,7 +120,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
             checked = checked_flags(client);
             going_on = !node_turn_is_spent(node);
         }
-        dispatch_end_unit(client);
+        dispatch_end_unit(client, command, unit);
         if (UNLIKELY(fifo_size(&node->blocking.signals) > 0))
             blocking_serve(node);
         going_on &= can_go_on(client);

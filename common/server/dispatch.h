@@ -38,5 +38,29 @@ static ALWAYS_INLINE void dispatch_run(struct call *call)
 /* dispatch_run, for a command inside another. It is timed, and sees the same instant. */
 void dispatch_run_nested(struct call *call);
 
-/* Ends the time in which `client` is clients.current. */
-void dispatch_end_unit(struct client *client);
+/* Where the stream and a client's replies stood before a unit. */
+struct unit {
+    int64_t offset;
+    size_t position;
+};
+
+static inline struct unit dispatch_begin_unit(struct client *client)
+{
+    client->node->clients.current = client;
+    return (struct unit){stream_offset(&client->node->stream), reply_position(&client->reply)};
+}
+
+void dispatch_send_later_pushes(struct client *client);
+
+/* A read that expired a key has written to the stream too, but its reply promises nothing. */
+static inline void dispatch_end_unit(struct client *client, const struct command *command,
+                                     struct unit unit)
+{
+    struct node *node = client->node;
+    node->clients.current = NULL;
+    if (UNLIKELY(node->aof.file) && stream_offset(&node->stream) != unit.offset && command &&
+        command->flags & (CMD_WRITE | CMD_RUNS_QUEUE))
+        held_add(client, unit.position);
+    if (UNLIKELY(client->later_pushes.size > 0))
+        dispatch_send_later_pushes(client);
+}

@@ -1,4 +1,4 @@
-/* The life of a feed, and the stream. Full syncs are in feed_snapshot.c. */
+/* The life of a feed. What it is sent is in feed_snapshot.c and feed_stream.c. */
 #include "server/feed.h"
 
 #include "base/memory.h"
@@ -7,7 +7,6 @@
 #include "server/output.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 void feeds_init(struct feeds *feeds)
 {
@@ -32,7 +31,20 @@ static struct feed *create(struct client *client, bool used_psync)
     client->modes |= MODE_REPLICA;
     list_append(&node->feeds.all, &feed->link);
     node->feeds.count++;
+    if (client->offer.port)
+        retention_stop_awaiting(node, feed->ip, client->offer.port);
     return feed;
+}
+
+static bool has_successor(const struct feed *feed)
+{
+    LIST_EACH (link, &feed->client->node->feeds.all) {
+        const struct feed *other = feed_in_all(link);
+        if (other != feed && other->client->offer.port == feed->client->offer.port &&
+            strcmp(other->ip, feed->ip) == 0)
+            return true;
+    }
+    return false;
 }
 
 void feed_end(struct feed *feed, const char *reason)
@@ -40,10 +52,13 @@ void feed_end(struct feed *feed, const char *reason)
     struct node *node = feed->client->node;
     log_event(&node->log, LOG_NOTICE, "Lost replica %s:%d: %s", feed->ip, feed->client->offer.port,
               reason);
+    if (feed->has_synced && feed->client->offer.port && !has_successor(feed))
+        retention_await(node, feed->ip, feed->client->offer.port, feed_needed_offset(feed));
     feed->client->feed = NULL;
     list_remove(&feed->link);
     node->feeds.count--;
     file_reader_free(feed->snapshot);
+    file_reader_free(feed->spill);
     memory_free(feed->ip);
     memory_free(feed);
 }
@@ -52,16 +67,16 @@ static void start_full_sync(struct feed *feed, const char *reason)
 {
     struct node *node = feed->client->node;
     node->stats.sync_full++;
-    snprintf(node->feeds.last_full_sync_reason, sizeof node->feeds.last_full_sync_reason, "%s",
-             reason);
+    node->feeds.last_full_sync_reason = reason;
     log_event(&node->log, LOG_NOTICE, "Replica %s:%d needs a full sync: %s", feed->ip,
               feed->client->offer.port, reason);
     node_wake_now(node);
 }
 
 /* Why the replica cannot go on from where it is, or NULL. */
-static const char *obstacle(const struct stream *stream, struct bytes id_text, int64_t offset)
+static const char *obstacle(const struct node *node, struct bytes id_text, int64_t offset)
 {
+    const struct stream *stream = &node->stream;
     struct history_id id;
     if (!history_id_parse(id_text, &id))
         return "it has no earlier data";
@@ -69,7 +84,7 @@ static const char *obstacle(const struct stream *stream, struct bytes id_text, i
         return "its data is of another history";
     if (!history_contains(&stream->history, stream_offset(stream), &id, offset))
         return "it has writes that this node does not";
-    if (!backlog_holds(&stream->backlog, offset))
+    if (offset < retention_first_offset(node))
         return "what it missed is no longer in the backlog";
     return NULL;
 }
@@ -79,7 +94,7 @@ void feed_start_psync(struct client *client, struct bytes id, int64_t next_offse
     struct node *node = client->node;
     struct feed *feed = create(client, true);
     int64_t offset = MAX(next_offset, 0) - 1;
-    const char *reason = obstacle(&node->stream, id, offset);
+    const char *reason = obstacle(node, id, offset);
     if (reason) {
         node->stats.sync_partial_err += !bytes_is(id, "?");
         start_full_sync(feed, reason);
@@ -87,7 +102,8 @@ void feed_start_psync(struct client *client, struct bytes id, int64_t next_offse
     }
     node->stats.sync_partial_ok++;
     feed->state = FEED_ONLINE;
-    feed->offset = feed->acked_offset = offset;
+    feed->offset = feed->acked_offset = feed->safe_offset = offset;
+    feed->has_synced = true;
     reply_status(&client->reply, "CONTINUE%s%s", client->offer.takes_new_id ? " " : "",
                  client->offer.takes_new_id ? node->stream.history.id.text : "");
     log_event(&node->log, LOG_NOTICE,
@@ -106,60 +122,11 @@ void feed_acknowledge(struct feed *feed, int64_t offset)
     feed->heard_at_us = node->monotonic_us;
     if (feed->state == FEED_AWAITING_ACK)
         feed_go_online(feed);
-    if (feed->state == FEED_ONLINE && offset <= feed->offset)
-        feed->acked_offset = MAX(feed->acked_offset, offset);
-}
-
-size_t feed_unsent_bytes(const struct feed *feed)
-{
-    if (feed->state == FEED_AWAITING_SNAPSHOT || feed->client->offer.wants_snapshot_only)
-        return 0;
-    return (size_t)(stream_offset(&feed->client->node->stream) - feed->offset);
-}
-
-/* Returns false if that closed the client. */
-static bool send_stream(struct feed *feed)
-{
-    struct client *client = feed->client;
-    const struct backlog *backlog = &client->node->stream.backlog;
-    if (feed->state != FEED_ONLINE || client->write_is_blocked || feed_unsent_bytes(feed) == 0)
-        return true;
-    if (fifo_size(&client->reply.out) == 0) {
-        struct bytes parts[IO_WRITE_PARTS];
-        size_t count = 0;
-        for (int64_t at = feed->offset; count < COUNT_OF(parts) && at < backlog->end_offset;
-             count++) {
-            parts[count] = backlog_read(backlog, at);
-            at += (int64_t)parts[count].size;
-        }
-        size_t sent = client_send(client, parts, count);
-        if (!client->feed)
-            return false;
-        feed->offset += (int64_t)sent;
-    }
-    if (!client->write_is_blocked && feed_unsent_bytes(feed) > 0)
-        node_wake_now(client->node);
-    return true;
-}
-
-/* What the backlog would keep anyway does not count against a replica. */
-static bool is_within_limit(struct feed *feed)
-{
-    size_t unsent = feed_unsent_bytes(feed);
-    bool is_free = unsent <= (size_t)feed->client->node->config.repl_backlog_bytes;
-    return !client_enforce_limit(feed->client, is_free ? 0 : unsent);
-}
-
-void feeds_flush(struct node *node)
-{
-    int64_t end = stream_offset(&node->stream);
-    int64_t keep_from = end - MIN(end, node->config.repl_backlog_bytes);
-    LIST_EACH (link, &node->feeds.all) {
-        struct feed *feed = feed_in_all(link);
-        if (send_stream(feed) && is_within_limit(feed))
-            keep_from = MIN(keep_from, end - (int64_t)feed_unsent_bytes(feed));
-    }
-    backlog_trim(&node->stream.backlog, keep_from);
+    if (feed->state != FEED_ONLINE || offset > feed->offset)
+        return;
+    feed->acked_offset = MAX(feed->acked_offset, offset);
+    feed->safe_offset = MAX(feed->safe_offset, offset);
+    feed->has_synced = true;
 }
 
 void feeds_work(struct node *node)
@@ -171,6 +138,17 @@ void feeds_work(struct node *node)
         if (feed->state == FEED_SENDING_SNAPSHOT)
             feed_send_snapshot(feed);
     }
+}
+
+/* While the log cannot be written, no PING can enter the stream. A bare newline stands in for it,
+ * but not for a Redis, which would count it in its offset. */
+static bool needs_newline(const struct feed *feed)
+{
+    const struct node *node = feed->client->node;
+    if (feed->state != FEED_ONLINE)
+        return feed->state <= FEED_SENDING_SNAPSHOT && !feed->has_header;
+    return aof_refusal(&node->aof) && feed->client->offer.is_ebb &&
+           feed->offset >= aof_published_offset(node);
 }
 
 static void tick(struct feed *feed)
@@ -185,8 +163,7 @@ static void tick(struct feed *feed)
     int64_t silence_us = node->monotonic_us - MAX(feed->heard_at_us, client->active_at_us);
     if (silence_us > node->config.repl_timeout_s * US_PER_S) {
         client_close(client, "nothing came from it within repl-timeout");
-    } else if (feed->state <= FEED_SENDING_SNAPSHOT && !feed->has_header &&
-               node->monotonic_us >= feed->keepalive_at_us) {
+    } else if (needs_newline(feed) && node->monotonic_us >= feed->keepalive_at_us) {
         feed->keepalive_at_us = node->monotonic_us + US_PER_S / 2;
         client_push(client, BYTES("\n"));
     }

@@ -4,8 +4,9 @@
  *     PSYNC or SYNC --> AWAITING_SNAPSHOT --> SENDING_SNAPSHOT --> AWAITING_ACK --> ONLINE
  *
  * A feed holds no copy of anything: it reads the snapshot from its file as that grows, and is an
- * offset into the backlog. AWAITING_ACK is only for a snapshot that ends with a mark: Redis finds
- * the mark only if nothing follows it, so the stream waits for the first acknowledgement. */
+ * offset into the backlog, in memory or on disk. AWAITING_ACK is only for a snapshot that ends with
+ * a mark: Redis finds the mark only if nothing follows it, so the stream waits for the first
+ * acknowledgement. */
 #pragma once
 
 #include "base/list.h"
@@ -25,6 +26,9 @@ struct feed {
     char *ip;
     int64_t offset; /* sent so far; set once it has a snapshot */
     int64_t acked_offset;
+    int64_t safe_offset;       /* it has no less, or will have once its snapshot is in */
+    bool has_synced;           /* so it can resume */
+    struct file_reader *spill; /* while it is so far behind that it reads from disk */
     int64_t created_at_us;
     int64_t heard_at_us; /* an acknowledgement, or progress of the snapshot */
     int64_t keepalive_at_us;
@@ -38,7 +42,7 @@ struct feed {
 struct feeds {
     struct list all;
     size_t count;
-    char last_full_sync_reason[160];
+    const char *last_full_sync_reason; /* of one that this node gave or took; NULL before any */
 };
 
 void feeds_init(struct feeds *feeds);
@@ -54,7 +58,10 @@ void feed_end(struct feed *feed, const char *reason);
 
 size_t feed_unsent_bytes(const struct feed *feed);
 
-/* Sends the stream, then trims the backlog. */
+/* The lowest offset that it would resume from if its link broke now. */
+int64_t feed_needed_offset(const struct feed *feed);
+
+/* Sends the stream. */
 void feeds_flush(struct node *node);
 void feeds_work(struct node *node);
 void feeds_tick(struct node *node);

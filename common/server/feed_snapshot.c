@@ -5,9 +5,6 @@
 
 #include <inttypes.h>
 
-/* The next chunk is read only when less than this is waiting for the socket. */
-#define LOW_WATER_BYTES (128 * KIB)
-
 /* Any snapshot serves, whoever started it, as long as the stream since it is still at hand. */
 static bool can_join(const struct node *node)
 {
@@ -33,7 +30,7 @@ void feed_await_snapshot(struct feed *feed)
         return;
     const struct rdb_position *position = &node->snapshot.position;
     feed->state = FEED_SENDING_SNAPSHOT;
-    feed->offset = position->offset;
+    feed->offset = feed->safe_offset = position->offset;
     feed->snapshot = file_reader_follow(node->snapshot.file->shared);
     feed->uses_mark = uses_mark;
     feed->mark = node_random_id(node);
@@ -86,7 +83,7 @@ void feed_send_snapshot(struct feed *feed)
     /* The header waits for the first chunk: until then, newlines can keep the link alive. */
     if (!feed->has_header && !file->error && (file->size == 0 || !send_header(feed)))
         return;
-    if (fifo_size(&client->reply.out) >= LOW_WATER_BYTES)
+    if (fifo_size(&client->reply.out) >= FEED_LOW_WATER_BYTES)
         return;
     enum file_read_result result = file_reader_read(feed->snapshot, &client->reply.out.buffer);
     if (result == READ_FAILED || (!feed->has_header && file->error)) {

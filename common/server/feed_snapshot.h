@@ -3,6 +3,9 @@
 
 #include "server/feed.h"
 
+/* A file's next chunk is read only when less than this is waiting for the socket. */
+#define FEED_LOW_WATER_BYTES (128 * KIB)
+
 void feed_await_snapshot(struct feed *feed);
 
 /* May close the client. */

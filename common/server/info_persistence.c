@@ -9,8 +9,8 @@ static double percent(uint64_t part, uint64_t whole)
 static void describe_loading(const struct node *node, struct buffer *out)
 {
     const struct loader *loader = &node->loader;
-    uint64_t total = loader->file->shared->size;
-    uint64_t done = loader->reader.read_bytes;
+    uint64_t done, total;
+    loader_progress(loader, &done, &total);
     double spent_s = (double)(node->monotonic_us - loader->started_at_us) / US_PER_S;
     info_number(out, "loading_start_time", loader->started_at_s);
     info_count(out, "loading_total_bytes", total);
@@ -18,6 +18,34 @@ static void describe_loading(const struct node *node, struct buffer *out)
     info_field(out, "loading_loaded_perc", "%.2f", percent(done, total));
     info_field(out, "loading_eta_seconds", "%.0f",
                done ? spent_s * (double)(total - done) / (double)done : 1);
+}
+
+static void describe_log(const struct node *node, struct buffer *out)
+{
+    const struct aof *aof = &node->aof;
+    const struct aof_rewrite *rewrite = &aof->rewrite;
+    bool is_running = rewrite->state != REWRITE_IDLE;
+    bool is_backing_off = rewrite->not_before_us > node->monotonic_us;
+    info_count(out, "aof_enabled", node->config.appendonly);
+    info_count(out, "aof_rewrite_in_progress",
+               is_running || (rewrite->is_wanted && !is_backing_off));
+    info_count(out, "aof_rewrite_scheduled", rewrite->is_wanted && (is_running || is_backing_off));
+    info_number(out, "aof_last_rewrite_time_sec",
+                rewrite->last_duration_us < 0 ? -1 : rewrite->last_duration_us / US_PER_S);
+    info_number(out, "aof_current_rewrite_time_sec",
+                is_running ? (node->monotonic_us - rewrite->started_at_us) / US_PER_S : -1);
+    info_field(out, "aof_last_bgrewrite_status", "%s", rewrite->failures ? "err" : "ok");
+    info_count(out, "aof_rewrites", rewrite->count);
+    info_count(out, "aof_rewrites_consecutive_failures", rewrite->failures);
+    info_field(out, "aof_last_write_status", "%s", aof_refusal(aof) ? "err" : "ok");
+    if (aof->state == AOF_OFF)
+        return;
+    info_count(out, "aof_current_size", aof_size_bytes(aof));
+    info_count(out, "aof_base_size", aof->rewritten_bytes);
+    info_number(out, "aof_buffer_length",
+                aof->file ? stream_offset(&node->stream) - aof->written_offset : 0);
+    info_count(out, "aof_pending_bio_fsync", aof->sync.file != NULL);
+    info_number(out, "aof_synced_offset", aof->synced_offset);
 }
 
 void info_persistence(struct node *node, struct buffer *out)
@@ -42,9 +70,7 @@ void info_persistence(struct node *node, struct buffer *out)
     info_count(out, "rdb_last_cow_size", 0);
     info_count(out, "rdb_last_load_keys_expired", 0);
     info_count(out, "rdb_last_load_keys_loaded", node->loader.last_key_count);
-    info_count(out, "aof_enabled", 0);
-    info_count(out, "aof_rewrite_in_progress", 0);
-    info_count(out, "aof_rewrite_scheduled", 0);
+    describe_log(node, out);
     if (node->loader.file)
         describe_loading(node, out);
 }

@@ -40,7 +40,11 @@ void info_replication(struct node *node, struct buffer *out)
                 history->ancestor_count ? history->ancestors[0].last_offset + 1 : -1);
     info_count(out, "repl_backlog_active", 1);
     info_number(out, "repl_backlog_size", node->config.repl_backlog_bytes);
-    info_number(out, "repl_backlog_first_byte_offset", backlog->start_offset + 1);
-    info_number(out, "repl_backlog_histlen", backlog->end_offset - backlog->start_offset);
-    info_field(out, "last_full_sync_reason", "%s", node->feeds.last_full_sync_reason);
+    info_number(out, "repl_backlog_first_byte_offset", retention_first_offset(node) + 1);
+    info_number(out, "repl_backlog_histlen", backlog->end_offset - retention_first_offset(node));
+    info_number(out, "repl_backlog_disk_bytes",
+                node->retention.spill.end_offset - node->retention.spill.start_offset);
+    info_count(out, "repl_backlog_absent_replicas", node->retention.absent_count);
+    info_field(out, "last_full_sync_reason", "%s",
+               node->feeds.last_full_sync_reason ? node->feeds.last_full_sync_reason : "");
 }

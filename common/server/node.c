@@ -68,6 +68,13 @@ void node_apply_config(struct node *node)
     node->store.access.log_factor = config->lfu_log_factor;
     node->store.access.decay_minutes = config->lfu_decay_minutes;
     slowlog_trim(&node->slowlog, (size_t)config->slowlog_max_len);
+    aof_apply_config(node);
+}
+
+void node_restart_stream(struct node *node, const struct history *history, int64_t offset, int db)
+{
+    retention_clear(node);
+    stream_restart(&node->stream, history, offset, db);
 }
 
 void node_take_role(struct node *node)
@@ -101,6 +108,8 @@ static void init_parts(struct node *node)
     pubsub_init(node);
     list_init(&node->monitors);
     feeds_init(&node->feeds);
+    retention_init(node);
+    aof_init(node);
     saver_init(node);
     loader_init(&node->loader);
     lazyfree_init(&node->lazyfree);
@@ -121,10 +130,8 @@ struct node *node_create(struct io *io, const struct product *product, struct co
     init_parts(node);
     node_take_role(node);
     node->startup_memory_bytes = memory_used();
-    if (listeners_open(node, error) && saver_claim_files(node, error)) {
-        loader_start(node);
+    if (listeners_open(node, error) && saver_claim_files(node, error) && loader_start(node, error))
         return node;
-    }
     node_close(node);
     node_destroy(node);
     return NULL;
@@ -201,11 +208,22 @@ static void work_in_background(struct node *node)
     if (!node->loader.is_starting)
         node->role->work(node);
     incoming_work(node);
+    aof_work(node);
     shutdown_work(node);
     feeds_work(node);
     saver_work(node);
     snapshot_work(node);
     lazyfree_work(node);
+}
+
+static void send_all(struct node *node)
+{
+    /* Log first: after a crash no client or replica may be ahead of us. */
+    aof_flush(node);
+    held_release(node);
+    feeds_flush(node);
+    clients_flush(node);
+    retention_work(node);
 }
 
 void node_turn(struct node *node)
@@ -218,8 +236,7 @@ void node_turn(struct node *node)
     while ((node->has_events_left = handle_next_event(node)) && !node_turn_is_spent(node))
         continue;
     clients_run_scheduled(node);
-    feeds_flush(node);
-    clients_flush(node);
+    send_all(node);
 
     int64_t sent_offset = stream_offset(&node->stream);
     work_in_background(node);
@@ -233,10 +250,13 @@ void node_close(struct node *node)
 {
     node->is_stopped = true;
     listeners_close(node);
+    aof_stop(node);
+    held_release(node);
     clients_flush(node);
     node->role->leave(node);
-    clients_destroy(node);
     loader_destroy(node);
+    clients_destroy(node);
+    retention_clear(node);
     snapshot_abandon(node);
     for (;;) {
         snapshot_close(node);
@@ -248,6 +268,8 @@ void node_close(struct node *node)
             continue;
     }
     saver_release_files(node);
+    aof_destroy(node);
+    retention_destroy(node);
 }
 
 void node_destroy(struct node *node)

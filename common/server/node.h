@@ -4,10 +4,13 @@
 
 #include "base/log.h"
 #include "history/stream.h"
+#include "server/aof.h"
+#include "server/backup.h"
 #include "server/blocking.h"
 #include "server/client.h"
 #include "server/command.h"
 #include "server/feed.h"
+#include "server/held.h"
 #include "server/incoming.h"
 #include "server/latency.h"
 #include "server/lazyfree.h"
@@ -15,6 +18,7 @@
 #include "server/loader.h"
 #include "server/pause.h"
 #include "server/pubsub.h"
+#include "server/retention.h"
 #include "server/role.h"
 #include "server/saver.h"
 #include "server/shutdown.h"
@@ -67,6 +71,9 @@ struct node {
     struct list monitors;
     struct pause pause;
     struct feeds feeds;
+    struct retention retention;
+    struct aof aof;
+    struct backup backup;
     struct snapshot snapshot;
     struct saver saver;
     struct incoming incoming;
@@ -101,6 +108,9 @@ void node_stop(struct node *node, int exit_status);
 
 /* Leaves the current role and enters the one that config.replicaof calls for. */
 void node_take_role(struct node *node);
+
+/* Puts the node, whose data was replaced, at that place in that stream. */
+void node_restart_stream(struct node *node, const struct history *history, int64_t offset, int db);
 
 /* To be called after settings have changed. */
 void node_apply_config(struct node *node);

@@ -25,6 +25,9 @@ struct role {
     /* Why a replica may not sync from this node now, or NULL. */
     const char *(*sync_refusal)(const struct node *node);
 
+    /* Whether it has given up following its master until it is told to again. */
+    bool (*is_stopped)(const struct node *node);
+
     /* Each turn, and hz times a second. Neither runs while data is loading. */
     void (*work)(struct node *node);
     void (*tick)(struct node *node);

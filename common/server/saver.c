@@ -1,6 +1,7 @@
 #include "server/saver.h"
 
 #include "base/memory.h"
+#include "io/files.h"
 #include "server/node.h"
 
 #include <errno.h>
@@ -87,6 +88,21 @@ static void on_saved(struct node *node, const char *error)
     buffer_free(&reply);
 }
 
+static struct file_writer *open_writer(struct node *node, const char *name, const char *suffix)
+{
+    struct buffer temporary = {0};
+    buffer_printf(&temporary, "%s%s", node->config.dbfilename, suffix);
+    struct file_writer *writer =
+        file_writer_create(node->io, node->config.dir, name, buffer_text(&temporary));
+    buffer_free(&temporary);
+    return writer;
+}
+
+struct file_writer *saver_open_copy(struct node *node, const char *name)
+{
+    return open_writer(node, name, SAVING);
+}
+
 void saver_work(struct node *node)
 {
     struct saver *saver = &node->saver;
@@ -102,9 +118,7 @@ void saver_work(struct node *node)
     saver->changes_at_start = node->changes;
     list_move_all(&saver->waiters, &saver->next_waiters);
     log_event(&node->log, LOG_NOTICE, "Saving %zu keys", dataset_key_count(&node->store.dataset));
-    snapshot_start(node,
-                   file_writer_create(node->io, node->config.dir, node->config.dbfilename, SAVING),
-                   on_saved);
+    snapshot_start(node, saver_open_copy(node, node->config.dbfilename), on_saved);
 }
 
 uint64_t saver_request(struct node *node)
@@ -128,14 +142,14 @@ void saver_restart(struct node *node)
 
 struct file_writer *saver_open_incoming(struct node *node)
 {
-    return file_writer_create(node->io, node->config.dir, node->config.dbfilename, INCOMING);
+    return open_writer(node, node->config.dbfilename, INCOMING);
 }
 
 void saver_tick(struct node *node)
 {
     const struct saver *saver = &node->saver;
     const struct save_rules *save = &node->config.save;
-    if (saver->is_running || saver->is_requested ||
+    if (saver->is_running || saver->is_requested || node->stream.is_torn ||
         (saver->last_failed && node->monotonic_us - saver->started_at_us < RETRY_AFTER_US))
         return;
     /* While writes are refused no rule could come due, so a failed save is simply tried again. */

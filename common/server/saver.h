@@ -39,6 +39,9 @@ void saver_restart(struct node *node);
 /* Notes that the file now holds the data as it was after that many changes. */
 void saver_note_saved(struct node *node, uint64_t changes);
 
+/* A writer for a snapshot of the node's own data, in its dir. */
+struct file_writer *saver_open_copy(struct node *node, const char *name);
+
 /* A writer that replaces the snapshot file with one that comes from a master. */
 struct file_writer *saver_open_incoming(struct node *node);
 

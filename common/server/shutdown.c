@@ -65,29 +65,32 @@ static void await_replicas(struct node *node)
     if (behind > 0)
         log_event(&node->log, LOG_WARNING, "%zu replicas have not acknowledged the last writes",
                   behind);
-    if (!wants_save(node)) {
+    shutdown->state = SHUTDOWN_SAVING;
+    shutdown->rewrite_failures = node->aof.rewrite.failures;
+    shutdown->awaited_save = 0;
+    if (wants_save(node)) {
+        saver_restart(node);
+        shutdown->awaited_save = saver_request(node);
+    }
+    node_wake_now(node);
+}
+
+/* A log that is still being built lacks data that was acknowledged. */
+static void await_save(struct node *node)
+{
+    const struct shutdown *shutdown = &node->shutdown;
+    bool saves = shutdown->awaited_save && wants_save(node);
+    bool builds = node->aof.state == AOF_BUILDING && shutdown->options.save != SHUTDOWN_NOSAVE;
+    bool build_failed = builds && node->aof.rewrite.failures > shutdown->rewrite_failures;
+    if ((saves && node->saver.finished_count < shutdown->awaited_save) || (builds && !build_failed))
+        return;
+    if (shutdown->options.force || !(build_failed || (saves && node->saver.last_failed))) {
         stop(node);
         return;
     }
-    shutdown->state = SHUTDOWN_SAVING;
-    saver_restart(node);
-    shutdown->awaited_save = saver_request(node);
-}
-
-static void await_save(struct node *node)
-{
-    if (!wants_save(node)) {
-        stop(node);
-    } else if (node->saver.finished_count >= node->shutdown.awaited_save) {
-        if (!node->saver.last_failed || node->shutdown.options.force) {
-            stop(node);
-            return;
-        }
-        log_event(
-            &node->log, LOG_WARNING,
-            "Not stopping, since that would lose data. Mend the disk, or send SHUTDOWN NOSAVE");
-        shutdown_abort(node);
-    }
+    log_event(&node->log, LOG_WARNING,
+              "Not stopping, since that would lose data. Mend the disk, or send SHUTDOWN NOSAVE");
+    shutdown_abort(node);
 }
 
 void shutdown_work(struct node *node)

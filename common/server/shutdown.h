@@ -20,6 +20,7 @@ struct shutdown {
     int64_t patience_ends_us;
     int64_t offset; /* that replicas should acknowledge */
     uint64_t awaited_save;
+    uint64_t rewrite_failures; /* before it began to wait */
     struct list waiters;
 };
 

@@ -6,8 +6,8 @@
 
 bool snapshot_can_start(const struct node *node)
 {
-    return !node->snapshot.file && !node->store.walk.active && node->stream.unit_depth == 0 &&
-           !node->loader.is_starting;
+    return !node->snapshot.file && !node->snapshot.is_reserved && !node->store.walk.active &&
+           node->stream.unit_depth == 0 && !node->loader.is_starting;
 }
 
 static bool policy_uses_access(int64_t policy)
@@ -83,6 +83,7 @@ static void finish(struct node *node)
         buffer_printf(&error, "cannot %s %s: %s", file->failed_step, file->temporary_path,
                       io_error_text(file->shared->error));
     stop_producing(node);
+    node->snapshot.written_bytes = file->shared->size;
     file_writer_free(file);
     node->snapshot.file = NULL;
     if (done)

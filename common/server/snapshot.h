@@ -15,6 +15,8 @@ struct snapshot {
     struct rdb_writer writer;
     bool is_producing;
     snapshot_done_fn *done;
+    uint64_t written_bytes; /* for `done` */
+    bool is_reserved;       /* for a rewrite of the log, which is about to start one */
 };
 
 /* Whether one can start: none is running, and no transaction is half done. */

@@ -1,0 +1,24 @@
+/* Whole small files and folders. These block: they are for jobs, and for the start. */
+#pragma once
+
+#include "base/buffer.h"
+#include "io/io.h"
+
+/* "directory/name" + suffix, for memory_free. */
+char *file_path(const char *directory, const char *name, const char *suffix);
+
+/* These return 0, a size, or a negative errno. */
+
+/* Appends the file, or its first `limit` bytes, to `out`. */
+int files_read(struct io *io, const char *path, size_t limit, struct buffer *out);
+
+/* Replaces the file, and syncs it but not its folder. */
+int files_write(struct io *io, const char *path, struct bytes contents);
+
+int64_t files_size(struct io *io, const char *path);
+
+/* Appends each name in the folder, with a NUL after it, to `names`. */
+int files_list(struct io *io, const char *directory, struct buffer *names);
+
+/* The name after `name` in such a list, the first for NULL, or NULL after the last. */
+const char *files_next_name(const struct buffer *names, const char *name);

@@ -1,0 +1,109 @@
+#include "server/backup.h"
+
+#include "base/memory.h"
+#include "io/files.h"
+#include "server/node.h"
+
+#include <stdio.h>
+#include <time.h>
+
+static bool is_backup(const char *name)
+{
+    size_t size = strlen(name);
+    return strncmp(name, "discarded-", 10) == 0 && strcmp(name + size - 4, ".rdb") == 0;
+}
+
+static const char *find_largest(const struct backup *backup, const struct buffer *names)
+{
+    const char *largest = backup->name;
+    int64_t largest_size = 0;
+    for (const char *name = NULL; (name = files_next_name(names, name));) {
+        char *path = file_path(backup->directory, name, "");
+        int64_t size = is_backup(name) ? files_size(backup->io, path) : 0;
+        memory_free(path);
+        if (size < 0)
+            return NULL;
+        if (size > largest_size) {
+            largest_size = size;
+            largest = name;
+        }
+    }
+    return largest;
+}
+
+static void prune(struct io_job *job)
+{
+    const struct backup *backup = CONTAINER_OF(job, struct backup, job);
+    struct buffer names = {0};
+    files_list(backup->io, backup->directory, &names);
+    const char *largest = find_largest(backup, &names);
+    for (const char *name = NULL; largest && (name = files_next_name(&names, name));) {
+        if (!is_backup(name) || strcmp(name, largest) == 0 || strcmp(name, backup->name) == 0)
+            continue;
+        char *path = file_path(backup->directory, name, "");
+        backup->io->file_remove(backup->io, path);
+        memory_free(path);
+    }
+    buffer_free(&names);
+}
+
+static void on_pruned(struct io_job *job)
+{
+    struct node *node = CONTAINER_OF(job, struct node, backup.job);
+    node->backup.is_pruning = false;
+    clients_resume_postponed(node);
+}
+
+static void on_saved(struct node *node, const char *error)
+{
+    struct backup *backup = &node->backup;
+    backup->is_running = false;
+    backup->has_failed = error != NULL;
+    backup->has_saved = !error;
+    if (error) {
+        log_event(&node->log, LOG_WARNING,
+                  "Cannot keep a copy of the data that a full sync would replace: %s", error);
+        return;
+    }
+    log_event(&node->log, LOG_WARNING,
+              "The master's data is of another history. What this node had is saved as %s/%s",
+              node->config.dir, backup->name);
+    backup->is_pruning = true;
+    backup->job = (struct io_job){prune, on_pruned};
+    backup->io = node->io;
+    backup->directory = node->config.dir;
+    node->io->submit(node->io, &backup->job);
+}
+
+static void start(struct node *node)
+{
+    struct backup *backup = &node->backup;
+    time_t now_s = (time_t)(node->wall_us / US_PER_S);
+    struct tm parts = {0};
+    char date[32] = "";
+    gmtime_r(&now_s, &parts);
+    strftime(date, sizeof date, "%Y%m%dT%H%M%S", &parts);
+    snprintf(backup->name, sizeof backup->name, "discarded-%s.%03dZ.rdb", date,
+             (int)(node->wall_us / US_PER_MS % MS_PER_S));
+    backup->is_running = true;
+    backup->has_saved = false;
+    backup->saved_changes = node->changes;
+    snapshot_start(node, saver_open_copy(node, backup->name), on_saved);
+}
+
+enum backup_status backup_ensure(struct node *node)
+{
+    struct backup *backup = &node->backup;
+    if (backup->has_failed) {
+        backup->has_failed = false;
+        return BACKUP_FAILED;
+    }
+    if (backup->is_running || backup->is_pruning)
+        return BACKUP_WAITING;
+    /* A transfer that breaks after the copy is made does not call for another. */
+    if (backup->has_saved && backup->saved_changes == node->changes)
+        return BACKUP_DONE;
+    if (snapshot_can_start(node))
+        start(node);
+    return BACKUP_WAITING;
+}

@@ -1,0 +1,49 @@
+/* How much of the stream is kept, and where. The last repl-backlog-size bytes are always in memory.
+ * Older bytes are kept only while a replica, connected or lately lost, may still ask for them; once
+ * there are many, they move to disk, up to repl-backlog-disk-size. */
+#pragma once
+
+#include "server/spill.h"
+
+struct node;
+
+enum { ABSENT_LIMIT = 64 };
+
+struct absent_replica {
+    char *ip;
+    int port;
+    int64_t offset;
+    int64_t since_us;
+};
+
+struct retention {
+    struct spill spill;
+    int64_t retry_at_us; /* after the disk has failed */
+    bool is_congested;
+    size_t absent_count;
+    struct absent_replica absent[ABSENT_LIMIT];
+};
+
+void retention_init(struct node *node);
+void retention_destroy(struct node *node);
+
+/* Forgets all of the stream that is on disk, and whom it was for. */
+void retention_clear(struct node *node);
+
+/* Keeps the stream from `offset` for a replica that is gone. One with port 0 stands for any that
+ * the node had before it started, and lasts five minutes at the most. */
+void retention_await(struct node *node, const char *ip, int port, int64_t offset);
+void retention_stop_awaiting(struct node *node, const char *ip, int port);
+
+/* The lowest offset that a replica may resume from, or -1 if there is no replica. */
+int64_t retention_needed_offset(const struct node *node);
+
+/* The lowest offset that is held, in memory or on disk. */
+int64_t retention_first_offset(const struct node *node);
+
+/* How far behind a replica may be before that counts against its output limit. */
+size_t retention_allowance_bytes(const struct node *node);
+
+/* Moves bytes to disk and drops those that nobody needs. Sets `is_congested` while the disk is so
+ * far behind that writers should wait. */
+void retention_work(struct node *node);
