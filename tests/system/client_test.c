@@ -53,15 +53,13 @@ END_TEST
 START_TEST(timeout_closes_idle_clients_but_not_waiting_ones)
 {
     struct server *master = start_master("--hz 100");
-    struct connection *subscriber = connect_to(master);
-    RUN(subscriber, "SUBSCRIBE news");
     struct connection *popper = block_in(master, "BLPOP jobs 0");
-    struct connection *idler = connect_to(master);
-    RUN(idler, "CONFIG SET timeout 1");
-    EXPECT_CLOSED(idler);
-    struct connection *latecomer = connect_to(master);
-    EXPECT(latecomer, "PUBLISH news late", "1");
-    EXPECT(latecomer, "RPUSH jobs late", "1");
+    struct wire *subscriber = wire_connect(master->port);
+    wire_send(subscriber, "HELLO 3\r\nSUBSCRIBE news\r\n");
+    wire_take_until(subscriber, "news\r\n:1\r\n");
+    RUN(master, "CONFIG SET timeout 1");
+    EXPECT_CLOSED(master);
+    EXPECT_RAW(subscriber, "RPUSH jobs late\r\n", ":1\r\n");
     EXPECT_NEXT(popper, "['jobs', 'late']");
 }
 END_TEST

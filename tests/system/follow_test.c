@@ -72,12 +72,16 @@ END_TEST
 START_TEST(replica_acknowledges_on_getack_and_every_second)
 {
     start_synced("");
-    const char *stream =
-        text("%s%s%s", resp("SET key value"), resp("PING"), resp("REPLCONF GETACK *"));
-    wire_send(master->link, text("\n%s", stream));
-    await_ack(strlen(stream));
-    EXPECT(replica, "GET key", "'value'");
-    EXPECT_STREAM(master->link, text("REPLCONF ACK %zu", OFFSET + strlen(stream)));
+    const char *round = text("%s%s%s", resp("INCR n"), resp("PING"), resp("REPLCONF GETACK *"));
+    int64_t started_at_ms = monotonic_ms();
+    size_t count = 0;
+    /* Until there were more acknowledgements than the clock alone would have brought. */
+    while ((int64_t)count < (monotonic_ms() - started_at_ms) / MS_PER_S + 3) {
+        wire_send(master->link, text("\n%s", round));
+        await_ack(++count * strlen(round));
+    }
+    EXPECT(replica, "GET n", text("'%zu'", count));
+    EXPECT_STREAM(master->link, text("REPLCONF ACK %zu", OFFSET + count * strlen(round)));
 }
 END_TEST
 
@@ -218,6 +222,17 @@ START_TEST(transaction_that_fails_halfway_is_not_served)
 }
 END_TEST
 
+START_TEST(replica_backs_off_after_a_refused_snapshot)
+{
+    start_synced("");
+    reconnect(psync_after(0));
+    int64_t refused_after_ms = monotonic_ms();
+    wire_send(master->link, "+FULLRESYNC " FAKE_ID " 7\r\n$9\r\nREDIS0099");
+    EXPECT_TEXT(fake_master_accept(master), psync_after(0));
+    ck_assert_int_ge(monotonic_ms() - refused_after_ms, MS_PER_S);
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -231,6 +246,7 @@ int main(void)
         {refused_snapshot_leaves_the_old_data_and_says_why, COUNT_OF(bad_snapshots)},
         {command_that_cannot_be_applied_stops_replication_before_it, COUNT_OF(inapplicable)},
         {transaction_that_fails_halfway_is_not_served},
+        {replica_backs_off_after_a_refused_snapshot},
     };
     return run_system_tests("follow", tests, COUNT_OF(tests));
 }

@@ -152,6 +152,18 @@ START_TEST(missing_feature_is_named_in_the_error)
 }
 END_TEST
 
+START_TEST(reply_over_the_output_limit_closes_the_connection)
+{
+    struct server *master = start_master("--client-output-buffer-limit normal 1mb 0 0");
+    RUN(master, "SETRANGE large 2000000 x");
+    struct wire *wire = wire_connect(master->port);
+    wire_send(wire, "GET large\r\n");
+    wire_rest(wire);
+    ck_assert_int_lt(wire->taken_bytes, 2000000);
+    EXPECT_INFO(master, "client_output_buffer_limit_disconnections", "1");
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -166,6 +178,7 @@ int main(void)
         {oversized_input_closes_the_connection},
         {connection_beyond_maxclients_gets_an_error},
         {missing_feature_is_named_in_the_error},
+        {reply_over_the_output_limit_closes_the_connection},
     };
     return run_system_tests("protocol", tests, COUNT_OF(tests));
 }
