@@ -3,12 +3,22 @@
 #include "server/call.h"
 #include "server/footprint.h"
 
-/* Replies null for a missing key. */
-static const struct entry *find(struct call *call)
+/* Replies null for a missing key, and publishes no "keymiss" for it. */
+static const struct entry *peek(struct call *call)
 {
-    const struct entry *entry = call_find_key(call, call->args[2], TOUCH_NO);
+    struct bytes name = call->args[2];
+    const struct entry *entry =
+        store_read(call_store(call), call->db, name, call_hash(call, name), TOUCH_NO);
     if (!entry)
         reply_null(call->reply);
+    return entry;
+}
+
+/* As peek, and counts a hit or a miss. */
+static const struct entry *find(struct call *call)
+{
+    const struct entry *entry = peek(call);
+    ++*(entry ? &call->node->stats.keyspace_hits : &call->node->stats.keyspace_misses);
     return entry;
 }
 
@@ -62,13 +72,9 @@ static void usage_command(struct call *call)
             (samples < 0 && !call_fail_syntax(call)))
             return;
     }
-    struct store *store = call_store(call);
-    const struct entry *entry =
-        store_read(store, call->db, call->args[2], call_hash(call, call->args[2]), TOUCH_NO);
-    if (!entry) {
-        reply_null(call->reply);
+    const struct entry *entry = peek(call);
+    if (!entry)
         return;
-    }
     size_t pointers = entry->deadline == NO_DEADLINE ? 1 : 2;
     reply_count(call->reply, value_memory_bytes(entry) + pointers * sizeof(void *));
 }
@@ -124,7 +130,7 @@ static const struct command_row memory_rows[] = {
 };
 
 static const struct command_row rows[] = {
-    {"object", NULL, -2, 0, NO_KEYS, "", "Looks at how a key is held.", object_rows},
+    {"object", NULL, -2, CMD_KEYSPACE, NO_KEYS, "", "Looks at how a key is held.", object_rows},
     {"memory", NULL, -2, 0, NO_KEYS, "", "Looks at memory.", memory_rows},
     {0},
 };
