@@ -87,24 +87,24 @@ static void auth_command(struct call *call)
         reply_ok(call->reply);
 }
 
+/* As in Redis 7.0, each takes effect even if a later one is wrong. */
 static bool apply_hello_options(struct call *call)
 {
-    const struct bytes *user = NULL;
-    const struct bytes *name = NULL;
-    for (size_t i = 2; i < call->argc; i++) {
+    bool fine = true;
+    for (size_t i = 2; fine && i < call->argc; i++) {
         size_t more = call->argc - 1 - i;
         if (bytes_is(call->args[i], "auth") && more >= 2) {
-            user = &call->args[i + 1];
+            fine = authenticate(call, call->args[i + 1]);
             i += 2;
         } else if (bytes_is(call->args[i], "setname") && more >= 1) {
-            name = &call->args[++i];
+            fine = connection_set_name(call, call->args[++i]);
         } else {
             reply_error(call->reply, "ERR Syntax error in HELLO option '%.*s'",
                         BYTES_SHOWN(call->args[i]));
-            return false;
+            fine = false;
         }
     }
-    return (!user || authenticate(call, *user)) && (!name || connection_set_name(call, *name));
+    return fine;
 }
 
 static void hello_command(struct call *call)
