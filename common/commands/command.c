@@ -63,13 +63,21 @@ static void reply_search(struct reply *reply, const char *step, const char *type
     }
 }
 
+/* Shard channels stand in the key positions, so that proxies route by them, but are no keys. */
+static bool names_channels(const struct command *command)
+{
+    return command->flags & CMD_PUBSUB;
+}
+
 static void reply_key_spec(struct reply *reply, const struct command *command, int index,
                            const char *type, const struct field fields[3])
 {
     reply_map(reply, 3);
     reply_text(reply, "flags");
     reply_set(reply, 1);
-    reply_status(reply, command->flags & CMD_WRITE ? "RW" : "RO");
+    reply_status(reply, names_channels(command)      ? "not_key"
+                        : command->flags & CMD_WRITE ? "RW"
+                                                     : "RO");
     reply_search(reply, "begin_search", "index", &(struct field){"index", index}, 1);
     reply_search(reply, "find_keys", type, fields, 3);
 }
@@ -193,7 +201,8 @@ static void getkeys_command(struct call *call)
     struct words keys = {0};
     if (!command) {
         call_fail(call, "ERR Invalid command specified");
-    } else if (!command->row->keys.first && !command->row->keys.count_at) {
+    } else if ((!command->row->keys.first && !command->row->keys.count_at) ||
+               names_channels(command)) {
         call_fail(call, "ERR The command has no key arguments");
     } else if (!command_takes(command, argc)) {
         call_fail(call, "ERR Invalid number of arguments specified for command");
@@ -216,7 +225,7 @@ static const struct command_row command_rows[] = {
     {"count", count_command, 2, CMD_ANYTIME, NO_KEYS, "", "Counts the commands."},
     {"list", list_command, -2, CMD_ANYTIME, NO_KEYS, "[FILTERBY <ACLCAT category|PATTERN pattern>]",
      "Lists the names of commands."},
-    {"getkeys", getkeys_command, -3, CMD_ANYTIME, NO_KEYS, "command [argument ...]",
+    {"getkeys", getkeys_command, -4, CMD_ANYTIME, NO_KEYS, "command argument [argument ...]",
      "Returns the keys of a whole command."},
     {0},
 };
