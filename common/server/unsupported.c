@@ -7,8 +7,7 @@ static const struct {
 } missing[] = {
     {"streams", NULL,
      "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup "
-     "xrevrange "
-     "xsetid xtrim "},
+     "xrevrange xsetid xtrim "},
     {"geo commands", NULL,
      "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro "
      "geosearch geosearchstore "},
@@ -19,6 +18,13 @@ static const struct {
     {"deadlines on hash fields", NULL,
      "hexpire hexpireat hexpiretime hpersist hpexpire hpexpireat hpexpiretime hpttl httl "},
     {"client tracking", "client", "caching getredir tracking trackinginfo "},
+    {"waiting for replicas", NULL, "wait "},
+    {"a planned handover", NULL, "failover "},
+    {"rewriting the config file", "config", "rewrite "},
+    {"the flags of each key", "command", "getkeysandflags "},
+    {"latency histograms", "latency", "histogram "},
+    {"reports and control of the allocator", "memory", "doctor malloc-stats purge "},
+    {"computer art", NULL, "lolwut "},
     {"modules", NULL, "module "},
     {"cluster mode", NULL, "asking cluster migrate readonly readwrite restore-asking "},
 };
