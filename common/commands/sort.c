@@ -238,16 +238,23 @@ static void find_destination(const struct bytes *args, size_t argc, struct words
         words_add(keys, args[found]);
 }
 
+/* Patterns name keys that the arguments do not give. Having a finder at all makes COMMAND say so,
+ * with the flag "movablekeys". */
+static void find_nothing(const struct bytes *args, size_t argc, struct words *keys)
+{
+    (void)args, (void)argc, (void)keys;
+}
+
 /* clang-format off */
-#define KEY_AND_DESTINATION {1, 1, 1, 0, find_destination}
+#define KEY_AND(find_more) {1, 1, 1, 0, find_more}
 /* clang-format on */
 #define SORT_SYNTAX "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA]"
 
 static const struct command_row rows[] = {
-    {"sort", sort_command, -2, CMD_WRITE | CMD_GROWS | CMD_DANGEROUS, KEY_AND_DESTINATION,
+    {"sort", sort_command, -2, CMD_WRITE | CMD_GROWS | CMD_DANGEROUS, KEY_AND(find_destination),
      SORT_SYNTAX " [STORE destination]",
      "Orders the elements of a list, set or sorted set, and returns or stores them."},
-    {"sort_ro", sort_command, -2, CMD_READ | CMD_DANGEROUS, ONE_KEY, SORT_SYNTAX,
+    {"sort_ro", sort_command, -2, CMD_READ | CMD_DANGEROUS, KEY_AND(find_nothing), SORT_SYNTAX,
      "Orders the elements of a list, set or sorted set, and returns them."},
     {0},
 };

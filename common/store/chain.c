@@ -43,6 +43,7 @@ static struct chunk *add_chunk(struct chain *chain, struct list *next, size_t ca
     size_t block_size = memory_block_size(chunk);
     *chunk = (struct chunk){.capacity = block_size - sizeof *chunk, .size = PACK_START};
     set_count(chunk, 0);
+    ASSERT(next->previous);
     list_append(next, &chunk->link);
     chain->memory_bytes += block_size;
     return chunk;
