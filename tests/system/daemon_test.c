@@ -194,6 +194,7 @@ START_TEST(redis_benchmark_and_redis_cli_work)
         REDIS_BENCHMARK, text("%s -q -n 2000 -c 10 -P 4 -t ping,set,get,incr,mset", address), 0);
     EXPECT_TEXT(report,
                 "...PING_INLINE: ...SET: ...GET: ...INCR: ...MSET...requests per second...");
+    ck_assert_ptr_null(strstr(report, "WARNING"));
     ck_assert_int_ge(
         strtol(run_program(REDIS_CLI, text("%s GET counter:__rand_int__", address), 0), NULL, 10),
         2000);

@@ -154,7 +154,8 @@ END_TEST
 
 START_TEST(stream_that_a_replica_has_not_read_does_not_count)
 {
-    struct server *master = start_master("--maxmemory-policy allkeys-lru");
+    struct server *master =
+        start_master("--maxmemory-policy allkeys-lru --repl-backlog-disk-size 0");
     tap_stream(master);
     write_group(master, "key", "");
     limit_memory(master, counted_bytes(master) + 2 * GROUP_BYTES);

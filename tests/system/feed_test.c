@@ -164,8 +164,8 @@ END_TEST
 
 START_TEST(replica_that_does_not_read_is_dropped_at_its_limit)
 {
-    struct server *master =
-        start_master("--repl-backlog-size 16kb --client-output-buffer-limit replica 1mb 0 0");
+    struct server *master = start_master("--repl-backlog-size 16kb --repl-backlog-disk-size 0 "
+                                         "--client-output-buffer-limit replica 1mb 0 0");
     tap_stream(master);
     WAIT_UNTIL(RUN(master, "FLUSHALL; DEBUG POPULATE 8 key 100000") &&
                info_integer(master, "connected_slaves") == 0);

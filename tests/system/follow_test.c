@@ -31,7 +31,7 @@ static void reconnect(const char *psync)
     EXPECT_TEXT(fake_master_accept(master), psync);
 }
 
-START_TEST(handshake_is_the_one_that_redis_expects)
+START_TEST(handshake_works_with_a_master_that_knows_only_redis)
 {
     master = fake_master_create();
     replica = start_replica_of_port(master->port, "");
@@ -41,6 +41,8 @@ START_TEST(handshake_is_the_one_that_redis_expects)
     EXPECT_TEXT(next_command(link), text("REPLCONF listening-port %d", replica->port));
     wire_send(link, "+OK\r\n");
     EXPECT_TEXT(next_command(link), "REPLCONF capa eof capa psync2...");
+    wire_send(link, "+OK\r\n");
+    EXPECT_TEXT(next_command(link), "REPLCONF ebb-history *");
     wire_send(link, "-ERR Unrecognized REPLCONF option\r\n");
     EXPECT_TEXT(next_command(link), "PSYNC ? -1");
     EXPECT(replica, "ROLE", text("['slave', '127.0.0.1', %d, 'handshake', -1]", master->port));
@@ -236,7 +238,7 @@ END_TEST
 int main(void)
 {
     const struct system_test tests[] = {
-        {handshake_is_the_one_that_redis_expects},
+        {handshake_works_with_a_master_that_knows_only_redis},
         {snapshot_with_a_mark_may_come_in_any_pieces},
         {replica_acknowledges_on_getack_and_every_second},
         {replica_leaves_a_silent_master_and_resumes},

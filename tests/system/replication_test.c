@@ -71,7 +71,7 @@ END_TEST
 
 START_TEST(replica_that_missed_too_much_gets_a_full_sync)
 {
-    struct server *master = start_master("--repl-backlog-size 16kb");
+    struct server *master = start_master("--repl-backlog-size 16kb --repl-backlog-disk-size 0");
     RUN(master, "SET gone soon");
     struct server *replica = start_replica(master, "");
     server_freeze(replica);
