@@ -59,6 +59,9 @@ foreach(role master replica)
     target_link_libraries(ebb-${role} PRIVATE ebb)
 endforeach()
 
+# Outside the tests, since the benchmark needs none of their packages.
+add_subdirectory(tests/bench/load)
+
 if(BUILD_TESTING)
     enable_testing()
     add_subdirectory(tests)

@@ -1,0 +1,91 @@
+"""What a server makes of its memory."""
+
+import statistics
+import time
+
+from client import require
+from node import wait_for
+from rig import MILLION, Figures, Rig
+
+COLLECTIONS = {
+    "hashes": "hash",
+    "lists": "list",
+    "text-sets": "set of strings",
+    "integer-sets": "set of integers",
+    "sorted-sets": "sorted set",
+}
+CACHED_VALUE_BYTES = 256
+
+
+def memory(rig: Rig) -> Figures:
+    """Keys of 48 bytes with a TTL. Tables grow in steps, so this is the mean of four sizes."""
+    master = rig.master()
+    empty_bytes, held, bytes_per_key = master.resident_bytes(), 0, []
+    for millions in (1.5, 0.5, 0.5, 0.5):
+        added = rig.count(millions * MILLION)
+        rig.fill(master, added, first=held)
+        held += added
+        rig.settle(0.5)
+        bytes_per_key.append((master.resident_bytes() - empty_bytes) / held)
+    master.require_keys(held)
+    return {"Resident bytes per string with a TTL": statistics.mean(bytes_per_key)}
+
+
+def collections(rig: Rig) -> Figures:
+    """A million collections of each type, with five elements of up to 12 bytes each."""
+    keys, figures = rig.count(MILLION), {}
+    for workload, kind in COLLECTIONS.items():
+        master = rig.master()
+        empty_bytes = master.resident_bytes()
+        rig.load(master, workload, keys=keys).finish()
+        master.require_keys(keys)
+        rig.settle(0.5)
+        figures[f"Resident bytes per small {kind}"] = (master.resident_bytes() - empty_bytes) / keys
+        master.kill()
+    return figures
+
+
+def hit_ratio(rig: Rig) -> Figures:
+    """A 24 MB cache of a million Zipf-distributed keys with TTLs of 2 s, 8 s and 27 minutes.
+
+    A client reads 100,000 keys a second for 16 s and stores a 256-byte value after each miss."""
+    # The part that does not scale is for what an empty server needs.
+    limit_bytes, figures = 4 * MILLION + rig.count(20 * MILLION), {}
+    for policy in ("lru", "lfu"):
+        master = rig.master("--maxmemory", limit_bytes, "--maxmemory-policy", f"allkeys-{policy}")
+        done = rig.load(master, "cache", keys=rig.count(MILLION), value_bytes=CACHED_VALUE_BYTES,
+                        depth=64, rate=100_000, duration_ms=rig.milliseconds(16_000)).finish()
+        figures[f"Hits at equal maxmemory, {policy.upper()} (%)"] = (
+            100 * done["hits"] / done["reads"])
+        master.kill()
+    return figures
+
+
+def shrink(rig: Rig) -> Figures:
+    """maxmemory is set a gigabyte below what 256-byte values use, while a client reads."""
+    # Under this policy the reader's key, which has no TTL, stays.
+    master, cut_bytes = rig.master("--maxmemory-policy", "volatile-lru"), rig.count(1 << 30)
+    rig.fill(master, 1, ttl_s=0)
+
+    def used_bytes() -> int:
+        info = master.info("memory")
+        return int(info["used_memory"]) - int(info["mem_not_counted_for_evict"])
+
+    # The spare megabytes let a small run's limit stay above what the connections need.
+    full_bytes, held = used_bytes() + cut_bytes * 5 // 4 + 2 * MILLION, 1
+    while used_bytes() < full_bytes:
+        step = max(1000, rig.count(100_000))
+        rig.fill(master, step, first=held, value_bytes=CACHED_VALUE_BYTES)
+        held += step
+    rig.settle(1)
+    probe = rig.probe(master)
+    limit_bytes, start = used_bytes() - cut_bytes, time.monotonic()
+    master.call("CONFIG", "SET", "maxmemory", limit_bytes)
+    # Our own INFO takes a little memory while it runs.
+    wait_for(lambda: used_bytes() <= limit_bytes + 100_000, "the eviction")
+    seconds = time.monotonic() - start
+    stall_ms = probe.stop()["worst_ms"]
+    evicted = master.number("stats", "evicted_keys")
+    require(master.call("DBSIZE") + evicted >= held, "keys are gone that were not evicted")
+    return {"Worst read while maxmemory falls by 1 GB (ms)": stall_ms,
+            "Time to evict that gigabyte (s)": seconds}

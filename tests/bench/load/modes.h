@@ -1,0 +1,17 @@
+/* The ways to load a server. Each prints its figures as lines of "name value". */
+#pragma once
+
+#include "requests.h"
+
+/* Each key once, in order. Prints requests and seconds. */
+void run_in_order(struct job *job, request_fn *request);
+
+/* Random keys until the job is over. Prints requests and seconds. */
+void run_at_random(struct job *job, request_fn *request);
+
+/* One request for the first key at a time, at the job's rate. Prints p95_ms and worst_ms. */
+void run_probe(struct job *job, request_fn *request);
+
+/* A cache's client: it reads keys of Zipf popularity and stores those that it misses. Prints the
+ * reads and hits of the second half of the job, when the cache is warm. Ignores `request`. */
+void run_cache(struct job *job, request_fn *request);
