@@ -3,8 +3,9 @@
 : "${root:?}" "${program:?}"
 
 # The compiler and libraries of the daemons, and redis-tools for redis-cli. Never redis-server:
-# that package starts a system service on the port that ebb wants.
-readonly BUILD_PACKAGES=(gcc libc6-dev ninja-build cmake pkg-config libuv1-dev libjemalloc-dev
+# that package starts a system service on the port that ebb wants. gcc needs make to optimise
+# across files on all cores.
+readonly BUILD_PACKAGES=(gcc libc6-dev make ninja-build cmake pkg-config libuv1-dev libjemalloc-dev
     libxxhash-dev liblzf-dev libisal-dev redis-tools)
 
 say() {
