@@ -55,6 +55,8 @@ def hit_ratio(rig: Rig) -> Figures:
         master = rig.master("--maxmemory", limit_bytes, "--maxmemory-policy", f"allkeys-{policy}")
         done = rig.load(master, "cache", keys=rig.count(MILLION), value_bytes=CACHED_VALUE_BYTES,
                         depth=64, rate=100_000, duration_ms=rig.milliseconds(16_000)).finish()
+        require(rig.scale < 1 or done["seconds"] < 17,
+                "the reads fell behind their pace, which costs hits; use an idle machine")
         figures[f"Hits at equal maxmemory, {policy.upper()} (%)"] = (
             100 * done["hits"] / done["reads"])
         master.kill()
@@ -84,8 +86,10 @@ def shrink(rig: Rig) -> Figures:
     # Our own INFO takes a little memory while it runs.
     wait_for(lambda: used_bytes() <= limit_bytes + 100_000, "the eviction")
     seconds = time.monotonic() - start
-    stall_ms = probe.stop()["worst_ms"]
+    waits = probe.stop()
     evicted = master.number("stats", "evicted_keys")
     require(master.call("DBSIZE") + evicted >= held, "keys are gone that were not evicted")
-    return {"Worst read while maxmemory falls by 1 GB (ms)": stall_ms,
+    # A server that evicts a slice before each read can fall behind the reader with no long stall.
+    return {"Worst stall while maxmemory falls by 1 GB (ms)": waits["round_trip_ms"],
+            "Worst read then, with its wait behind earlier reads (ms)": waits["worst_ms"],
             "Time to evict that gigabyte (s)": seconds}

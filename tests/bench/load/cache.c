@@ -95,7 +95,8 @@ void run_cache(struct job *job, request_fn *request)
             warm_hits += hits;
         }
     }
-    printf("reads %" PRIu64 "\nhits %" PRIu64 "\n", warm_reads, warm_hits);
+    printf("reads %" PRIu64 "\nhits %" PRIu64 "\nseconds %f\n", warm_reads, warm_hits,
+           job_seconds(job));
     connection_close(&client.connection);
     memory_free(client.weights);
     memory_free(client.wanted);

@@ -35,6 +35,11 @@ void job_start(struct job *job)
     job->start_us = monotonic_us();
 }
 
+double job_seconds(const struct job *job)
+{
+    return (double)(monotonic_us() - job->start_us) / US_PER_S;
+}
+
 bool job_is_over(const struct job *job)
 {
     return is_stopped || monotonic_us() - job->start_us >= (int64_t)job->duration_ms * US_PER_MS;

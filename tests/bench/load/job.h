@@ -25,6 +25,8 @@ void job_free(struct job *job);
 /* Starts the clock and prints "started". */
 void job_start(struct job *job);
 
+double job_seconds(const struct job *job);
+
 /* Whether the time is up or SIGTERM has come. */
 bool job_is_over(const struct job *job);
 

@@ -9,9 +9,10 @@ void run_in_order(struct job *job, request_fn *request);
 /* Random keys until the job is over. Prints requests and seconds. */
 void run_at_random(struct job *job, request_fn *request);
 
-/* One request for the first key at a time, at the job's rate. Prints p95_ms and worst_ms. */
+/* One request for the first key at a time, at the job's rate. Prints p95_ms and worst_ms, which
+ * include the wait behind earlier requests, and the longest round_trip_ms, which does not. */
 void run_probe(struct job *job, request_fn *request);
 
 /* A cache's client: it reads keys of Zipf popularity and stores those that it misses. Prints the
- * reads and hits of the second half of the job, when the cache is warm. Ignores `request`. */
+ * seconds, and the reads and hits of the second half, when the cache is warm. Ignores `request`. */
 void run_cache(struct job *job, request_fn *request);

@@ -65,8 +65,7 @@ static void run(struct job *job, request_fn *request, bool is_in_order)
         send_next(&pipelines, &connections[i]);
     while (pipelines.under_way > 0)
         serve_ready(&pipelines);
-    printf("requests %" PRIu64 "\nseconds %f\n", job->sent,
-           (double)(monotonic_us() - job->start_us) / US_PER_S);
+    printf("requests %" PRIu64 "\nseconds %f\n", job->sent, job_seconds(job));
     for (size_t i = 0; i < job->connections; i++)
         connection_close(&connections[i]);
     memory_free(connections);

@@ -23,23 +23,26 @@ void run_probe(struct job *job, request_fn *request)
 {
     struct connection connection;
     struct buffer waits_us = {0};
-    int64_t answered_us = 0;
+    int64_t answered_us = 0, round_trip_us = 0;
     connection_open(&connection, job->port);
     job_start(job);
     do {
         int64_t due_us = job_due_us(job);
         sleep_until(due_us);
+        int64_t sent_us = monotonic_us();
         /* Our own oversleeping is not the server's. */
-        int64_t from_us = answered_us > due_us ? due_us : monotonic_us();
+        int64_t from_us = answered_us > due_us ? due_us : sent_us;
         request(job, &connection, job->first);
         connection_send(&connection);
         connection_await(&connection);
         answered_us = monotonic_us();
+        round_trip_us = MAX(round_trip_us, answered_us - sent_us);
         int64_t wait_us = answered_us - from_us;
         buffer_append(&waits_us, (struct bytes){(const char *)&wait_us, sizeof wait_us});
         job->sent++;
     } while (!job_is_over(job));
     print_waits((int64_t *)(void *)waits_us.data, job->sent);
+    printf("round_trip_ms %f\n", (double)round_trip_us / US_PER_MS);
     buffer_free(&waits_us);
     connection_close(&connection);
 }
