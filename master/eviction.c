@@ -27,7 +27,7 @@ static bool is_over_limit(const struct node *node)
 {
     size_t limit = (size_t)node->config.maxmemory_bytes;
     size_t used = memory_used();
-    return used > limit &&
+    return limit > 0 && used > limit &&
            used - limit > footprint_uncounted_bytes(node) + lazyfree_pending(node).bytes;
 }
 
@@ -175,7 +175,8 @@ bool eviction_make_room(struct eviction *eviction, struct node *node)
         freed = free_something(eviction, node);
     while (freed && is_over_limit(node) &&
            (++count % EVICTIONS_PER_CLOCK_READ != 0 || !node_slice_is_over(node, started_at_us)));
-    latency_record(node, "eviction-cycle", node->monotonic_us - started_at_us);
+    if (node->config.latency_threshold_ms)
+        latency_record(node, "eviction-cycle", node_read_stopwatch(node) - started_at_us);
     return freed;
 }
 

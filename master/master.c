@@ -40,22 +40,44 @@ static void enter(struct node *node)
 
 static void leave(struct node *node)
 {
-    blocking_cancel_all(node, "UNBLOCKED force unblock from blocking operation, instance state "
-                              "changed (master -> replica?)");
+    static const char demoted[] = "UNBLOCKED force unblock from blocking operation, instance state "
+                                  "changed (master -> replica?)";
+    blocking_cancel_all(node, demoted);
+    waits_cancel_for_replicas(node, demoted);
+    held_fail_unconfirmed(node);
     eviction_destroy(&master_of(node)->eviction);
     memory_free(node->role_state);
 }
 
+static bool checks_replicas(const struct config *config)
+{
+    return config->min_replicas_to_write > 0 && config->min_replicas_max_lag_s > 0;
+}
+
 static unsigned guarded_flags(const struct node *node)
 {
-    return node->config.maxmemory_bytes ? CMD_WRITE : 0;
+    return node->config.maxmemory_bytes || checks_replicas(&node->config) ? CMD_WRITE : 0;
 }
 
 static const char *refusal(struct node *node, unsigned flags)
 {
-    if (eviction_make_room(&master_of(node)->eviction, node) || !(flags & CMD_GROWS))
-        return NULL;
-    return "OOM command not allowed when used memory > 'maxmemory'.";
+    if (!eviction_make_room(&master_of(node)->eviction, node) && flags & CMD_GROWS)
+        return "OOM command not allowed when used memory > 'maxmemory'.";
+    if (checks_replicas(&node->config) &&
+        (int64_t)feeds_count_good(node) < node->config.min_replicas_to_write)
+        return "NOREPLICAS Not enough good replicas to write.";
+    return NULL;
+}
+
+static int64_t data_time_us(struct node *node)
+{
+    return node->wall_us;
+}
+
+static struct clock_report report_clock(struct node *node, int64_t period_us)
+{
+    (void)period_us;
+    return (struct clock_report){.time_us = node->wall_us};
 }
 
 static const char *sync_refusal(const struct node *node)
@@ -93,12 +115,12 @@ static void tick(struct node *node)
     if (expires_by(node, EXPIRE_SAMPLED))
         sampled_expiry_on_tick(&master->sampled, node);
     if (node->feeds.count == 0 || node->shutdown.state != SHUTDOWN_NONE ||
-        aof_refusal(&node->aof)) {
+        node->handover.state != HANDOVER_NONE || aof_refusal(&node->aof)) {
         master->pinged_at_us = node->monotonic_us;
     } else if (node->monotonic_us - master->pinged_at_us >=
                node->config.repl_ping_period_s * US_PER_S) {
         master->pinged_at_us = node->monotonic_us;
-        stream_write(&node->stream, STREAM_ANY_DB, &BYTES("PING"), 1);
+        stream_write_heartbeat(&node->stream, &BYTES("PING"), 1);
     }
 }
 
@@ -134,6 +156,8 @@ const struct role master_role = {
     .owns_stream = true,
     .enter = enter,
     .leave = leave,
+    .data_time_us = data_time_us,
+    .report_clock = report_clock,
     .on_overdue = expiry_on_access,
     .guarded_flags = guarded_flags,
     .refusal = refusal,

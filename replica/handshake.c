@@ -15,25 +15,38 @@ void handshake_begin(struct link *link)
     link_send(link, &BYTES("PING"), 1);
 }
 
+static void introduce(struct link *link, const struct bytes *args, size_t count)
+{
+    link->replies_left++;
+    link_send(link, args, count);
+}
+
 static void on_greeting(struct link *link, struct bytes line)
 {
     if (!bytes_starts_with(line, BYTES("+"))) {
         unexpected(link, "PING", line);
         return;
     }
+    const struct config *config = &link->node->config;
     char room[NUMBER_INTEGER_BYTES];
     link->state = LINK_INTRODUCING;
-    link->replies_left = 3;
+    link->replies_left = 0;
     link->offered = (struct history){0};
-    link_send(link,
+    introduce(link,
               (struct bytes[]){BYTES("REPLCONF"), BYTES("listening-port"),
-                               number_format(room, link->node->config.port)},
+                               number_format(room, config->announce_port ? config->announce_port
+                                                                         : config->port)},
               3);
-    link_send(link,
+    if (*config->announce_ip)
+        introduce(link,
+                  (struct bytes[]){BYTES("REPLCONF"), BYTES("ip-address"),
+                                   bytes_from(config->announce_ip)},
+                  3);
+    introduce(link,
               (struct bytes[]){BYTES("REPLCONF"), BYTES("capa"), BYTES("eof"), BYTES("capa"),
                                BYTES("psync2"), BYTES("capa"), BYTES("ebb")},
               7);
-    link_send(link, (struct bytes[]){BYTES("REPLCONF"), BYTES("ebb-history"), BYTES("*")}, 3);
+    introduce(link, (struct bytes[]){BYTES("REPLCONF"), BYTES("ebb-history"), BYTES("*")}, 3);
 }
 
 static void note_history(struct link *link, struct bytes line)
@@ -60,13 +73,17 @@ static void on_introduction(struct link *link, struct bytes line)
         return;
     const struct stream *stream = &link->node->stream;
     char room[NUMBER_INTEGER_BYTES];
+    struct handover *handover = &link->node->handover;
+    handover->was_offered = handover->state == HANDOVER_SWITCHING;
+    link->master_is_ebb = link->offered.id.text[0] != '\0';
     link->state = LINK_ASKING;
     link_send(
         link,
         (struct bytes[]){BYTES("PSYNC"),
                          can_resume(stream) ? bytes_from(stream->history.id.text) : BYTES("?"),
-                         number_format(room, can_resume(stream) ? stream_offset(stream) + 1 : -1)},
-        3);
+                         number_format(room, can_resume(stream) ? stream_offset(stream) + 1 : -1),
+                         BYTES("FAILOVER")},
+        handover->was_offered ? 4 : 3);
 }
 
 static void on_continue(struct link *link, const struct history_id *id)
@@ -134,8 +151,12 @@ static void on_answer(struct link *link, struct bytes line)
                link->offered_offset < INT64_MAX / 2) {
         on_full_sync(link, &id);
     } else {
+        if (link->node->handover.was_offered && bytes_starts_with(line, BYTES("-ERR")))
+            link->node->handover.refusal = "the replica refused to take over";
         unexpected(link, "PSYNC", line);
     }
+    if (link->state > LINK_ASKING)
+        handover_complete(link->node);
     words_free(&words);
 }
 

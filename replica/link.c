@@ -75,6 +75,8 @@ static void on_closed(struct client *client, const char *reason)
              was_refused ? REFUSED_LAST_BACKOFF_US : LAST_BACKOFF_US);
     link->state = LINK_WAITING;
     note_error(link, reason);
+    if (link->node->handover.state == HANDOVER_SWITCHING && !link->node->handover.was_offered)
+        link->node->handover.refusal = "the replica cannot be reached";
 }
 
 void link_fail(struct link *link, const char *format, ...)
@@ -94,14 +96,23 @@ void link_send(struct link *link, const struct bytes *args, size_t count)
     client_wrote(link->client);
 }
 
+static int64_t synced_offset(const struct node *node)
+{
+    return node->aof.state == AOF_WHOLE ? node->aof.synced_offset : -1;
+}
+
 static void acknowledge(struct link *link)
 {
-    char room[NUMBER_INTEGER_BYTES];
-    struct bytes offset = number_format(room, stream_offset(&link->node->stream));
+    char rooms[2][NUMBER_INTEGER_BYTES];
     link->client->ack_is_wanted = false;
     link->acked_offset = stream_offset(&link->node->stream);
+    link->acked_synced_offset = synced_offset(link->node);
     link->acked_at_us = link->node->monotonic_us;
-    link_send(link, (struct bytes[]){BYTES("REPLCONF"), BYTES("ACK"), offset}, 3);
+    link_send(link,
+              (struct bytes[]){BYTES("REPLCONF"), BYTES("ACK"),
+                               number_format(rooms[0], link->acked_offset), BYTES("FACK"),
+                               number_format(rooms[1], link->acked_synced_offset)},
+              link->acked_synced_offset < 0 ? 3 : 5);
 }
 
 void link_start_streaming(struct link *link)
@@ -209,7 +220,8 @@ void link_work(struct link *link)
     struct node *node = link->node;
     if (LIKELY(link->client)) {
         if (link->state == LINK_STREAMING &&
-            node->monotonic_us - link->acked_at_us >= ACK_PERIOD_US)
+            (node->monotonic_us - link->acked_at_us >= ACK_PERIOD_US ||
+             synced_offset(node) != link->acked_synced_offset))
             acknowledge(link);
         if (link->state == LINK_STREAMING)
             node_wake_at(node, link->acked_at_us + ACK_PERIOD_US);

@@ -43,10 +43,12 @@ struct link {
     int64_t down_since_us; /* 0 if it was never up */
     int64_t acked_at_us;
     int64_t acked_offset;
+    int64_t acked_synced_offset;
     struct buffer error; /* why it is down */
 
     int replies_left;       /* of the introduction */
     struct history offered; /* the master's; only its id if it is a Redis */
+    bool master_is_ebb;
     bool needs_backup;
     int64_t offered_offset;
     struct intake *intake;

@@ -1,24 +1,69 @@
 #include "replica/replica.h"
 
 #include "base/memory.h"
-#include "replica/link.h"
+#include "replica/probe.h"
 #include "server/info.h"
+
+struct replica {
+    struct link link;
+    struct probe probe;
+};
 
 static struct link *link_of(const struct node *node)
 {
-    return node->role_state;
+    return &((struct replica *)node->role_state)->link;
+}
+
+static struct probe *probe_of(const struct node *node)
+{
+    return &((struct replica *)node->role_state)->probe;
 }
 
 static void enter(struct node *node)
 {
-    node->role_state = memory_alloc(sizeof(struct link));
+    node->role_state = memory_zeroed(sizeof(struct replica));
     link_init(link_of(node), node);
+    probe_of(node)->link = link_of(node);
+}
+
+static void disconnect(struct node *node)
+{
+    probe_close(probe_of(node));
+    link_destroy(link_of(node));
 }
 
 static void leave(struct node *node)
 {
-    link_destroy(link_of(node));
+    disconnect(node);
     memory_free(node->role_state);
+}
+
+/* Until the new master answers, the old one's clock is still the best guess. */
+static void renew(struct node *node)
+{
+    disconnect(node);
+    link_init(link_of(node), node);
+    probe_of(node)->freshness = (struct freshness){0};
+}
+
+static int64_t data_time_us(struct node *node)
+{
+    struct master_clock *clock = &probe_of(node)->clock;
+    return clock->is_known ? master_clock_read(clock, node->monotonic_us) : node->wall_us;
+}
+
+static int64_t staleness_us(struct node *node)
+{
+    return freshness_staleness_us(&probe_of(node)->freshness, &node->stream, node->monotonic_us);
+}
+
+static struct clock_report report_clock(struct node *node, int64_t period_us)
+{
+    const struct master_clock *clock = &probe_of(node)->clock;
+    probe_note_demand(probe_of(node), period_us);
+    return (struct clock_report){
+        data_time_us(node), clock->is_known ? master_clock_width_us(clock, node->monotonic_us) : -1,
+        staleness_us(node)};
 }
 
 /* The door has hidden the key. It stays until the master's DEL. */
@@ -35,16 +80,14 @@ static bool is_up(const struct node *node)
 
 static unsigned guarded_flags(const struct node *node)
 {
-    return is_up(node) ? CMD_WRITE : CMD_EVERY;
+    if (!is_up(node))
+        return CMD_EVERY;
+    return node->config.max_staleness_ms ? CMD_WRITE | CMD_READ : CMD_WRITE;
 }
 
-static const char *refusal(struct node *node, unsigned flags)
+static const char *refusal_while_down(struct node *node, unsigned flags)
 {
     const struct link *link = link_of(node);
-    if (flags & CMD_WRITE)
-        return "READONLY You can't write against a read only replica.";
-    if (is_up(node))
-        return NULL;
     if (!node->config.replica_serve_stale_data && !(flags & CMD_STALE))
         return "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
     if (!(flags & CMD_READ))
@@ -57,6 +100,19 @@ static const char *refusal(struct node *node, unsigned flags)
         return link->state == LINK_RECEIVING
                    ? "LOADING Redis is loading the dataset in memory"
                    : "MASTERDOWN This replica has not had its master's data yet.";
+    return NULL;
+}
+
+static const char *refusal(struct node *node, unsigned flags)
+{
+    if (flags & CMD_WRITE)
+        return "READONLY You can't write against a read only replica.";
+    const char *error = is_up(node) ? NULL : refusal_while_down(node, flags);
+    if (error || !(flags & CMD_READ) || node->config.max_staleness_ms == 0)
+        return error;
+    int64_t age_us = staleness_us(node);
+    if (age_us == STALENESS_UNKNOWN || age_us > node->config.max_staleness_ms * US_PER_MS)
+        return "STALE This replica cannot prove that its data is within replica-max-staleness-ms.";
     return NULL;
 }
 
@@ -73,6 +129,7 @@ static bool is_stopped(const struct node *node)
 static void work(struct node *node)
 {
     link_work(link_of(node));
+    probe_work(probe_of(node));
 }
 
 static void tick(struct node *node)
@@ -95,6 +152,19 @@ static void describe_transfer(const struct node *node, const struct link *link, 
     info_field(out, "master_sync_perc", "%.2f", total > 0 ? 100 * (double)read / (double)total : 0);
     info_number(out, "master_sync_last_io_seconds_ago",
                 seconds_since(node, link->client->active_at_us));
+}
+
+static void describe_clock(struct node *node, struct buffer *out)
+{
+    const struct master_clock *clock = &probe_of(node)->clock;
+    int64_t age_us = staleness_us(node);
+    info_field(out, "master_clock_source", "%s", clock->is_known ? "master" : "local");
+    info_number(out, "master_clock_offset_ms", (data_time_us(node) - node->wall_us) / US_PER_MS);
+    info_number(out, "master_clock_error_ms",
+                clock->is_known
+                    ? (master_clock_width_us(clock, node->monotonic_us) + US_PER_MS - 1) / US_PER_MS
+                    : -1);
+    info_number(out, "staleness_ms", age_us < 0 ? -1 : age_us / US_PER_MS);
 }
 
 static void describe(struct node *node, struct buffer *out)
@@ -120,9 +190,10 @@ static void describe(struct node *node, struct buffer *out)
         info_field(out, "master_link_error", "%s", buffer_text(&link->error));
     }
     info_count(out, "replication_stopped", link->state == LINK_STOPPED);
-    info_count(out, "slave_priority", 100);
+    describe_clock(node, out);
+    info_number(out, "slave_priority", node->config.replica_priority);
     info_count(out, "slave_read_only", 1);
-    info_count(out, "replica_announced", 1);
+    info_count(out, "replica_announced", node->config.replica_announced);
 }
 
 static void reply_role(struct node *node, struct reply *reply)
@@ -148,6 +219,9 @@ const struct role replica_role = {
     .log_letter = 'S',
     .enter = enter,
     .leave = leave,
+    .renew = renew,
+    .data_time_us = data_time_us,
+    .report_clock = report_clock,
     .on_overdue = on_overdue,
     .guarded_flags = guarded_flags,
     .refusal = refusal,

@@ -80,6 +80,17 @@ void buffer_append_quoted(struct buffer *buffer, struct bytes value)
     buffer_append_byte(buffer, '"');
 }
 
+void buffer_append_word(struct buffer *buffer, struct bytes value)
+{
+    bool is_plain = value.size > 0;
+    for (size_t i = 0; i < value.size; i++)
+        is_plain &= value.data[i] > ' ' && value.data[i] <= '~' && !strchr("\"'\\", value.data[i]);
+    if (is_plain)
+        buffer_append(buffer, value);
+    else
+        buffer_append_quoted(buffer, value);
+}
+
 void buffer_append_excerpt(struct buffer *buffer, struct bytes value)
 {
     buffer_append_quoted(buffer, bytes_prefix(value, EXCERPT_BYTES));

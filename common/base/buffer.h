@@ -54,6 +54,9 @@ void buffer_append_upper(struct buffer *buffer, struct bytes value);
 /* Appends `value` in double quotes, with escapes for all but printable ASCII. */
 void buffer_append_quoted(struct buffer *buffer, struct bytes value);
 
+/* Appends `value` so that words_split reads it as one word: quoted only if it must be. */
+void buffer_append_word(struct buffer *buffer, struct bytes value);
+
 /* As buffer_append_quoted, for a message: a long value is cut and followed by "...". */
 void buffer_append_excerpt(struct buffer *buffer, struct bytes value);
 

@@ -243,10 +243,12 @@ static void unblock_command(struct call *call)
         call_fail(call, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
     } else if (call_integer(call, call->args[2], &id)) {
         struct client *client = find_by_id(call->node, id);
-        bool is_blocked = client && client->key_wait;
-        if (is_blocked)
-            blocking_cancel(client,
-                            with_error ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : NULL);
+        const char *error = with_error ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : NULL;
+        bool is_blocked = client && (client->key_wait || client->stream_wait.kind != WAIT_NONE);
+        if (is_blocked && client->key_wait)
+            blocking_cancel(client, error);
+        else if (is_blocked)
+            waits_cancel(client, error);
         reply_count(call->reply, is_blocked);
     }
 }

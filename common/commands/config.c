@@ -2,6 +2,7 @@
 #include "base/glob.h"
 #include "commands/families.h"
 #include "server/call.h"
+#include "server/config_rewrite.h"
 
 static size_t reply_if_asked(struct call *call, const struct setting *setting, const char *name)
 {
@@ -85,6 +86,22 @@ static void set_command(struct call *call)
     config_free(&trial);
 }
 
+static void rewrite_command(struct call *call)
+{
+    struct node *node = call->node;
+    struct buffer error = {0};
+    if (!*node->config.path) {
+        call_fail(call, "ERR The server is running without a config file");
+    } else if (config_rewrite(node->io, &node->config, &error)) {
+        log_event(&node->log, LOG_NOTICE, "Rewrote %s", node->config.path);
+        reply_ok(call->reply);
+    } else {
+        log_event(&node->log, LOG_WARNING, "CONFIG REWRITE failed: %s", buffer_text(&error));
+        reply_error(call->reply, "ERR Rewriting config file: %s", buffer_text(&error));
+    }
+    buffer_free(&error);
+}
+
 static void reset_stats(void *context, struct command *command)
 {
     (void)context;
@@ -105,6 +122,8 @@ static const struct command_row config_rows[] = {
      "Returns the settings that match."},
     {"set", set_command, -4, CONFIGURES, NO_KEYS, "name value [name value ...]",
      "Changes settings, all or none."},
+    {"rewrite", rewrite_command, 2, CONFIGURES, NO_KEYS, "",
+     "Writes the settings in use to the config file, keeping its comments."},
     {"resetstat", resetstat_command, 2, CONFIGURES, NO_KEYS, "", "Sets INFO's counters to zero."},
     {0},
 };

@@ -32,6 +32,8 @@ const struct command_family *const command_families[] = {
     &command_family,
     &debug_family,
     &replication_family,
+    &topology_family,
+    &consistency_family,
     &observe_family,
     NULL,
 };

@@ -33,6 +33,8 @@ extern const struct command_family config_family;
 extern const struct command_family command_family;
 extern const struct command_family debug_family;
 extern const struct command_family replication_family;
+extern const struct command_family topology_family;
+extern const struct command_family consistency_family;
 extern const struct command_family observe_family;
 
 /* Ends with NULL. */

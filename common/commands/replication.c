@@ -1,6 +1,8 @@
 #include "commands/connection.h"
 #include "commands/families.h"
 
+#include <inttypes.h>
+
 static bool can_sync(struct call *call)
 {
     const char *refusal = call->node->role->sync_refusal(call->node);
@@ -9,10 +11,33 @@ static bool can_sync(struct call *call)
     return !refusal || call_fail(call, refusal);
 }
 
+/* The master that hands over may ask again, if the first answer was lost. */
+static bool take_over_if_asked(struct call *call)
+{
+    struct node *node = call->node;
+    const struct stream *stream = &node->stream;
+    struct history_id id;
+    if (call->argc < 4 || !bytes_is(call->args[3], "failover"))
+        return true;
+    if (!stream->is_known || !history_id_parse(call->args[1], &id) ||
+        node->handover.state != HANDOVER_NONE ||
+        !(node->role->owns_stream
+              ? history_contains(&stream->history, stream_offset(stream), &id, 0)
+              : history_id_equal(&id, &stream->history.id)))
+        return call_fail(call, "ERR PSYNC FAILOVER replid must match my replid.");
+    if (!node->role->owns_stream) {
+        config_set_master(&node->config, NULL, 0);
+        node_take_role(node);
+        log_event(&node->log, LOG_NOTICE, "This node is now a master: the old one has handed over");
+    }
+    return true;
+}
+
 static void psync_command(struct call *call)
 {
     int64_t next_offset;
-    if (can_sync(call) && call_integer(call, call->args[2], &next_offset))
+    if (call_integer(call, call->args[2], &next_offset) && take_over_if_asked(call) &&
+        can_sync(call))
         feed_start_psync(call->client, call->args[1], next_offset);
 }
 
@@ -58,23 +83,48 @@ static void reply_history(struct call *call)
     buffer_free(&ancestors);
 }
 
+static void reply_clock(struct call *call, struct bytes period_text)
+{
+    struct node *node = call->node;
+    int64_t period_us;
+    if (!call_integer_in(call, period_text, 1, INT32_MAX, NULL, &period_us))
+        return;
+    struct clock_report report = node->role->report_clock(node, period_us);
+    reply_status(call->reply, "CLOCK %s %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64,
+                 node->stream.history.id.text, stream_offset(&node->stream), report.time_us,
+                 report.width_us, node->loader.is_starting ? -1 : report.staleness_us);
+}
+
+/* ACK offset [FACK offset], at args[at]. */
+static void acknowledge(struct call *call, size_t at)
+{
+    int64_t offset, synced_offset;
+    if (at + 3 >= call->argc || !bytes_is(call->args[at + 2], "fack") ||
+        !number_parse(call->args[at + 3], &synced_offset))
+        synced_offset = -1;
+    if (call->client->feed && number_parse(call->args[at + 1], &offset))
+        feed_acknowledge(call->client->feed, offset, synced_offset);
+}
+
 /* ACK and GETACK get no reply. */
 static void replconf_command(struct call *call)
 {
     struct client *client = call->client;
-    int64_t offset;
     if (call->argc % 2 == 0) {
         call_fail_syntax(call);
         return;
     }
     for (size_t i = 1; i < call->argc; i += 2) {
         if (bytes_is(call->args[i], "ack")) {
-            if (client->feed && number_parse(call->args[i + 1], &offset))
-                feed_acknowledge(client->feed, offset);
+            acknowledge(call, i);
             return;
         }
         if (bytes_is(call->args[i], "ebb-history")) {
             reply_history(call);
+            return;
+        }
+        if (bytes_is(call->args[i], "ebb-clock")) {
+            reply_clock(call, call->args[i + 1]);
             return;
         }
         if (bytes_is(call->args[i], "getack")) {
@@ -87,52 +137,15 @@ static void replconf_command(struct call *call)
     reply_ok(call->reply);
 }
 
-static void replicaof_command(struct call *call)
-{
-    struct node *node = call->node;
-    const struct master_address *current = &node->config.replicaof;
-    const struct bytes *host = &call->args[1];
-    int64_t port = 0;
-    if (bytes_is(*host, "no") && bytes_is(call->args[2], "one"))
-        host = NULL;
-    else if (!call_integer_in(call, call->args[2], 1, UINT16_MAX, "ERR Invalid master port", &port))
-        return;
-    if (host && !config_is_host(*host)) {
-        call_fail(call, "ERR Invalid master host");
-    } else if (host && current->host && port == current->port &&
-               bytes_equal(*host, bytes_from(current->host)) && !node->role->is_stopped(node)) {
-        reply_status(call->reply, "OK Already connected to specified master");
-    } else {
-        if (host || current->host) {
-            config_set_master(&node->config, host, (int)port);
-            node_take_role(node);
-            log_event(&node->log, LOG_NOTICE, "This node is now a %s", node->role->name);
-        }
-        reply_ok(call->reply);
-    }
-}
-
-static void role_command(struct call *call)
-{
-    call->node->role->reply_role(call->node, call->reply);
-}
-
 enum { LINKS = CMD_ADMIN | CMD_NO_SCRIPT };
 
 static const struct command_row rows[] = {
-    {"psync", psync_command, -3, LINKS | CMD_NO_MULTI, NO_KEYS, "replication-id offset",
+    {"psync", psync_command, -3, LINKS | CMD_NO_MULTI, NO_KEYS, "replication-id offset [FAILOVER]",
      "Asks for the stream from an offset, after a snapshot if need be."},
     {"sync", sync_command, 1, LINKS | CMD_NO_MULTI, NO_KEYS, "",
      "Asks for a snapshot and then the stream."},
     {"replconf", replconf_command, -1, LINKS | CMD_ANYTIME | CMD_IN_STREAM | CMD_NO_MULTI, NO_KEYS,
      "[option value ...]", "Carries a replica's options and acknowledgements."},
-    {"replicaof", replicaof_command, 3, LINKS | CMD_STALE, NO_KEYS, "<host port|NO ONE>",
-     "Follows a master, or becomes one."},
-    {"slaveof", replicaof_command, 3, LINKS | CMD_STALE, NO_KEYS, "<host port|NO ONE>",
-     "An older name for REPLICAOF."},
-    {"role", role_command, 1,
-     CMD_ADMIN_CATEGORY | CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS, NO_KEYS, "",
-     "Returns the node's role, offset and links."},
     {0},
 };
 

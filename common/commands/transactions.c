@@ -36,7 +36,9 @@ static void run_queue(struct call *call, const struct transaction *transaction)
             dispatch_make_call(call->client, queued->command, queued->args, queued->argc);
         /* REPLICAOF in the queue may have taken away the right to write. */
         const char *refusal =
-            node->role == role ? NULL : node->role->refusal(node, queued->command->flags);
+            node->role == role || !(queued->command->flags & node->role->guarded_flags(node))
+                ? NULL
+                : node->role->refusal(node, queued->command->flags);
         if (refusal) {
             call_fail(&inner, refusal);
             dispatch_count_failure(&inner);

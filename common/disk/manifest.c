@@ -67,22 +67,12 @@ const char *manifest_parse(struct manifest *manifest, struct bytes text, size_t 
     return fault || manifest->count > 0 ? fault : "it names no file";
 }
 
-static bool needs_quotes(const char *name)
-{
-    while (*name > ' ' && *name <= '~' && !strchr("\"'\\", *name))
-        name++;
-    return *name != '\0';
-}
-
 void manifest_format(const struct manifest *manifest, struct buffer *out)
 {
     for (size_t i = 0; i < manifest->count; i++) {
         const struct manifest_file *file = &manifest->files[i];
         buffer_append(out, BYTES("file "));
-        if (needs_quotes(file->name))
-            buffer_append_quoted(out, bytes_from(file->name));
-        else
-            buffer_append(out, bytes_from(file->name));
+        buffer_append_word(out, bytes_from(file->name));
         buffer_printf(out, " seq %" PRId64 " type %c\n", file->sequence, file->is_base ? 'b' : 'i');
     }
 }

@@ -209,13 +209,13 @@ static void read_record(struct rdb_reader *reader, struct rdb_input *in, uint8_t
 }
 
 /* `unsummed` is where the bytes start that reader->checksum does not cover yet. */
-static void read_trailer(const struct rdb_reader *reader, struct rdb_input *in,
-                         const char *unsummed)
+static void read_trailer(struct rdb_reader *reader, struct rdb_input *in, const char *unsummed)
 {
     if (reader->version < RDB_FIRST_CHECKSUM_VERSION)
         return;
     struct bytes tail = {unsummed, (size_t)(in->rest.data - unsummed)};
     uint64_t stored = rdb_get_unsigned(in, 8);
+    reader->had_checksum = stored != 0;
     if (stored != 0 && reader->checks_checksum && stored != rdb_checksum(reader->checksum, tail))
         rdb_input_fail(in, "its checksum does not match its contents");
 }

@@ -18,6 +18,7 @@ struct rdb_reader {
     struct rdb_position position; /* likewise */
     uint64_t read_bytes;
     size_t key_count;
+    bool had_checksum;
     struct buffer error; /* after RDB_FAILED */
 
     struct store *store;

@@ -8,6 +8,7 @@ void stream_restart(struct stream *stream, const struct history *history, int64_
     stream->is_torn = stream->is_stuck = false;
     stream->history = *history;
     backlog_reset(&stream->backlog, offset);
+    stream->quiet_from = stream->quiet_until = offset;
     stream->db = db;
     stream->must_select = true;
 }
@@ -58,6 +59,14 @@ void stream_write_encoded(struct stream *stream, int db, struct bytes command)
 {
     prepare(stream, db);
     backlog_append(&stream->backlog, command);
+}
+
+void stream_write_heartbeat(struct stream *stream, const struct bytes *args, size_t count)
+{
+    if (stream_offset(stream) != stream->quiet_until)
+        stream->quiet_from = stream_offset(stream);
+    stream_write(stream, STREAM_ANY_DB, args, count);
+    stream->quiet_until = stream_offset(stream);
 }
 
 void stream_begin_unit(struct stream *stream)

@@ -13,8 +13,10 @@ struct stream {
     bool is_stuck; /* what comes next cannot be applied, so only a snapshot helps */
     struct history history;
     struct backlog backlog;
-    int db;           /* selected at the end of the stream */
-    bool must_select; /* a reader may be about to start here, knowing no database */
+    int db;             /* selected at the end of the stream */
+    bool must_select;   /* a reader may be about to start here, knowing no database */
+    int64_t quiet_from; /* the latest run of heartbeats */
+    int64_t quiet_until;
     int unit_depth;
     bool unit_is_open; /* its MULTI is written */
 };
@@ -30,6 +32,9 @@ void stream_restart(struct stream *stream, const struct history *history, int64_
 /* Writes a command, with a SELECT before it if needed. */
 void stream_write(struct stream *stream, int db, const struct bytes *args, size_t count);
 void stream_write_encoded(struct stream *stream, int db, struct bytes command);
+
+/* Writes a command that changes no data. */
+void stream_write_heartbeat(struct stream *stream, const struct bytes *args, size_t count);
 
 /* What is written between these goes inside MULTI and EXEC. They nest; an empty unit is nothing. */
 void stream_begin_unit(struct stream *stream);

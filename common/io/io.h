@@ -104,6 +104,7 @@ struct io {
     int (*file_sync)(struct io *io, int file);
     void (*file_close)(struct io *io, int file);
     int (*file_rename)(struct io *io, const char *from, const char *to);
+    int (*file_copy_access)(struct io *io, const char *from, int file); /* owner and mode */
     int (*file_remove)(struct io *io, const char *path);
     int (*directory_create)(struct io *io, const char *path); /* -EEXIST if it is there */
     int (*directory_list)(struct io *io, const char *path, io_name_fn *visit, void *context);

@@ -77,6 +77,17 @@ static int file_rename(struct io *io, const char *from, const char *to)
     return checked(rename(from, to));
 }
 
+static int file_copy_access(struct io *io, const char *from, int file)
+{
+    (void)io;
+    struct stat status;
+    /* Only root may give a file away. */
+    if (stat(from, &status) != 0 ||
+        (fchown(file, status.st_uid, status.st_gid) != 0 && errno != EPERM))
+        return -errno;
+    return checked(fchmod(file, status.st_mode & ACCESSPERMS));
+}
+
 static int file_remove(struct io *io, const char *path)
 {
     (void)io;
@@ -148,6 +159,7 @@ void uv_files_install(struct io *io)
     io->file_sync = file_sync;
     io->file_close = file_close;
     io->file_rename = file_rename;
+    io->file_copy_access = file_copy_access;
     io->file_remove = file_remove;
     io->directory_create = directory_create;
     io->directory_list = directory_list;

@@ -31,7 +31,8 @@ static int64_t wall_us(struct io *io)
 static int64_t monotonic_us(struct io *io)
 {
     (void)io;
-    return clock_us(CLOCK_MONOTONIC);
+    /* This one counts a suspend too: the master's clock went on meanwhile. */
+    return clock_us(CLOCK_BOOTTIME);
 }
 
 static void fill_random(struct io *io, void *out, size_t size)

@@ -1,50 +1,59 @@
 #include "resp/holds.h"
 
-struct hold {
-    int64_t start; /* counted over the life of the output, less the queue's shift */
-    size_t size;
-    uint64_t ticket;
-};
-
-static struct hold oldest(const struct holds *holds)
+static struct hold *hold_at(const struct holds *holds, size_t index)
 {
-    struct hold hold;
-    ASSERT(holds_any(holds));
-    memcpy(&hold, fifo_bytes(&holds->queue).data, sizeof hold);
-    return hold;
-}
-
-static size_t bytes_before_oldest(const struct holds *holds, const struct reply *reply)
-{
-    return (size_t)(oldest(holds).start + holds->shift) - reply->sent_bytes;
+    return (struct hold *)(void *)(holds->queue.buffer.data + holds->queue.head) + index;
 }
 
 void holds_add(struct holds *holds, const struct reply *reply, size_t position, uint64_t ticket)
 {
-    int64_t start = (int64_t)(reply->sent_bytes + position - reply->out.head) - holds->shift;
-    struct hold hold = {start, reply_position(reply) - position, ticket};
+    struct hold hold = {reply->sent_bytes + position - reply->out.head,
+                        reply_position(reply) - position, ticket};
     buffer_append(&holds->queue.buffer, (struct bytes){(const char *)&hold, sizeof hold});
 }
 
 void holds_release(struct holds *holds, uint64_t reached)
 {
-    while (holds_any(holds) && oldest(holds).ticket <= reached)
-        fifo_consume(&holds->queue, sizeof(struct hold));
+    size_t count = 0;
+    while (count < holds_count(holds) && hold_at(holds, count)->ticket <= reached)
+        count++;
+    fifo_consume(&holds->queue, count * sizeof(struct hold));
 }
 
-void holds_replace_oldest(struct holds *holds, struct reply *reply, struct bytes encoded)
+size_t holds_replace(struct holds *holds, struct reply *reply, uint64_t first_ticket,
+                     uint64_t last_ticket, struct bytes encoded)
 {
-    size_t old_size = oldest(holds).size;
-    size_t position = reply->out.head + bytes_before_oldest(holds, reply);
-    buffer_splice(&reply->out.buffer, position, old_size, encoded);
-    holds->shift += (int64_t)encoded.size - (int64_t)old_size;
-    fifo_consume(&holds->queue, sizeof(struct hold));
+    size_t count = holds_count(holds);
+    size_t first = 0;
+    while (first < count && hold_at(holds, first)->ticket < first_ticket)
+        first++;
+    if (first == count || hold_at(holds, first)->ticket > last_ticket)
+        return 0;
+    struct bytes old = fifo_bytes(&reply->out);
+    struct buffer out = {0};
+    size_t copied = 0;
+    size_t end = first;
+    for (; end < count && hold_at(holds, end)->ticket <= last_ticket; end++) {
+        size_t start = hold_at(holds, end)->start - reply->sent_bytes;
+        buffer_append(&out, (struct bytes){old.data + copied, start - copied});
+        buffer_append(&out, encoded);
+        copied = start + hold_at(holds, end)->size;
+    }
+    for (size_t i = end; i < count; i++) {
+        *hold_at(holds, first + i - end) = *hold_at(holds, i);
+        hold_at(holds, first + i - end)->start += out.size - copied;
+    }
+    holds->queue.buffer.size -= (end - first) * sizeof(struct hold);
+    buffer_append(&out, bytes_skip(old, copied));
+    fifo_free(&reply->out);
+    reply->out.buffer = out;
+    return end - first;
 }
 
 struct bytes holds_sendable(const struct holds *holds, const struct reply *reply)
 {
     struct bytes all = fifo_bytes(&reply->out);
-    return holds_any(holds) ? bytes_prefix(all, bytes_before_oldest(holds, reply)) : all;
+    return holds_any(holds) ? bytes_prefix(all, hold_at(holds, 0)->start - reply->sent_bytes) : all;
 }
 
 void holds_free(struct holds *holds)

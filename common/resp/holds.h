@@ -4,10 +4,20 @@
 
 #include "resp/reply.h"
 
-struct holds {
-    struct fifo queue; /* of struct hold, oldest first */
-    int64_t shift;     /* how far replacements have moved the replies still held */
+struct hold {
+    uint64_t start; /* counted over the life of the output */
+    size_t size;
+    uint64_t ticket;
 };
+
+struct holds {
+    struct fifo queue; /* oldest first */
+};
+
+static inline size_t holds_count(const struct holds *holds)
+{
+    return fifo_size(&holds->queue) / sizeof(struct hold);
+}
 
 static inline bool holds_any(const struct holds *holds)
 {
@@ -20,8 +30,10 @@ void holds_add(struct holds *holds, const struct reply *reply, size_t position, 
 /* Lets go of every hold whose ticket is at most `reached`. */
 void holds_release(struct holds *holds, uint64_t reached);
 
-/* Replaces the oldest held reply by `encoded` and lets it go. */
-void holds_replace_oldest(struct holds *holds, struct reply *reply, struct bytes encoded);
+/* Replaces each held reply whose ticket is in that range by `encoded`, and lets it go. Returns how
+ * many. Positions taken in `reply` before are void. */
+size_t holds_replace(struct holds *holds, struct reply *reply, uint64_t first_ticket,
+                     uint64_t last_ticket, struct bytes encoded);
 
 /* The front of the output, up to the oldest hold. */
 struct bytes holds_sendable(const struct holds *holds, const struct reply *reply);

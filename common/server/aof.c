@@ -28,7 +28,7 @@ static void raise_fault(struct node *node, const char *step, const char *cause)
                   step, cause);
     aof->fault.size = 0;
     buffer_printf(&aof->fault, "MISCONF Errors writing to the AOF file: %s%s", step, cause);
-    held_fail(node, buffer_text(&aof->fault));
+    held_fail_unlogged(node, buffer_text(&aof->fault));
     update_hold(node);
     clients_resume_postponed(node); /* to be refused, rather than wait */
 }
@@ -260,9 +260,25 @@ int64_t aof_published_offset(const struct node *node)
     return node->config.appendfsync == FSYNC_ALWAYS ? aof->synced_offset : aof->written_offset;
 }
 
+static void turn_off(struct node *node)
+{
+    struct aof *aof = &node->aof;
+    aof_rewrite_cancel(node);
+    drop_file(aof);
+    aof->state = AOF_OFF;
+    aof->awaits_base = false;
+    clear_fault(node);
+}
+
 void aof_work(struct node *node)
 {
     struct aof *aof = &node->aof;
+    if (UNLIKELY(!node->config.appendonly && aof->state != AOF_OFF)) {
+        log_event(&node->log, LOG_NOTICE, "The append-only log is turned off");
+        aof_sync_soon(node);
+        turn_off(node);
+        node_wake_now(node);
+    }
     aof_rewrite_work(node);
     if (!aof->file)
         return;
@@ -277,16 +293,6 @@ void aof_work(struct node *node)
         node_wake_at(node, aof->sync.started_at_us + SYNC_PERIOD_US);
 }
 
-static void turn_off(struct node *node)
-{
-    struct aof *aof = &node->aof;
-    aof_rewrite_cancel(node);
-    drop_file(aof);
-    aof->state = AOF_OFF;
-    aof->awaits_base = false;
-    clear_fault(node);
-}
-
 void aof_stop(struct node *node)
 {
     struct aof *aof = &node->aof;
@@ -298,22 +304,13 @@ void aof_stop(struct node *node)
     turn_off(node);
 }
 
+/* Turning it off waits for the end of the turn, when what came before is written. */
 void aof_apply_config(struct node *node)
 {
-    struct aof *aof = &node->aof;
-    if (node->loader.is_starting || node->config.appendonly == (aof->state != AOF_OFF))
+    if (node->loader.is_starting || !node->config.appendonly || node->aof.state != AOF_OFF)
         return;
-    log_event(&node->log, LOG_NOTICE, "The append-only log is turned %s",
-              node->config.appendonly ? "on" : "off");
-    if (node->config.appendonly) {
-        aof_rebuild(node, false);
-        return;
-    }
-    /* Inside a transaction, the stream ends in half a unit, which must not be written. */
-    if (!node->stream.unit_is_open)
-        aof_flush(node);
-    aof_sync_soon(node);
-    turn_off(node);
+    log_event(&node->log, LOG_NOTICE, "The append-only log is turned on");
+    aof_rebuild(node, false);
 }
 
 void aof_init(struct node *node)

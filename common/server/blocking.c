@@ -53,9 +53,7 @@ void blocking_wait(struct call *call, const struct bytes *keys, size_t count, en
     client->key_wait = wait;
     node->blocking.waiter_count++;
     client_block(client, &node->blocking.waiters);
-    client->timer.fire = on_timeout;
-    if (timeout_ms > 0 && timeout_ms < INT64_MAX / 2 / US_PER_MS)
-        timers_start(&node->timers, &client->timer, node->monotonic_us + timeout_ms * US_PER_MS);
+    client_set_timeout(client, timeout_ms, on_timeout);
 }
 
 void blocking_forget(struct client *client)

@@ -58,7 +58,7 @@ static void after_run(struct client *client)
     if (fifo_size(&client->reply.out) > 0)
         client_wrote(client);
     if (UNLIKELY(client->input_ended) && !list_is_linked(&client->run_link)) {
-        if (client->key_wait)
+        if (client->key_wait || client->stream_wait.kind != WAIT_NONE)
             client_close(client, "the peer closed the connection");
         else if (can_run(client))
             client_close_after_reply(client);
@@ -158,14 +158,22 @@ struct client *client_create(struct node *node, struct io_socket *socket,
     return client;
 }
 
+void client_unlist(struct client *client)
+{
+    client->node->clients.count -= list_is_linked(&client->link);
+    list_remove(&client->link);
+    list_remove(&client->sweep_link);
+}
+
 void client_close(struct client *client, const char *reason)
 {
     struct node *node = client->node;
     if (client->state == CLIENT_CLOSED)
         return;
     client->state = CLIENT_CLOSED;
-    struct list *links[] = {&client->link,       &client->sweep_link, &client->run_link,
-                            &client->write_link, &client->wait_link,  &client->hold_link};
+    client_unlist(client);
+    struct list *links[] = {&client->run_link, &client->write_link, &client->wait_link,
+                            &client->hold_link};
     for (size_t i = 0; i < COUNT_OF(links); i++)
         list_remove(links[i]);
     list_append(&node->clients.closed, &client->link);
@@ -178,7 +186,6 @@ void client_close(struct client *client, const char *reason)
     if (client->socket) {
         node->io->close(node->io, client->socket);
         client->socket = NULL;
-        node->clients.count--;
     }
 }
 
@@ -240,6 +247,15 @@ void client_block(struct client *client, struct list *waiters)
         return;
     client->state = CLIENT_BLOCKED;
     list_append(waiters, &client->wait_link);
+}
+
+void client_set_timeout(struct client *client, int64_t timeout_ms,
+                        void (*fire)(struct timer *timer))
+{
+    struct node *node = client->node;
+    client->timer.fire = fire;
+    if (timeout_ms > 0 && timeout_ms < INT64_MAX / 2 / US_PER_MS && client->state == CLIENT_BLOCKED)
+        timers_start(&node->timers, &client->timer, node->monotonic_us + timeout_ms * US_PER_MS);
 }
 
 void client_unblock(struct client *client)

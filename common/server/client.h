@@ -14,6 +14,7 @@
 #include "resp/parser.h"
 #include "server/config.h"
 #include "server/registry.h"
+#include "server/waits.h"
 
 struct node;
 struct client;
@@ -90,6 +91,8 @@ struct client {
     struct interests watched;
     bool watch_is_broken;
     struct key_wait *key_wait; /* while blocked on keys */
+    struct stream_wait stream_wait;
+    int64_t seen_offset; /* of the stream, after its latest command */
     struct interests subscriptions[SUB_KINDS];
     struct replica_offer offer;
     struct feed *feed;
@@ -115,6 +118,10 @@ void clients_resume_postponed(struct node *node);
 struct client *client_create(struct node *node, struct io_socket *socket,
                              const struct client_driver *driver);
 
+/* For a connection of the node's own: CLIENT, timeout and maxclients pass it over. Its owner closes
+ * it. */
+void client_unlist(struct client *client);
+
 /* Safe at any time. What the client takes part in is left when it is freed. */
 void client_close(struct client *client, const char *reason);
 void client_close_after_reply(struct client *client);
@@ -130,6 +137,10 @@ void client_postpone(struct client *client);
 /* The client stays in `waiters` until it is unblocked or closed. */
 void client_block(struct client *client, struct list *waiters);
 void client_unblock(struct client *client);
+
+/* Has client->timer fire if the client is still blocked by then. Only a positive time counts. */
+void client_set_timeout(struct client *client, int64_t timeout_ms,
+                        void (*fire)(struct timer *timer));
 
 /* Unblocks every client in `waiters` with a reply such as "+OK" or "-ERR ...". With NULL, the
  * reply is the one that it wrote before it was blocked, and which waited with it. */

@@ -115,6 +115,15 @@ struct config {
     bool repl_diskless_sync;
     int64_t repl_sync_delay_s;
     bool replica_serve_stale_data;
+    int64_t max_staleness_ms;
+    int64_t replica_priority;
+    bool replica_announced;
+    char *announce_ip;
+    int64_t announce_port;
+    int64_t min_replicas_to_write;
+    int64_t min_replicas_max_lag_s;
+    int64_t min_replicas_to_ack;
+    int64_t ack_timeout_ms;
 
     int64_t maxmemory_bytes;
     int64_t maxmemory_policy;

@@ -115,36 +115,41 @@ static bool to_utf8(const char *kind, struct bytes contents, struct buffer *out)
     return converted;
 }
 
-static bool read_lines(struct source *source, struct bytes text)
+bool config_decode(struct bytes contents, struct buffer *text)
 {
-    if (bytes_starts_with(text, BYTES("\xef\xbb\xbf")))
-        text = bytes_skip(text, 3);
-    for (source->line = 1; text.size > 0; source->line++) {
-        size_t size = 0;
-        while (size < text.size && text.data[size] != '\n' && text.data[size] != '\r')
-            size++;
-        if (!read_line(source, bytes_prefix(text, size)))
-            return false;
-        text = bytes_skip(text, size);
-        text = bytes_skip(text, bytes_starts_with(text, BYTES("\r\n")) ? 2 : text.size > 0);
-    }
+    const struct bytes mark = BYTES("\xef\xbb\xbf");
+    const char *kind = utf16_kind(contents);
+    if (!kind)
+        buffer_append(text, contents);
+    else if (!to_utf8(kind, contents, text))
+        return false;
+    if (bytes_starts_with(buffer_bytes(text), mark))
+        buffer_splice(text, 0, mark.size, BYTES(""));
     return true;
+}
+
+struct bytes config_take_line(struct bytes *text)
+{
+    size_t size = 0;
+    while (size < text->size && text->data[size] != '\n' && text->data[size] != '\r')
+        size++;
+    struct bytes line = bytes_prefix(*text, size);
+    *text = bytes_skip(*text, size);
+    *text = bytes_skip(*text, bytes_starts_with(*text, BYTES("\r\n")) ? 2 : text->size > 0);
+    return line;
 }
 
 bool config_read_text(struct config *config, const char *path, struct bytes contents,
                       struct buffer *error)
 {
-    struct source source = {config, error, path, 0, false};
-    const char *kind = utf16_kind(contents);
-    if (!kind)
-        return read_lines(&source, contents);
-    struct buffer text = {0};
-    bool valid = to_utf8(kind, contents, &text);
-    if (valid)
-        valid = read_lines(&source, buffer_bytes(&text));
-    else
+    struct source source = {config, error, path, 1, false};
+    struct buffer decoded = {0};
+    bool valid = config_decode(contents, &decoded);
+    if (!valid)
         buffer_printf(error, "%s: it looks like UTF-16 but is not; save it as UTF-8", path);
-    buffer_free(&text);
+    for (struct bytes text = buffer_bytes(&decoded); valid && text.size > 0; source.line++)
+        valid = read_line(&source, config_take_line(&text));
+    buffer_free(&decoded);
     return valid;
 }
 

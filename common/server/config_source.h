@@ -11,3 +11,9 @@ bool config_read_text(struct config *config, const char *path, struct bytes cont
 /* "--name value ...", "--name=value" and "--name value" as one argument. */
 bool config_read_flags(struct config *config, int count, const char *const *flags,
                        struct buffer *error);
+
+/* Puts `contents` in `text`, which is empty, as UTF-8 without a byte-order mark. */
+bool config_decode(struct bytes contents, struct buffer *text);
+
+/* Takes a line, and its end of whatever kind, from the front of `text`. */
+struct bytes config_take_line(struct bytes *text);

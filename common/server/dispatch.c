@@ -94,7 +94,9 @@ static unsigned checked_flags(const struct client *client)
 
 static bool can_go_on(struct client *client)
 {
-    client->is_congested = fifo_size(&client->reply.out) >= OUTPUT_CONGESTED_BYTES && !client->feed;
+    client->is_congested =
+        (fifo_size(&client->reply.out) >= OUTPUT_CONGESTED_BYTES && !client->feed) ||
+        holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
     return client->state == CLIENT_ACTIVE && !client->closes_after_reply && !client->is_congested;
 }
 

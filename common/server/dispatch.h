@@ -58,7 +58,9 @@ static inline void dispatch_end_unit(struct client *client, const struct command
 {
     struct node *node = client->node;
     node->clients.current = NULL;
-    if (UNLIKELY(node->aof.file) && stream_offset(&node->stream) != unit.offset && command &&
+    client->seen_offset = stream_offset(&node->stream);
+    if (UNLIKELY(node->aof.file || node->config.min_replicas_to_ack) &&
+        client->seen_offset != unit.offset && command &&
         command->flags & (CMD_WRITE | CMD_RUNS_QUEUE))
         held_add(client, unit.position);
     if (UNLIKELY(client->later_pushes.size > 0))

@@ -13,6 +13,12 @@ void feeds_init(struct feeds *feeds)
     list_init(&feeds->all);
 }
 
+static bool is_same_replica(const struct feed *a, const struct feed *b)
+{
+    const struct replica_offer *first = &a->client->offer;
+    return first->port && first->port == b->client->offer.port && strcmp(a->ip, b->ip) == 0;
+}
+
 static struct feed *create(struct client *client, bool used_psync)
 {
     struct node *node = client->node;
@@ -22,11 +28,14 @@ static struct feed *create(struct client *client, bool used_psync)
     *feed = (struct feed){
         .client = client,
         .used_psync = used_psync,
+        .synced_offset = -1,
         .ip = memory_copy_text(bytes_from(client->offer.ip ? client->offer.ip : peer.ip)),
         .created_at_us = node->monotonic_us,
         .heard_at_us = node->monotonic_us,
         .keepalive_at_us = node->monotonic_us + US_PER_S,
     };
+    LIST_EACH (link, &node->feeds.all)
+        feed_in_all(link)->is_superseded |= is_same_replica(feed_in_all(link), feed);
     client->feed = feed;
     client->modes |= MODE_REPLICA;
     list_append(&node->feeds.all, &feed->link);
@@ -36,23 +45,12 @@ static struct feed *create(struct client *client, bool used_psync)
     return feed;
 }
 
-static bool has_successor(const struct feed *feed)
-{
-    LIST_EACH (link, &feed->client->node->feeds.all) {
-        const struct feed *other = feed_in_all(link);
-        if (other != feed && other->client->offer.port == feed->client->offer.port &&
-            strcmp(other->ip, feed->ip) == 0)
-            return true;
-    }
-    return false;
-}
-
 void feed_end(struct feed *feed, const char *reason)
 {
     struct node *node = feed->client->node;
     log_event(&node->log, LOG_NOTICE, "Lost replica %s:%d: %s", feed->ip, feed->client->offer.port,
               reason);
-    if (feed->has_synced && feed->client->offer.port && !has_successor(feed))
+    if (feed->has_synced && feed->client->offer.port && !feed->is_superseded)
         retention_await(node, feed->ip, feed->client->offer.port, feed_needed_offset(feed));
     feed->client->feed = NULL;
     list_remove(&feed->link);
@@ -116,19 +114,6 @@ void feed_start_sync(struct client *client)
     start_full_sync(create(client, false), "it asked with SYNC");
 }
 
-void feed_acknowledge(struct feed *feed, int64_t offset)
-{
-    struct node *node = feed->client->node;
-    feed->heard_at_us = node->monotonic_us;
-    if (feed->state == FEED_AWAITING_ACK)
-        feed_go_online(feed);
-    if (feed->state != FEED_ONLINE || offset > feed->offset)
-        return;
-    feed->acked_offset = MAX(feed->acked_offset, offset);
-    feed->safe_offset = MAX(feed->safe_offset, offset);
-    feed->has_synced = true;
-}
-
 void feeds_work(struct node *node)
 {
     LIST_EACH (link, &node->feeds.all) {
@@ -140,15 +125,17 @@ void feeds_work(struct node *node)
     }
 }
 
-/* While the log cannot be written, no PING can enter the stream. A bare newline stands in for it,
+/* While the log cannot be written, a handover waits or this node's own link is down, no PING enters
+ * the stream. A bare newline stands in for it,
  * but not for a Redis, which would count it in its offset. */
 static bool needs_newline(const struct feed *feed)
 {
     const struct node *node = feed->client->node;
     if (feed->state != FEED_ONLINE)
         return feed->state <= FEED_SENDING_SNAPSHOT && !feed->has_header;
-    return aof_refusal(&node->aof) && feed->client->offer.is_ebb &&
-           feed->offset >= aof_published_offset(node);
+    bool is_silent = aof_refusal(&node->aof) || node->role->sync_refusal(node) ||
+                     node->handover.state != HANDOVER_NONE;
+    return is_silent && feed->client->offer.is_ebb && feed->offset >= aof_published_offset(node);
 }
 
 static void tick(struct feed *feed)
@@ -179,21 +166,4 @@ void feeds_close_all(struct node *node, const char *reason)
 {
     LIST_EACH (link, &node->feeds.all)
         client_close(feed_in_all(link)->client, reason);
-}
-
-void feeds_request_acks(struct node *node)
-{
-    if (node->role->owns_stream)
-        stream_write(&node->stream, STREAM_ANY_DB,
-                     (struct bytes[]){BYTES("REPLCONF"), BYTES("GETACK"), BYTES("*")}, 3);
-}
-
-size_t feeds_count_behind(const struct node *node, int64_t offset)
-{
-    size_t count = 0;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(link);
-        count += feed->state == FEED_ONLINE && feed->used_psync && feed->acked_offset < offset;
-    }
-    return count;
 }

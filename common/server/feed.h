@@ -26,7 +26,9 @@ struct feed {
     char *ip;
     int64_t offset; /* sent so far; set once it has a snapshot */
     int64_t acked_offset;
+    int64_t synced_offset;     /* in its log; -1 if it has not said */
     int64_t safe_offset;       /* it has no less, or will have once its snapshot is in */
+    bool is_superseded;        /* the same replica has connected again */
     bool has_synced;           /* so it can resume */
     struct file_reader *spill; /* while it is so far behind that it reads from disk */
     int64_t created_at_us;
@@ -42,6 +44,7 @@ struct feed {
 struct feeds {
     struct list all;
     size_t count;
+    bool wants_acks;                   /* replicas are to be asked at the end of this turn */
     const char *last_full_sync_reason; /* of one that this node gave or took; NULL before any */
 };
 
@@ -51,7 +54,7 @@ void feeds_init(struct feeds *feeds);
 void feed_start_psync(struct client *client, struct bytes id, int64_t next_offset);
 void feed_start_sync(struct client *client);
 
-void feed_acknowledge(struct feed *feed, int64_t offset);
+void feed_acknowledge(struct feed *feed, int64_t offset, int64_t synced_offset);
 
 /* For client_close. */
 void feed_end(struct feed *feed, const char *reason);
@@ -67,11 +70,22 @@ void feeds_work(struct node *node);
 void feeds_tick(struct node *node);
 void feeds_close_all(struct node *node, const char *reason);
 
-/* Asks replicas to acknowledge at once. Only a master can; they do each second anyway. */
-void feeds_request_acks(struct node *node);
+/* In feed_acks.c: */
+
+/* Only a master can ask; replicas acknowledge each second anyway. */
+void feeds_request_acks_if_wanted(struct node *node);
 
 /* Online replicas that could acknowledge `offset` and have not. */
 size_t feeds_count_behind(const struct node *node, int64_t offset);
+
+/* Replicas that have applied `offset`, or have it synced in their logs. */
+size_t feeds_count_at(const struct node *node, int64_t offset, bool synced);
+
+/* The highest offset that `count` replicas have acknowledged, or 0. */
+int64_t feeds_acked_by(const struct node *node, size_t count);
+
+/* Replicas that have acknowledged within min-replicas-max-lag. */
+size_t feeds_count_good(const struct node *node);
 
 static inline struct feed *feed_in_all(const struct list *link)
 {

@@ -14,6 +14,8 @@ static void describe_feeds(const struct node *node, struct buffer *out)
 {
     size_t number = 0;
     info_count(out, "connected_slaves", node->feeds.count);
+    if (node->config.min_replicas_to_write && node->config.min_replicas_max_lag_s)
+        info_count(out, "min_slaves_good_slaves", feeds_count_good(node));
     LIST_EACH (link, &node->feeds.all) {
         const struct feed *feed = feed_in_all(link);
         buffer_printf(out, "slave%zu", number++);
@@ -29,7 +31,7 @@ void info_replication(struct node *node, struct buffer *out)
     const struct backlog *backlog = &node->stream.backlog;
     node->role->describe(node, out);
     describe_feeds(node, out);
-    info_field(out, "master_failover_state", "no-failover");
+    info_field(out, "master_failover_state", "%s", handover_state_name(&node->handover));
     info_field(out, "master_replid", "%s", history->id.text);
     if (history->ancestor_count > 0)
         info_field(out, "master_replid2", "%s", history->ancestors[0].id.text);

@@ -254,6 +254,13 @@ static bool step_snapshot(struct node *node)
     size_t used;
     enum rdb_status status = rdb_reader_step(&loader->reader, fifo_bytes(&loader->input), &used);
     fifo_consume(&loader->input, used);
+    /* With no checksum, an end mark in the middle of the file is the only sign of damage. */
+    if (status == RDB_DONE && !loader->replay && !loader->reader.had_checksum &&
+        loader->reader.read_bytes < loader->file->shared->size) {
+        buffer_printf(&loader->reader.error, "more follows its end mark (at byte %" PRIu64 ")",
+                      loader->reader.read_bytes);
+        status = RDB_FAILED;
+    }
     if (status == RDB_DONE)
         finish_snapshot(node);
     else if (status == RDB_FAILED)

@@ -16,8 +16,9 @@ int64_t node_read_stopwatch(struct node *node)
 void node_read_clock(struct node *node)
 {
     node->wall_us = node->io->wall_us(node->io);
-    store_set_time(&node->store, node->wall_us / US_PER_MS);
     access_clock_set(&node->store.access, node_read_stopwatch(node) / US_PER_MS);
+    store_set_time(&node->store,
+                   (node->role ? node->role->data_time_us(node) : node->wall_us) / US_PER_MS);
 }
 
 bool node_slice_is_over(struct node *node, int64_t started_at_us)
@@ -79,12 +80,19 @@ void node_restart_stream(struct node *node, const struct history *history, int64
 
 void node_take_role(struct node *node)
 {
+    const struct role *role =
+        node->config.replicaof.host ? node->product.replica : node->product.master;
+    node->store.wake_ms = 0;
+    node_wake_now(node);
+    if (role == node->role && role->renew) {
+        role->renew(node);
+        return;
+    }
     if (node->role)
         node->role->leave(node);
-    node->role = node->config.replicaof.host ? node->product.replica : node->product.master;
-    node->log.role_letter = node->role->log_letter;
-    node->role->enter(node);
-    node_wake_now(node);
+    node->role = role;
+    node->log.role_letter = role->log_letter;
+    role->enter(node);
 }
 
 static void init_parts(struct node *node)
@@ -107,6 +115,7 @@ static void init_parts(struct node *node)
     blocking_init(node);
     pubsub_init(node);
     list_init(&node->monitors);
+    list_init(&node->stream_waiters);
     feeds_init(&node->feeds);
     retention_init(node);
     aof_init(node);
@@ -208,6 +217,7 @@ static void work_in_background(struct node *node)
     if (!node->loader.is_starting)
         node->role->work(node);
     incoming_work(node);
+    handover_work(node);
     aof_work(node);
     shutdown_work(node);
     feeds_work(node);
@@ -218,9 +228,11 @@ static void work_in_background(struct node *node)
 
 static void send_all(struct node *node)
 {
+    feeds_request_acks_if_wanted(node);
     /* Log first: after a crash no client or replica may be ahead of us. */
     aof_flush(node);
     held_release(node);
+    waits_work(node);
     feeds_flush(node);
     clients_flush(node);
     retention_work(node);
@@ -241,8 +253,9 @@ void node_turn(struct node *node)
     int64_t sent_offset = stream_offset(&node->stream);
     work_in_background(node);
     clients_free_closed(node);
-    if (node->has_events_left || !list_is_empty(&node->clients.runnable) ||
-        !list_is_empty(&node->clients.writable) || stream_offset(&node->stream) != sent_offset)
+    if (node->has_events_left || (node->feeds.wants_acks && !aof_refusal(&node->aof)) ||
+        !list_is_empty(&node->clients.runnable) || !list_is_empty(&node->clients.writable) ||
+        stream_offset(&node->stream) != sent_offset)
         node_wake_now(node);
 }
 
@@ -284,6 +297,8 @@ void node_destroy(struct node *node)
     batch_free(&node->batch);
     words_free(&node->scratch_keys);
     timers_free(&node->timers);
+    fifo_free(&node->held.deadlines);
+    handover_destroy(node);
     command_table_destroy(&node->commands);
     config_free(&node->config);
     memory_free(node);

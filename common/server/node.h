@@ -10,6 +10,7 @@
 #include "server/client.h"
 #include "server/command.h"
 #include "server/feed.h"
+#include "server/handover.h"
 #include "server/held.h"
 #include "server/incoming.h"
 #include "server/latency.h"
@@ -70,6 +71,9 @@ struct node {
     struct pubsub pubsub;
     struct list monitors;
     struct pause pause;
+    struct list stream_waiters;
+    struct held held;
+    struct handover handover;
     struct feeds feeds;
     struct retention retention;
     struct aof aof;

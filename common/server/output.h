@@ -6,6 +6,9 @@
 /* A client with this much unsent is not run until it reads. */
 #define OUTPUT_CONGESTED_BYTES (16 * MIB)
 
+/* Nor is one with this many replies held. */
+enum { OUTPUT_CONGESTED_HOLDS = 16 * 1024 };
+
 /* To be called after writing to client->reply from outside its driver. */
 void client_wrote(struct client *client);
 

@@ -6,6 +6,13 @@
 
 struct node;
 
+/* What a node tells a replica that asks for the master's clock. */
+struct clock_report {
+    int64_t time_us;      /* the top master's clock is no later than this */
+    int64_t width_us;     /* and no more than this much earlier; -1 if the node does not know it */
+    int64_t staleness_us; /* of the node's data; -1 if it is not known */
+};
+
 struct role {
     const char *name; /* as HELLO says it */
     char log_letter;
@@ -14,6 +21,15 @@ struct role {
     /* `enter` sets node->role_state, and `leave` frees it. */
     void (*enter)(struct node *node);
     void (*leave)(struct node *node);
+
+    /* The role stays, with another master. NULL if leaving and entering will do. */
+    void (*renew)(struct node *node);
+
+    /* The time by which deadlines are judged, as of the latest node_read_clock. */
+    int64_t (*data_time_us)(struct node *node);
+
+    /* For a replica that asks every `period_us`. */
+    struct clock_report (*report_clock)(struct node *node, int64_t period_us);
 
     /* A command met a key past its deadline: delete it, or leave it hidden. */
     void (*on_overdue)(struct node *node, struct open_key *key);

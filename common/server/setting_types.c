@@ -157,3 +157,14 @@ static bool parse_file_name(const struct setting *setting, struct bytes text, vo
 const struct setting_type setting_file_name = {
     parse_file_name, format_text, .description = "a plain file name; the folder is set by dir",
     .owns_text = true};
+
+static bool parse_host(const struct setting *setting, struct bytes text, void *field,
+                       struct buffer *reason)
+{
+    if (text.size > 0 && !config_is_host(text))
+        return setting_refuse(reason, "argument must be a host name or an address");
+    return parse_text(setting, text, field, reason);
+}
+
+const struct setting_type setting_host = {
+    parse_host, format_text, .description = "a host name or an address", .owns_text = true};

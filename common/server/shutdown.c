@@ -19,7 +19,7 @@ void shutdown_begin(struct node *node, struct shutdown_options options)
     shutdown->patience_ends_us = node->monotonic_us + node->config.shutdown_timeout_s * US_PER_S;
     shutdown->offset = stream_offset(&node->stream);
     if (!options.now && feeds_count_behind(node, shutdown->offset) > 0)
-        feeds_request_acks(node);
+        node->feeds.wants_acks = true;
     pause_hold_writes(node);
 }
 

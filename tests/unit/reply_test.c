@@ -69,6 +69,18 @@ static size_t first_held(const struct model *model)
     return i;
 }
 
+static size_t replace(struct model *model, size_t first, size_t last, struct bytes text)
+{
+    size_t count = 0;
+    for (size_t i = first; i <= last && i < model->count; i++) {
+        if (model->is_held[i])
+            model->texts[i] = text;
+        count += model->is_held[i];
+        model->is_held[i] = false;
+    }
+    return count;
+}
+
 static void send_some(struct model *model, struct reply *reply, struct bytes sendable, size_t size)
 {
     struct buffer expected = {0};
@@ -104,8 +116,10 @@ START_TEST(holds_match_a_list_of_replies_under_release_replacement_and_sending)
             holds_release(&holds, held + 2);
             memset(model.is_held, 0, held + 3);
         } else if (choice < 8 && held < model.count) {
-            holds_replace_oldest(&holds, &reply, model.texts[held] = text);
-            model.is_held[held] = false;
+            size_t first = held + random_below(&random, 3);
+            size_t last = first + random_below(&random, 4);
+            EXPECT(holds_replace(&holds, &reply, first, last, text) ==
+                   replace(&model, first, last, text));
         } else {
             struct bytes sendable = holds_sendable(&holds, &reply);
             send_some(&model, &reply, sendable, random_below(&random, sendable.size + 1));

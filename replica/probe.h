@@ -1,0 +1,30 @@
+/* A second connection to the master, on which the replica keeps asking for its time and position.
+ * The link itself will not do: an answer there would wait behind the stream. */
+#pragma once
+
+#include "replica/freshness.h"
+#include "replica/link.h"
+#include "replica/master_clock.h"
+
+/* All zeroes, with `link` set, is ready. */
+struct probe {
+    struct link *link;
+    struct client *client; /* NULL while the link is down */
+    bool is_asking;
+    bool is_greeted;
+    int64_t asked_at_us;
+    int64_t not_before_us;
+    struct master_clock clock;
+    struct freshness freshness;
+    bool has_warned_of_skew;
+
+    /* The shortest period that a replica of this one has lately asked for: */
+    int64_t wanted_period_us;
+    int64_t wanted_until_us;
+};
+
+void probe_work(struct probe *probe);
+void probe_close(struct probe *probe);
+
+/* A replica of this node asks every `period` microseconds. */
+void probe_note_demand(struct probe *probe, int64_t period);
