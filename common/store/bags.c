@@ -92,9 +92,29 @@ struct entry *bag_pool_random(const struct bag_pool *pool, struct random *random
     }
 }
 
+void bag_pool_prefetch(const struct bag_pool *pool, uint32_t place)
+{
+    PREFETCH(chunk_at(pool, place / CHUNK_ENTRIES));
+}
+
+struct bag *bag_pool_bag_at(const struct bag_pool *pool, uint32_t place)
+{
+    return chunk_at(pool, place / CHUNK_ENTRIES)->bag;
+}
+
+struct entry **bag_pool_entry_at(const struct bag_pool *pool, uint32_t place)
+{
+    return &chunk_at(pool, place / CHUNK_ENTRIES)->entries[place % CHUNK_ENTRIES];
+}
+
+struct entry **bag_top(const struct bag_pool *pool, const struct bag *bag)
+{
+    return chunk_at(pool, bag->top_chunk)->entries + entries_in_top(bag) - 1;
+}
+
 void bag_pool_moved(struct bag_pool *pool, struct entry *entry)
 {
-    chunk_at(pool, entry->place / CHUNK_ENTRIES)->entries[entry->place % CHUNK_ENTRIES] = entry;
+    *bag_pool_entry_at(pool, entry->place) = entry;
 }
 
 void bag_add(struct bag_pool *pool, struct bag *bag, struct entry *entry)
@@ -123,7 +143,7 @@ size_t bag_peek(const struct bag_pool *pool, const struct bag *bag, struct entry
                 size_t limit)
 {
     size_t count = MIN(limit, entries_in_top(bag));
-    struct entry *const *top = chunk_at(pool, bag->top_chunk)->entries + entries_in_top(bag) - 1;
+    struct entry *const *top = bag_top(pool, bag);
     for (size_t i = 0; i < count; i++) {
         out[i] = *(top - i);
         PREFETCH(out[i]);

@@ -29,6 +29,14 @@ struct entry *bag_pool_random(const struct bag_pool *pool, struct random *random
 /* To be called when an entry in a bag has a new address. */
 void bag_pool_moved(struct bag_pool *pool, struct entry *entry);
 
+/* For working on many places at once, with their cache misses overlapping. */
+void bag_pool_prefetch(const struct bag_pool *pool, uint32_t place);
+struct bag *bag_pool_bag_at(const struct bag_pool *pool, uint32_t place);
+struct entry **bag_pool_entry_at(const struct bag_pool *pool, uint32_t place);
+
+/* Where the entry is that bag_remove would move. */
+struct entry **bag_top(const struct bag_pool *pool, const struct bag *bag);
+
 void bag_add(struct bag_pool *pool, struct bag *bag, struct entry *entry);
 
 /* Returns the bag that `entry` was in. */

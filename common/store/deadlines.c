@@ -9,7 +9,9 @@
  * 2. Higher up, an entry's slot merely comes up no later than its deadline. So a far deadline is
  *    extended without moving the entry, and one beyond the wheel waits in the last slot.
  * 3. When time runs backwards, a ring position stands for the same time or an earlier one, so (2)
- *    still holds. Only `past` and level 0 are sorted again. */
+ *    still holds. Only `past` and level 0 are sorted again.
+ * 4. Moving an entry costs several cache misses, so changes of deadline are collected and acted on
+ *    together, at the latest before the next removal or question. */
 #include "store/deadlines.h"
 
 #include "base/memory.h"
@@ -27,10 +29,15 @@ struct slot {
     struct slot **in_ring; /* or else it is in a list */
     struct list link;
     bool is_past;
-    int64_t earliest_ms; /* while unsorted: no deadline in it is earlier */
+    /* While unsorted, no deadline in it is earlier. Any from this one on may stay in it. */
+    int64_t earliest_ms;
 };
 
 struct wheel {
+    struct {
+        uint32_t place;
+        int64_t deadline_ms;
+    } changes[WHEEL_CHANGES];
     struct slot *rings[WHEEL_LEVELS][RING_SLOTS];
 };
 
@@ -92,26 +99,40 @@ static struct slot *newest_past_slot(struct deadlines *index)
         slot_of(index->past.previous)->bag.count >= PAST_BAG_ENTRIES) {
         struct slot *slot = memory_zeroed(sizeof *slot);
         slot->is_past = true;
+        slot->earliest_ms = INT64_MAX;
         list_append(&index->past, &slot->link);
     }
     return slot_of(index->past.previous);
 }
 
-static struct slot **ring_position(const struct deadlines *index, int64_t deadline_ms)
+struct position {
+    int level;
+    int64_t number;
+};
+
+static struct position position_for(const struct deadlines *index, int64_t deadline_ms)
 {
     int level = 0;
     while (level < WHEEL_LEVELS - 1 && !level_holds(index, level, deadline_ms))
         level++;
     int64_t last_number = first_slot(index->cursor_ms, level) + RING_SLOTS - 1;
-    return ring_at(index, level, MIN(slot_number(deadline_ms, level), last_number));
+    return (struct position){level, MIN(slot_number(deadline_ms, level), last_number)};
+}
+
+static int64_t start_of(int level, int64_t number)
+{
+    return number * (INT64_C(1) << (level * LEVEL_BITS));
 }
 
 static struct slot *ring_slot_for(struct deadlines *index, int64_t deadline_ms)
 {
-    struct slot **in_ring = ring_position(index, deadline_ms);
+    struct position position = position_for(index, deadline_ms);
+    struct slot **in_ring = ring_at(index, position.level, position.number);
     if (UNLIKELY(!*in_ring)) {
         *in_ring = memory_zeroed(sizeof **in_ring);
         (*in_ring)->in_ring = in_ring;
+        (*in_ring)->earliest_ms =
+            position.level ? start_of(position.level, position.number) : INT64_MAX;
     }
     return *in_ring;
 }
@@ -137,6 +158,38 @@ static void displace(struct deadlines *index, const struct entry *entry)
     memory_free(slot);
 }
 
+static void act_on_changes(struct deadlines *index)
+{
+    struct entry **homes[WHEEL_CHANGES];
+    struct entry **tops[WHEEL_CHANGES];
+    struct entry *entries[WHEEL_CHANGES];
+    size_t count = 0;
+    for (size_t i = 0; i < index->change_count; i++) {
+        uint32_t at = index->wheel->changes[i].place;
+        const struct bag *bag = bag_pool_bag_at(&index->pool, at);
+        int64_t earliest_ms = CONTAINER_OF(bag, struct slot, bag)->earliest_ms;
+        if (earliest_ms != INT64_MAX && index->wheel->changes[i].deadline_ms >= earliest_ms)
+            continue;
+        PREFETCH(homes[count] = bag_pool_entry_at(&index->pool, at));
+        PREFETCH(tops[count++] = bag_top(&index->pool, bag));
+    }
+    index->change_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        entries[i] = *homes[i];
+        PREFETCH(*tops[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        displace(index, entries[i]);
+        place(index, entries[i]);
+    }
+}
+
+static void settle(struct deadlines *index)
+{
+    if (index->change_count > 0)
+        act_on_changes(index);
+}
+
 void deadlines_add(struct deadlines *index, struct entry *entry)
 {
     if (entry->deadline == NO_DEADLINE)
@@ -152,6 +205,7 @@ void deadlines_remove(struct deadlines *index, const struct entry *entry)
 {
     if (entry->deadline == NO_DEADLINE)
         return;
+    settle(index);
     index->count--;
     index->sum_ms -= entry_deadline_ms(entry);
     displace(index, entry);
@@ -160,14 +214,21 @@ void deadlines_remove(struct deadlines *index, const struct entry *entry)
 void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadline_ms)
 {
     int64_t old_ms = entry_deadline_ms(entry);
-    if (old_ms != NO_DEADLINE && deadline_ms >= old_ms && !level_holds(index, 0, old_ms)) {
-        index->sum_ms += deadline_ms - old_ms;
+    if (old_ms == NO_DEADLINE || deadline_ms == NO_DEADLINE) {
+        deadlines_remove(index, entry);
         entry_store_deadline(entry, deadline_ms);
+        deadlines_add(index, entry);
         return;
     }
-    deadlines_remove(index, entry);
+    index->sum_ms += deadline_ms - old_ms;
     entry_store_deadline(entry, deadline_ms);
-    deadlines_add(index, entry);
+    if (deadline_ms >= old_ms && !level_holds(index, 0, old_ms))
+        return;
+    if (index->change_count == WHEEL_CHANGES)
+        act_on_changes(index);
+    bag_pool_prefetch(&index->pool, entry->place);
+    index->wheel->changes[index->change_count].place = entry->place;
+    index->wheel->changes[index->change_count++].deadline_ms = deadline_ms;
 }
 
 void deadlines_moved(struct deadlines *index, struct entry *entry)
@@ -227,7 +288,7 @@ static void run_forward(struct deadlines *index, int64_t from_ms)
             if (slot && level == 0)
                 make_past(index, slot);
             else if (slot)
-                make_unsorted(index, slot, level, number * (INT64_C(1) << (level * LEVEL_BITS)));
+                make_unsorted(index, slot, level, start_of(level, number));
         }
     }
 }
@@ -247,6 +308,7 @@ static void run_backward(struct deadlines *index, int64_t from_ms)
 static void move_cursor(struct deadlines *index, int64_t now_ms)
 {
     int64_t from_ms = index->cursor_ms;
+    settle(index);
     index->cursor_ms = now_ms;
     if (index->count > 0 && now_ms > from_ms)
         run_forward(index, from_ms);
@@ -329,13 +391,15 @@ static bool belongs_in(const struct deadlines *index, const struct slot *slot, i
 {
     if (deadline_ms < index->cursor_ms)
         return slot->is_past;
-    return slot->in_ring == ring_position(index, deadline_ms);
+    struct position position = position_for(index, deadline_ms);
+    return slot->in_ring == ring_at(index, position.level, position.number);
 }
 
 struct entry *deadlines_soonest(struct deadlines *index)
 {
     enum { ROUNDS = 8 };
     struct entry *soonest = NULL;
+    settle(index);
     for (int round = 0; round < ROUNDS && index->count > 0; round++) {
         struct slot *slot = nearest_slot(index);
         struct entry *sample[BATCH_ENTRIES];

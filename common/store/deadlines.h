@@ -4,7 +4,7 @@
 
 #include "store/bags.h"
 
-enum { WHEEL_LEVELS = 5 };
+enum { WHEEL_LEVELS = 5, WHEEL_CHANGES = 32 };
 
 struct deadlines {
     int64_t cursor_ms;
@@ -15,6 +15,7 @@ struct deadlines {
     struct list past;
     struct list unsorted[WHEEL_LEVELS];
     struct bag_pool pool;
+    size_t change_count; /* deadlines that have changed, and whose entries may have to move */
 };
 
 void deadlines_init(struct deadlines *index, int64_t now_ms);

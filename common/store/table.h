@@ -5,7 +5,7 @@
 #include "base/random.h"
 #include "store/hash.h"
 
-enum { BUCKET_SLOTS = 7, SEGMENT_BITS = 8, SLOT_POINTER_BITS = 48 };
+enum { BUCKET_SLOTS = 7, SEGMENT_BITS = 7, SLOT_POINTER_BITS = 48 };
 
 /* One cache line. A tag of 0 marks a free slot. In a chained bucket the last slot is the link. */
 struct bucket {
