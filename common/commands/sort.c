@@ -251,11 +251,11 @@ static void find_nothing(const struct bytes *args, size_t argc, struct words *ke
 #define SORT_SYNTAX "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA]"
 
 static const struct command_row rows[] = {
-    {"sort", sort_command, -2, CMD_WRITE | CMD_GROWS | CMD_DANGEROUS, KEY_AND(find_destination),
-     SORT_SYNTAX " [STORE destination]",
+    {"sort", sort_command, -2, CMD_WRITE | CMD_GROWS | CMD_DANGEROUS | CMD_SORTS,
+     KEY_AND(find_destination), SORT_SYNTAX " [STORE destination]",
      "Orders the elements of a list, set or sorted set, and returns or stores them."},
-    {"sort_ro", sort_command, -2, CMD_READ | CMD_DANGEROUS, KEY_AND(find_nothing), SORT_SYNTAX,
-     "Orders the elements of a list, set or sorted set, and returns them."},
+    {"sort_ro", sort_command, -2, CMD_READ | CMD_DANGEROUS | CMD_SORTS, KEY_AND(find_nothing),
+     SORT_SYNTAX, "Orders the elements of a list, set or sorted set, and returns them."},
     {0},
 };
 

@@ -177,6 +177,8 @@ bool command_is_in_category(const struct command *command, const char *category)
         {"keyspace", CMD_KEYSPACE},
         {"read", CMD_READ},
         {"write", CMD_WRITE},
+        {"set", CMD_SORTS},
+        {"sortedset", CMD_SORTS},
         {"pubsub", CMD_PUBSUB},
         {"admin", CMD_ADMIN | CMD_ADMIN_CATEGORY},
         {"fast", CMD_FAST},

@@ -30,6 +30,7 @@ enum command_flag {
     CMD_KEYSPACE = 1 << 21,   /* in the ACL category "keyspace", whatever its family */
 
     CMD_ADMIN_CATEGORY = 1 << 22, /* in "admin", without being CMD_ADMIN */
+    CMD_SORTS = 1 << 23,          /* in "set" and "sortedset" as well as its family's */
 
     CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
     CMD_ANYTIME = CMD_LOADING | CMD_STALE,
