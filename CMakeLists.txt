@@ -35,7 +35,8 @@ endif()
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
-pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET libuv libxxhash liblzf libisal)
+pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET libuv libxxhash liblzf libisal openssl
+                  lua5.1 lua5.1-cjson lua5.1-bitop)
 
 # Everything but the two main.c: both executables link both roles.
 file(GLOB_RECURSE EBB_SOURCES CONFIGURE_DEPENDS common/*.c master/*.c replica/*.c)

@@ -6,7 +6,8 @@
 # that package starts a system service on the port that ebb wants. gcc needs make to optimise
 # across files on all cores.
 readonly BUILD_PACKAGES=(gcc libc6-dev make ninja-build cmake pkg-config libuv1-dev libjemalloc-dev
-    libxxhash-dev liblzf-dev libisal-dev redis-tools)
+    libxxhash-dev liblzf-dev libisal-dev libssl-dev liblua5.1-0-dev lua-cjson-dev
+    lua-bitop-dev redis-tools)
 
 say() {
     printf '%s: %s\n' "$program" "$*" >&2

@@ -166,8 +166,13 @@ static bool free_something(struct eviction *eviction, struct node *node)
 bool eviction_make_room(struct eviction *eviction, struct node *node)
 {
     if (LIKELY(!is_over_limit(node)) || pause_holds_writes(&node->pause) ||
-        node->stream.unit_depth > 0 || lazyfree_pending(node).keyspaces > 0)
+        lazyfree_pending(node).keyspaces > 0) {
+        eviction->is_exhausted = false;
         return true;
+    }
+    /* Nothing is evicted inside a unit. */
+    if (node->stream.unit_depth > 0)
+        return !eviction->is_exhausted;
     int64_t started_at_us = node->monotonic_us;
     bool freed;
     size_t count = 0;
@@ -177,6 +182,7 @@ bool eviction_make_room(struct eviction *eviction, struct node *node)
            (++count % EVICTIONS_PER_CLOCK_READ != 0 || !node_slice_is_over(node, started_at_us)));
     if (node->config.latency_threshold_ms)
         latency_record(node, "eviction-cycle", node_read_stopwatch(node) - started_at_us);
+    eviction->is_exhausted = !freed;
     return freed;
 }
 

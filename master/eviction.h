@@ -14,7 +14,8 @@ struct candidate {
 
 /* All zeroes is ready. */
 struct eviction {
-    int64_t policy; /* under which the pool was filled */
+    int64_t policy;    /* under which the pool was filled */
+    bool is_exhausted; /* as of the latest try */
     size_t count;
     struct candidate pool[EVICTION_POOL]; /* by rising score */
 };

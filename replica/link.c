@@ -192,9 +192,9 @@ static size_t follow_stream(struct link *link, struct bytes input)
 static size_t run(struct client *client, struct bytes input)
 {
     struct link *link = client->owner;
-    if (UNLIKELY(link->state < LINK_RECEIVING))
+    if (UNLIKELY(link->state < LINK_RECEIVING && !link->node->busy.client))
         return handshake_read(link, input);
-    if (UNLIKELY(pause_holds_writes(&link->node->pause))) {
+    if (UNLIKELY(pause_holds_writes(&link->node->pause) || link->node->busy.client)) {
         client_postpone(client);
         return 0;
     }

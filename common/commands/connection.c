@@ -137,7 +137,7 @@ static void hello_command(struct call *call)
     reply_array(reply, 0);
 }
 
-enum { GREETS = CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_NO_AUTH };
+enum { GREETS = CMD_WHILE_BUSY | CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_NO_AUTH };
 
 static const struct command_row rows[] = {
     {"ping", ping_command, -1, CMD_FAST | CMD_SUBSCRIBED | CMD_IN_STREAM, NO_KEYS, "[message]",

@@ -144,7 +144,8 @@ static const struct command_row rows[] = {
      "Asks for the stream from an offset, after a snapshot if need be."},
     {"sync", sync_command, 1, LINKS | CMD_NO_MULTI, NO_KEYS, "",
      "Asks for a snapshot and then the stream."},
-    {"replconf", replconf_command, -1, LINKS | CMD_ANYTIME | CMD_IN_STREAM | CMD_NO_MULTI, NO_KEYS,
+    {"replconf", replconf_command, -1,
+     CMD_WHILE_BUSY | LINKS | CMD_ANYTIME | CMD_IN_STREAM | CMD_NO_MULTI, NO_KEYS,
      "[option value ...]", "Carries a replica's options and acknowledgements."},
     {0},
 };

@@ -87,7 +87,11 @@ static void shutdown_command(struct call *call)
             reply_ok(call->reply);
         else
             call_fail(call, "ERR No shutdown in progress.");
-    } else if (parse_shutdown_options(call, &options)) {
+    } else if (!parse_shutdown_options(call, &options)) {
+        return;
+    } else if (call->node->busy.client && options.save != SHUTDOWN_NOSAVE) {
+        call_fail(call, BUSY_ERROR);
+    } else {
         client_block(call->client, &call->node->shutdown.waiters);
         shutdown_begin(call->node, options);
     }
@@ -106,8 +110,8 @@ static const struct command_row rows[] = {
      "Starts to give the log a new base, so that its older files can go."},
     {"lastsave", lastsave_command, 1, CMD_ADMIN_CATEGORY | CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS,
      NO_KEYS, "", "Returns the Unix time of the last save that succeeded."},
-    {"shutdown", shutdown_command, -1, OPERATES | CMD_ANYTIME | CMD_NO_MULTI, NO_KEYS,
-     "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", "Waits for replicas, saves and stops."},
+    {"shutdown", shutdown_command, -1, CMD_WHILE_BUSY | OPERATES | CMD_ANYTIME | CMD_NO_MULTI,
+     NO_KEYS, "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", "Waits for replicas, saves and stops."},
     {0},
 };
 

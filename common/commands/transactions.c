@@ -30,7 +30,7 @@ static void run_queue(struct call *call, const struct transaction *transaction)
     if (writes)
         call_begin_unit(call);
     reply_array(call->reply, transaction->count);
-    for (size_t i = 0; i < transaction->count; i++) {
+    for (size_t i = 0; i < transaction->count && !node->is_stopped; i++) {
         const struct queued_command *queued = &transaction->commands[i];
         struct call inner =
             dispatch_make_call(call->client, queued->command, queued->args, queued->argc);
@@ -87,15 +87,17 @@ static void unwatch_command(struct call *call)
 enum { CONTROLS = CMD_NO_SCRIPT | CMD_ANYTIME };
 
 static const struct command_row rows[] = {
-    {"multi", multi_command, 1, CONTROLS | CMD_FAST | CMD_UNQUEUED | CMD_IN_STREAM, NO_KEYS, "",
-     "Starts to queue a transaction."},
+    {"multi", multi_command, 1, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED | CMD_IN_STREAM,
+     NO_KEYS, "", "Starts to queue a transaction."},
     {"exec", exec_command, 1, CONTROLS | CMD_UNQUEUED | CMD_RUNS_QUEUE | CMD_IN_STREAM, NO_KEYS, "",
      "Runs the queued commands at one instant, unless a watched key has changed."},
-    {"discard", discard_command, 1, CONTROLS | CMD_FAST | CMD_UNQUEUED, NO_KEYS, "",
-     "Drops the queued commands."},
-    {"watch", watch_command, -2, CONTROLS | CMD_FAST | CMD_UNQUEUED, KEYS(1, -1, 1),
-     "key [key ...]", "Makes the next EXEC depend on keys not changing or expiring."},
-    {"unwatch", unwatch_command, 1, CONTROLS | CMD_FAST, NO_KEYS, "", "Forgets the watched keys."},
+    {"discard", discard_command, 1, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED, NO_KEYS,
+     "", "Drops the queued commands."},
+    {"watch", watch_command, -2, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED,
+     KEYS(1, -1, 1), "key [key ...]",
+     "Makes the next EXEC depend on keys not changing or expiring."},
+    {"unwatch", unwatch_command, 1, CONTROLS | CMD_WHILE_BUSY | CMD_FAST, NO_KEYS, "",
+     "Forgets the watched keys."},
     {0},
 };
 

@@ -10,7 +10,7 @@ enum { SHOWN_ARGS_BYTES = 128, CHANGING_FLAGS = CMD_WRITE | CMD_REPLICATES };
 unsigned admission_guarded_flags(const struct node *node)
 {
     unsigned flags = CMD_DEBUG | node->role->guarded_flags(node);
-    if (node->loader.is_starting || node->pause.scope == PAUSE_ALL)
+    if (node->loader.is_starting || node->pause.scope == PAUSE_ALL || node->busy.client)
         flags |= CMD_EVERY;
     if (pause_holds_writes(&node->pause) || node->store.walk.active || node->saver.last_failed ||
         node->retention.is_congested)
@@ -104,8 +104,7 @@ static void find_fault(struct client *client, const struct command *command,
         buffer_append(error, BYTES("ERR Replica can't interact with the keyspace"));
 }
 
-/* Why the node cannot run such a command now, or NULL. */
-static const char *node_refusal(struct node *node, unsigned flags)
+const char *admission_node_refusal(struct node *node, unsigned flags)
 {
     if (node->loader.is_starting)
         return flags & CMD_LOADING ? NULL : "LOADING Redis is loading the dataset in memory";
@@ -124,7 +123,9 @@ bool admission_waits_for_disk(struct node *node, int db, const struct command *c
 {
     if (node->retention.is_congested && command->flags & CHANGING_FLAGS)
         return true;
-    if (!node->snapshot.is_producing || !(command->flags & CMD_WRITE))
+    bool may_write = command->flags & CMD_WRITE ||
+                     (command->flags & CMD_SCRIPT && command->flags & CMD_REPLICATES);
+    if (!node->snapshot.is_producing || !may_write)
         return false;
     if (snapshot_is_congested(node))
         return true;
@@ -141,7 +142,7 @@ static bool must_wait(struct client *client, const struct command *command,
                       const struct request *request, unsigned flags)
 {
     struct node *node = client->node;
-    if (client->modes & MODE_REPLICA)
+    if (client->modes & MODE_REPLICA || node->busy.client)
         return false;
     if (!node->role->owns_stream)
         flags &= ~(unsigned)CMD_REPLICATES;
@@ -169,6 +170,16 @@ static bool is_http(const struct request *request)
              bytes_starts_with(request->args[2], BYTES("HTTP/"))));
 }
 
+bool admission_permits(struct client *client, const struct command *command,
+                       const struct bytes *args, size_t argc, struct buffer *error)
+{
+    (void)args;
+    (void)argc;
+    if (command->flags & CMD_DEBUG && !may_debug(client))
+        buffer_append(error, BYTES("ERR DEBUG command not allowed."));
+    return error->size == 0;
+}
+
 enum admission admission_check(struct client *client, struct command *command,
                                const struct request *request)
 {
@@ -184,7 +195,8 @@ enum admission admission_check(struct client *client, struct command *command,
         return ADMIT_ANSWERED;
     }
     unsigned flags = effective_flags(client, command);
-    const char *refusal = node_refusal(client->node, flags);
+    const char *refusal = client->node->busy.client ? (flags & CMD_WHILE_BUSY ? NULL : BUSY_ERROR)
+                                                    : admission_node_refusal(client->node, flags);
     if (refusal)
         return refuse(client, command, refusal);
     if (must_wait(client, command, request, flags)) {

@@ -18,6 +18,15 @@ unsigned admission_guarded_flags(const struct node *node);
 enum admission admission_check(struct client *client, struct command *command,
                                const struct request *request);
 
+/* Why the node cannot run a command with these flags now, or NULL. For CMD_WRITE outside a unit, it
+ * evicts first if that is due. */
+const char *admission_node_refusal(struct node *node, unsigned flags);
+
+/* Whether the client's user may run this command from a transaction or a script. If not, `error`,
+ * which is empty, gets the error. */
+bool admission_permits(struct client *client, const struct command *command,
+                       const struct bytes *args, size_t argc, struct buffer *error);
+
 /* Whether a write must wait for a snapshot, or for the backlog to move to disk. `db` is where its
  * keys are. */
 bool admission_waits_for_disk(struct node *node, int db, const struct command *command,

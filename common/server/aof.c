@@ -97,7 +97,7 @@ void aof_on_rewritten(struct node *node, uint64_t base_bytes)
     if (aof->state == AOF_WHOLE)
         return;
     aof->state = AOF_WHOLE;
-    aof->awaits_base = false;
+    aof->awaits_base = aof->sync_has_failed = false;
     if (aof->has_torn_end)
         update_hold(node);
     else
@@ -213,6 +213,8 @@ static void on_synced(struct io_job *job)
     shared_file_release(aof->sync.file);
     aof->sync.file = NULL;
     if (is_current && aof->sync.error) {
+        aof->trusted_offset = aof_published_offset(node);
+        aof->sync_has_failed = true;
         raise_fault(node, "syncing failed: ", io_error_text(aof->sync.error));
         aof_rebuild(node, true);
     } else if (is_current) {
@@ -255,6 +257,8 @@ bool aof_seal(struct node *node)
 int64_t aof_published_offset(const struct node *node)
 {
     const struct aof *aof = &node->aof;
+    if (UNLIKELY(aof->sync_has_failed))
+        return aof->trusted_offset;
     if (!aof->file)
         return stream_offset(&node->stream);
     return node->config.appendfsync == FSYNC_ALWAYS ? aof->synced_offset : aof->written_offset;
@@ -266,7 +270,7 @@ static void turn_off(struct node *node)
     aof_rewrite_cancel(node);
     drop_file(aof);
     aof->state = AOF_OFF;
-    aof->awaits_base = false;
+    aof->awaits_base = aof->sync_has_failed = false;
     clear_fault(node);
 }
 

@@ -25,6 +25,9 @@ struct aof {
     bool holds_writes;
     struct buffer fault; /* empty if there is none */
     int64_t retry_at_us;
+    bool sync_has_failed; /* nothing past `trusted_offset` is published until the new base is there
+                           */
+    int64_t trusted_offset;
 
     struct shared_file *file; /* NULL while nothing is appended; its size is of whole records */
     bool has_torn_end;        /* a failed write may have left part of a record */

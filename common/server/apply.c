@@ -42,7 +42,7 @@ static bool is_applicable(struct pass *pass, const struct command *command,
         buffer_free(&error);
         return false;
     }
-    if (!(command->flags & STREAM_FLAGS) || command->flags & CMD_DEBUG)
+    if (!(command->flags & STREAM_FLAGS) || command->flags & (CMD_DEBUG | CMD_SCRIPT))
         return stop(pass, request, BYTES("this command has no place in a replication stream"));
     return command_takes(command, request->argc) ||
            stop(pass, request, BYTES("wrong number of arguments"));

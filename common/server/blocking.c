@@ -150,7 +150,8 @@ static void serve(struct client *client, struct bytes name)
 void blocking_serve(struct node *node)
 {
     struct fifo *signals = &node->blocking.signals;
-    while (UNLIKELY(fifo_size(signals) > 0) && !pause_holds_writes(&node->pause)) {
+    while (UNLIKELY(fifo_size(signals) > 0) && !pause_holds_writes(&node->pause) &&
+           !node->busy.client && !node->is_stopped) {
         struct signal signal;
         memcpy(&signal, fifo_bytes(signals).data, sizeof signal);
         /* Serving adds signals, which moves the queue. */

@@ -21,7 +21,6 @@ void clients_init(struct clients *clients)
                             &clients->closed};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
-    buffer_reserve(&clients->shared_input, READ_BYTES);
 }
 
 void clients_destroy(struct node *node)
@@ -48,7 +47,8 @@ void client_update_interest(struct client *client)
 
 static bool can_run(const struct client *client)
 {
-    return client->state == CLIENT_ACTIVE && !client->is_congested && !client->closes_after_reply;
+    return client->state == CLIENT_ACTIVE && !client->is_congested && !client->closes_after_reply &&
+           !client->node->is_stopped;
 }
 
 static void after_run(struct client *client)
@@ -77,6 +77,8 @@ static void after_run(struct client *client)
 
 static void run_buffered(struct client *client)
 {
+    if (UNLIKELY(client == client->node->busy.client))
+        return;
     if (can_run(client))
         fifo_consume(&client->input, client->driver->run(client, fifo_bytes(&client->input)));
     after_run(client);
@@ -110,7 +112,7 @@ static void read_and_run(struct client *client)
         run_buffered(client);
         return;
     }
-    char *shared = client->node->clients.shared_input.data;
+    char *shared = buffer_reserve(&client->node->clients.shared_input, READ_BYTES);
     int64_t count = receive(client, shared);
     if (count > 0) {
         struct bytes input = {shared, (size_t)count};
@@ -124,6 +126,8 @@ static void read_and_run(struct client *client)
 static void on_ready(struct io_watcher *watcher, unsigned readiness)
 {
     struct client *client = CONTAINER_OF(watcher, struct client, watcher);
+    if (UNLIKELY(client == client->node->busy.client))
+        return;
     if (readiness & IO_WRITABLE) {
         client->write_is_blocked = false;
         client_update_interest(client);

@@ -32,6 +32,9 @@ enum command_flag {
     CMD_ADMIN_CATEGORY = 1 << 22, /* in "admin", without being CMD_ADMIN */
     CMD_SORTS = 1 << 23,          /* in "set" and "sortedset" as well as its family's */
 
+    CMD_SCRIPT = 1 << 24,     /* runs other commands, which are judged one by one */
+    CMD_WHILE_BUSY = 1 << 25, /* runs while a script holds the node */
+
     CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
     CMD_ANYTIME = CMD_LOADING | CMD_STALE,
 };

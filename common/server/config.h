@@ -83,6 +83,8 @@ struct config {
     int64_t slowlog_max_len;
     int64_t latency_threshold_ms;
     int64_t notify_events;
+    int64_t busy_after_ms;
+    int64_t script_memory_bytes;
 
     int64_t hz;
     bool dynamic_hz;

@@ -97,7 +97,8 @@ static bool can_go_on(struct client *client)
     client->is_congested =
         (fifo_size(&client->reply.out) >= OUTPUT_CONGESTED_BYTES && !client->feed) ||
         holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
-    return client->state == CLIENT_ACTIVE && !client->closes_after_reply && !client->is_congested;
+    return client->state == CLIENT_ACTIVE && !client->closes_after_reply && !client->is_congested &&
+           !client->node->is_stopped;
 }
 
 /* Returns how many requests are done. */
@@ -141,7 +142,7 @@ static void refuse_malformed(struct client *client, const char *why)
 static size_t run_input(struct client *client, struct bytes input)
 {
     struct node *node = client->node;
-    struct batch *batch = &node->batch;
+    struct batch *batch = node->busy.client ? &node->busy.batch : &node->batch;
     size_t used = 0;
     while (used < input.size) {
         parser_read(&client->parser, bytes_skip(input, used),

@@ -61,7 +61,7 @@ static inline void dispatch_end_unit(struct client *client, const struct command
     client->seen_offset = stream_offset(&node->stream);
     if (UNLIKELY(node->aof.file || node->config.min_replicas_to_ack) &&
         client->seen_offset != unit.offset && command &&
-        command->flags & (CMD_WRITE | CMD_RUNS_QUEUE))
+        command->flags & (CMD_WRITE | CMD_RUNS_QUEUE | CMD_SCRIPT))
         held_add(client, unit.position);
     if (UNLIKELY(client->later_pushes.size > 0))
         dispatch_send_later_pushes(client);

@@ -245,9 +245,14 @@ void node_turn(struct node *node)
         io->poll(io, node->wake_us ? node->wake_us - io->monotonic_us(io) : 0);
     node->wake_us = INT64_MAX;
     node->turn_ends_us = node_read_stopwatch(node) + TURN_US;
-    while ((node->has_events_left = handle_next_event(node)) && !node_turn_is_spent(node))
+    while ((node->has_events_left = handle_next_event(node)) && !node_turn_is_spent(node) &&
+           !node->is_stopped)
         continue;
     clients_run_scheduled(node);
+    if (UNLIKELY(node->busy.done_jobs.size > 0 || node->busy.stop_was_signalled))
+        busy_catch_up(node);
+    if (UNLIKELY(node->is_stopped))
+        return;
     send_all(node);
 
     int64_t sent_offset = stream_offset(&node->stream);
@@ -264,8 +269,10 @@ void node_close(struct node *node)
     node->is_stopped = true;
     listeners_close(node);
     aof_stop(node);
-    held_release(node);
-    clients_flush(node);
+    if (!node->stream.is_torn) {
+        held_release(node);
+        clients_flush(node);
+    }
     node->role->leave(node);
     loader_destroy(node);
     clients_destroy(node);
@@ -287,6 +294,8 @@ void node_close(struct node *node)
 
 void node_destroy(struct node *node)
 {
+    if (node->scripts)
+        node->free_scripts(node);
     registry_destroy(&node->watches);
     blocking_destroy(node);
     pubsub_destroy(node);

@@ -7,6 +7,7 @@
 #include "server/aof.h"
 #include "server/backup.h"
 #include "server/blocking.h"
+#include "server/busy.h"
 #include "server/client.h"
 #include "server/command.h"
 #include "server/feed.h"
@@ -71,6 +72,9 @@ struct node {
     struct pubsub pubsub;
     struct list monitors;
     struct pause pause;
+    struct busy busy;
+    struct scripts *scripts;                 /* NULL until one is needed */
+    void (*free_scripts)(struct node *node); /* set with it */
     struct list stream_waiters;
     struct held held;
     struct handover handover;

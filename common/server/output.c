@@ -56,7 +56,7 @@ void client_push(struct client *client, struct bytes encoded)
 {
     if (client->state == CLIENT_CLOSED || client->closes_after_reply)
         return;
-    if (client == client->node->clients.current) {
+    if (client == client->node->clients.current || client == client->node->busy.client) {
         buffer_append(&client->later_pushes, encoded);
         return;
     }
@@ -87,7 +87,7 @@ size_t client_send(struct client *client, const struct bytes *parts, size_t coun
 
 static void flush(struct client *client)
 {
-    if (client->reply_waits)
+    if (client->reply_waits || client == client->node->busy.client)
         return;
     struct bytes sendable = holds_sendable(&client->holds, &client->reply);
     struct bytes part = bytes_prefix(sendable, WRITE_BYTES);

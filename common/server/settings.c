@@ -45,6 +45,13 @@ const struct setting settings[] = {
     {"notify-keyspace-events", NULL, FIELD(notify_classes, notify_events), "",
      "Which changes of keys are published."},
 
+    {"busy-reply-threshold", "lua-time-limit", FIELD(number, busy_after_ms), "5000",
+     "Milliseconds after which a running script lets other clients get -BUSY and use SCRIPT KILL; "
+     "0 is never.",
+     RANGE(0, INT64_MAX)},
+    {"script-memory-limit", NULL, FIELD(size, script_memory_bytes), "1gb",
+     "A script that makes Lua hold more fails.", RANGE(MIB, INT64_MAX)},
+
     {"hz", NULL, FIELD(number, hz), "10",
      "Ticks a second, for timeouts and the sampled expiry cycle. Held between 1 and 500.",
      RANGE(0, INT32_MAX)},

@@ -10,6 +10,14 @@ void shutdown_init(struct shutdown *shutdown)
 void shutdown_begin(struct node *node, struct shutdown_options options)
 {
     struct shutdown *shutdown = &node->shutdown;
+    if (node->busy.client) {
+        /* The script is half done, so no more of the stream may be written or sent. */
+        node->stream.is_torn = true;
+        node->stream.is_known = false;
+        log_event(&node->log, LOG_WARNING, "Stopping in the middle of a script, which is dropped");
+        node_stop(node, 0);
+        return;
+    }
     shutdown->options = options;
     node_wake_now(node);
     if (shutdown->state != SHUTDOWN_NONE)

@@ -1,0 +1,32 @@
+/* Answering other clients from inside a command that runs for long: a script. Only connections are
+ * served, and only commands flagged CMD_WHILE_BUSY run; the data, the stream, timers and finished
+ * jobs wait, so the long command still sees one instant. */
+#pragma once
+
+#include "base/buffer.h"
+#include "resp/parser.h"
+
+struct node;
+struct client;
+
+#define BUSY_ERROR                                                                                 \
+    "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."
+
+/* All zeroes is a node that is not busy. */
+struct busy {
+    struct client *client; /* whose command it is, from the first busy_serve until busy_end */
+    bool stop_was_signalled;
+    struct buffer done_jobs; /* of pointers */
+    struct batch batch;      /* the node's own is in use, and so is the shared input */
+    struct buffer input;
+};
+
+/* Serves whoever is waiting, and returns at once. Afterwards, if node->is_stopped, the command must
+ * end: SHUTDOWN NOSAVE has come, and nothing that the command did is kept. */
+void busy_serve(struct node *node, struct client *client);
+
+/* To be called when the long command ends, whether or not it called busy_serve. */
+void busy_end(struct node *node);
+
+/* Handles what was put off. For the node, between commands. */
+void busy_catch_up(struct node *node);
