@@ -66,6 +66,7 @@ END_TEST
 
 static const char *const background_events[][2] = {
     {"PEXPIRE hash 1", "expire-cycle"},
+    {"CONFIG SET maxmemory 1", "eviction-cycle"},
 };
 
 START_TEST(latency_records_a_large_free_on_the_loop)
