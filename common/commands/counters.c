@@ -73,7 +73,7 @@ static void incrbyfloat_command(struct call *call)
     long double value = 0;
     long double increment;
     char room[NUMBER_DECIMAL_BYTES];
-    struct bytes sum;
+    struct bytes sum = {0};
     if (!call_write_key(call, call->args[1], TYPE_STRING, &key) ||
         (key.entry && !counter_parse_decimal(call, entry_bytes(key.entry), &value)) ||
         !counter_parse_decimal(call, call->args[2], &increment) ||
