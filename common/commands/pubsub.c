@@ -55,7 +55,10 @@ static void psubscribe_command(struct call *call)
 
 static void ssubscribe_command(struct call *call)
 {
-    subscribe(call, SUB_SHARD);
+    if (call->may_block)
+        subscribe(call, SUB_SHARD);
+    else
+        call_fail(call, "ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
 }
 
 static void unsubscribe_command(struct call *call)

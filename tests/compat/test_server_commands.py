@@ -65,6 +65,11 @@ SAME_REPLIES = """
     REPLCONF listening-port 1
     REPLCONF listening-port
     REPLCONF no-such-option 1
+    MULTI
+    SSUBSCRIBE news
+    UNSUBSCRIBE
+    MONITOR
+    EXEC
     BGSAVE
 """
 REPORTS = ["INFO", "LASTSAVE", "ROLE", "CLIENT INFO", "CLIENT LIST", "LATENCY DOCTOR"]
