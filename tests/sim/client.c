@@ -130,7 +130,8 @@ void sim_client_send(struct sim_client *client, const char *format, ...)
 
 const char *sim_client_reply(struct sim_client *client)
 {
-    SIM_AWAIT(client->server->sim, fifo_size(&client->replies) || client->is_closed,
+    const struct host *server = client->server;
+    SIM_AWAIT(server->sim, fifo_size(&client->replies) || client->is_closed || server->is_off,
               REPLY_TIMEOUT_US);
     if (fifo_size(&client->replies) == 0)
         return SIM_CLOSED;

@@ -2,7 +2,7 @@
  * later, until the scenario ends before the cut. The way of cutting goes round with the byte. */
 #include "topology.h"
 
-#define QUICK_TIMEOUTS "repl-timeout 2\nrepl-ping-replica-period 1\nhz 2\n"
+#define SETTINGS QUICK_TIMEOUTS "hz 1\n"
 
 enum direction { TO_REPLICA, TO_MASTER };
 
@@ -60,20 +60,20 @@ static uint64_t cut_everywhere(const char *settings, enum direction direction,
 
 START_TEST(old_data_is_served_until_a_snapshot_with_an_end_mark_is_whole)
 {
-    ck_assert_uint_gt(cut_everywhere(QUICK_TIMEOUTS, TO_REPLICA, cut_full_sync), 300);
+    ck_assert_uint_gt(cut_everywhere(SETTINGS, TO_REPLICA, cut_full_sync), 300);
 }
 END_TEST
 
 START_TEST(old_data_is_served_until_a_snapshot_with_a_size_is_whole)
 {
-    ck_assert_uint_gt(
-        cut_everywhere(QUICK_TIMEOUTS "repl-diskless-sync no", TO_REPLICA, cut_full_sync), 200);
+    ck_assert_uint_gt(cut_everywhere(SETTINGS "repl-diskless-sync no", TO_REPLICA, cut_full_sync),
+                      200);
 }
 END_TEST
 
 START_TEST(handshake_starts_over_wherever_the_replicas_requests_are_cut)
 {
-    ck_assert_uint_gt(cut_everywhere(QUICK_TIMEOUTS, TO_MASTER, cut_full_sync), 150);
+    ck_assert_uint_gt(cut_everywhere(SETTINGS, TO_MASTER, cut_full_sync), 150);
 }
 END_TEST
 
@@ -110,7 +110,7 @@ static bool cut_stream(const struct trio *trio, enum direction direction, uint64
 
 START_TEST(stream_resumes_from_any_byte_and_no_transaction_is_applied_in_part)
 {
-    ck_assert_uint_gt(cut_everywhere(QUICK_TIMEOUTS, TO_REPLICA, cut_stream), 350);
+    ck_assert_uint_gt(cut_everywhere(SETTINGS, TO_REPLICA, cut_stream), 350);
 }
 END_TEST
 

@@ -2,6 +2,9 @@
 
 #include <errno.h>
 
+/* A read may be short, but not of a page or less. */
+#define PAGE_BYTES (4 * KIB)
+
 enum need { NEEDS_NO_ROOM, NEEDS_ROOM };
 
 void disk_plan_fault(struct disk *disk, enum disk_fault fault, uint64_t spared, uint64_t count)
@@ -74,7 +77,7 @@ static int open_inode(struct io *io, const char *path, bool creates)
             continue;
         inode = inode ? inode : volume_create(volume_of(io), path, false);
         inode->references++;
-        files[file] = (struct open_file){inode, .is_writable = creates};
+        files[file] = (struct open_file){inode};
         return file;
     }
     return -EMFILE;
@@ -82,8 +85,11 @@ static int open_inode(struct io *io, const char *path, bool creates)
 
 static int open_file(struct io *io, const char *path, enum io_open_mode mode)
 {
-    int file = open_inode(io, path, mode != IO_OPEN_READ);
-    if (file >= 0 && mode == IO_OPEN_REPLACE)
+    int file = open_inode(io, path, mode == IO_OPEN_REPLACE);
+    if (file < 0)
+        return file;
+    file_of(io, file)->is_writable = mode != IO_OPEN_READ;
+    if (mode == IO_OPEN_REPLACE)
         inode_truncate(file_of(io, file)->inode, 0);
     return file;
 }
@@ -123,7 +129,8 @@ static int64_t read_file(struct io *io, int file, uint64_t position, char *out, 
         return error;
     struct bytes data = buffer_bytes(&file_of(io, file)->inode->data);
     data = bytes_prefix(bytes_skip(data, MIN(position, data.size)), size);
-    data.size = sim_transfer_size(host_of(io)->sim, data.size);
+    if (data.size > PAGE_BYTES)
+        data.size = PAGE_BYTES + sim_transfer_size(host_of(io)->sim, data.size - PAGE_BYTES);
     return bytes_put(out, data) - out;
 }
 
@@ -136,6 +143,15 @@ static int append_to_file(struct io *io, int file, struct bytes data)
     if (!host->is_dead)
         heap_own_append(&file_of(io, file)->inode->data, data);
     return begin(io, "write", NEEDS_ROOM);
+}
+
+static int truncate_file(struct io *io, int file, uint64_t size)
+{
+    ASSERT(file_of(io, file)->is_writable);
+    int error = begin(io, "truncation", NEEDS_NO_ROOM);
+    if (!error)
+        inode_truncate(file_of(io, file)->inode, size);
+    return error;
 }
 
 static int sync_file(struct io *io, int file)
@@ -180,6 +196,36 @@ static int sync_directory(struct io *io, const char *path)
     return error;
 }
 
+static int create_directory(struct io *io, const char *path)
+{
+    bool exists = volume_find(volume_of(io), path) != NULL;
+    int error = begin(io, "directory creation", exists ? NEEDS_NO_ROOM : NEEDS_ROOM);
+    if (error)
+        return error;
+    if (exists || !volume_has_parent(volume_of(io), path))
+        return exists ? -EEXIST : -ENOENT;
+    volume_create(volume_of(io), path, true);
+    return 0;
+}
+
+/* From a copy of the names, since `visit` may remove files. */
+static int list_directory(struct io *io, const char *path, io_name_fn *visit, void *context)
+{
+    int error = begin_on(io, "listing", NEEDS_NO_ROOM, path);
+    if (error)
+        return error;
+    struct buffer names = {0};
+    LIST_EACH (link, &volume_of(io)->names) {
+        const char *found = CONTAINER_OF(link, struct name, link)->path;
+        if (path_is_in(found, path))
+            buffer_printf(&names, "%s%c", found + strlen(path) + 1, '\0');
+    }
+    for (size_t at = 0; at < names.size; at += strlen(names.data + at) + 1)
+        visit(context, names.data + at);
+    buffer_free(&names);
+    return 0;
+}
+
 void disk_install(struct host *host)
 {
     volume_init(&host->disk.volume, HOST_DIR);
@@ -187,10 +233,13 @@ void disk_install(struct host *host)
     host->io.file_size = size_of_file;
     host->io.file_read = read_file;
     host->io.file_append = append_to_file;
+    host->io.file_truncate = truncate_file;
     host->io.file_sync = sync_file;
     host->io.file_close = close_file;
     host->io.file_rename = rename_file;
     host->io.file_remove = remove_file;
+    host->io.directory_create = create_directory;
+    host->io.directory_list = list_directory;
     host->io.directory_sync = sync_directory;
     host->io.file_lock = lock_file;
 }

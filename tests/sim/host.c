@@ -4,6 +4,7 @@
 #include "master/master.h"
 #include "replica/replica.h"
 #include "server/config_source.h"
+#include "sockets.h"
 
 #include <stdio.h>
 
@@ -86,9 +87,12 @@ static int keep_log_line(struct io *io, const char *path, struct bytes line)
     return 0;
 }
 
-bool host_has_logged(struct host *host, const char *text)
+size_t host_count_logged(struct host *host, const char *text)
 {
-    return strstr(buffer_text(&host->log), text) != NULL;
+    size_t count = 0;
+    for (const char *at = buffer_text(&host->log); (at = strstr(at, text)); at++)
+        count++;
+    return count;
 }
 
 static struct pending_job *job_at(struct list *link)
@@ -122,16 +126,17 @@ static void collect_events(struct io *io, int64_t timeout_us)
 {
     (void)timeout_us;
     struct host *host = host_of(io);
+    bool is_closing = !host->node || host->node->is_stopped; /* node_create may close it too */
     LIST_EACH (link, &host->jobs) {
         struct pending_job *pending = job_at(link);
-        if (host->is_closing && !pending->has_run)
+        if (is_closing && !pending->has_run)
             run_job(host, pending);
-        if (pending->has_run && (host->is_closing || pending->due_us <= host->sim->now_us)) {
+        if (pending->has_run && (is_closing || pending->due_us <= host->sim->now_us)) {
             list_remove(link);
             list_append(&host->done_jobs, link);
         }
     }
-    network_poll(host);
+    sockets_poll(host);
 }
 
 static bool take_event(struct io *io, struct io_event *event)
@@ -146,7 +151,7 @@ static bool take_event(struct io *io, struct io_event *event)
         *event = (struct io_event){IO_STOP_REQUESTED};
         host->stop_is_requested = false;
     } else {
-        return network_next_event(host, event);
+        return sockets_next_event(host, event);
     }
     return true;
 }
@@ -173,7 +178,7 @@ struct host *host_create(struct sim *sim)
     host->wake_at_us = SIM_NEVER;
     list_init(&host->jobs);
     list_init(&host->done_jobs);
-    network_install(host);
+    sockets_install(host);
     disk_install(host);
     host_configure(host, "bind %s\ndir " HOST_DIR "\ndatabases 4\nenable-debug-command yes",
                    host->address);
@@ -205,13 +210,12 @@ static void enter(struct host *host)
 
 static void end_node(struct host *host)
 {
-    host->is_closing = true;
     if (!host->is_dead)
         host->exit_status = host->node->exit_status;
     node_close(host->node);
     node_destroy(host->node);
     host->node = NULL;
-    host->is_closing = host->stop_is_requested = false;
+    host->stop_is_requested = false;
     host->wake_at_us = SIM_NEVER;
     host->paused_until_us = 0;
     if (host->memory.used_bytes > 0)
@@ -235,14 +239,18 @@ void host_start(struct host *host)
     sim_note(host->sim, "%s starts", host->address);
     host->is_dead = host->is_off = false;
     host->start_count++;
+    host->exit_status = 0;
     enter(host);
     struct config config;
     struct buffer error = {0};
     config_init(&config);
     if (config_read_text(&config, "ebb.conf", buffer_bytes(&host->settings), &error))
         host->node = node_create(&host->io, &product, &config, &error);
-    if (!host->node && !host->is_dead)
-        sim_fail(host->sim, "%s does not start: %s", host->address, buffer_text(&error));
+    if (!host->node) {
+        buffer_append_byte(&error, '\n');
+        keep_log_line(&host->io, "", buffer_bytes(&error));
+        host->exit_status = 1;
+    }
     buffer_free(&error);
     config_free(&config);
     host->wake_at_us = host->node ? 0 : SIM_NEVER;
@@ -254,7 +262,7 @@ void host_crash(struct host *host, enum crash crash)
     sim_note(host->sim, "%s %s", host->address, crash == CRASH_KILL ? "is killed" : "loses power");
     host->is_dead = true;
     host->is_off |= crash == CRASH_POWER_CUT;
-    network_hang_up_all(host);
+    sockets_hang_up(host);
     if (crash == CRASH_POWER_CUT)
         volume_lose_power(&host->disk.volume, &host->sim->random);
     if (!host->is_running) {
@@ -275,7 +283,7 @@ bool host_is_serving(const struct host *host)
 
 int64_t host_due_us(struct host *host)
 {
-    int64_t due_us = network_due_us(host);
+    int64_t due_us = sockets_due_us(host);
     due_us = host->stop_is_requested ? 0 : MIN(due_us, host->wake_at_us);
     LIST_EACH (link, &host->jobs)
         due_us = MIN(due_us, job_at(link)->due_us);
@@ -304,8 +312,8 @@ static struct pending_job *job_to_run(struct host *host)
 
 static void serve_test_clients(struct host *host)
 {
-    network_poll(host);
-    for (struct io_event event; network_next_event(host, &event);)
+    sockets_poll(host);
+    for (struct io_event event; sockets_next_event(host, &event);)
         event.watcher->ready(event.watcher, event.readiness);
 }
 
@@ -318,7 +326,7 @@ void host_step(struct host *host)
     } else if (!host->node) {
         serve_test_clients(host);
     } else if (host->stop_is_requested || host->wake_at_us <= host->sim->now_us ||
-               !list_is_empty(&host->jobs) || network_has_events(host)) {
+               !list_is_empty(&host->jobs) || sockets_have_events(host)) {
         node_turn(host->node);
         schedule_turn(host);
     }

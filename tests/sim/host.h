@@ -38,7 +38,6 @@ struct host {
     bool is_dead;      /* from a crash to the next start: its calls have no effect */
     bool is_off;       /* likewise, from a power cut */
     bool is_running;   /* the node's code is on the stack */
-    bool is_closing;
     bool stop_is_requested;
     int64_t wake_at_us;      /* in the world's time, as are the next */
     int64_t paused_until_us; /* as by SIGSTOP */
@@ -64,7 +63,7 @@ void host_destroy(struct host *host);
 /* Adds lines to the config file, for the next start. */
 PRINTF_LIKE(2) void host_configure(struct host *host, const char *format, ...);
 
-/* The node then loads its data in the steps that follow. */
+/* The node then loads its data in the steps that follow. If it cannot start, the log says why. */
 void host_start(struct host *host);
 
 /* Takes effect at once, even from inside a call by the node. */
@@ -80,7 +79,7 @@ void host_jump_clock(struct host *host, int64_t by_us);
 void host_set_drift(struct host *host, int64_t drift_ppm);
 
 bool host_is_serving(const struct host *host);
-bool host_has_logged(struct host *host, const char *text);
+size_t host_count_logged(struct host *host, const char *text);
 
 /* For the scheduler: when the host next has something to do, and doing one such thing. */
 int64_t host_due_us(struct host *host);

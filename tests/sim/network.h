@@ -1,4 +1,4 @@
-/* TCP between hosts: ordered bytes with delay, bounded buffers, and short reads and writes. */
+/* The routes between hosts, and what can go wrong on them. */
 #pragma once
 
 #include "io/io.h"
@@ -45,13 +45,5 @@ void network_separate(struct host *a, struct host *b); /* resets, and refuses fr
 void network_freeze(struct host *a, struct host *b);
 void network_heal(struct host *a, struct host *b);
 
-/* For host.c: */
-
-void network_install(struct host *host);
-
-/* When something next reaches the host; not after now if a socket is ready. */
-int64_t network_due_us(struct host *host);
-bool network_has_events(struct host *host);
-void network_poll(struct host *host);
-bool network_next_event(struct host *host, struct io_event *event);
-void network_hang_up_all(struct host *host);
+/* For sockets.c: the socket has sent as much as its route's trap lets through. */
+void network_spring_trap(struct io_socket *sender);

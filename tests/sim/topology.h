@@ -7,6 +7,8 @@
 #include "tests/unit/support.h"
 
 #define SETTLE_US (10 * US_PER_S) /* more than any step of a healthy topology takes */
+#define TINY_BACKLOG "repl-backlog-size 16kb\nrepl-backlog-disk-size 0\n"
+#define QUICK_TIMEOUTS "repl-timeout 3\nrepl-ping-replica-period 1\n"
 
 /* Each starts a node on a new host and steps until it serves. `settings` are lines of a config
  * file. Nothing is saved unless they say so. */

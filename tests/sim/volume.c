@@ -185,6 +185,16 @@ void volume_sync_directory(struct volume *volume, const char *path)
     }
 }
 
+static void restore(struct volume *volume, const struct name *name, struct random *random)
+{
+    tear(name->inode, random, volume->tears_holes);
+    add_name(&volume->names, name->path, name->inode);
+    LIST_EACH (link, &volume->synced_names) {
+        if (path_is_in(name_at(link)->path, name->path))
+            restore(volume, name_at(link), random);
+    }
+}
+
 void volume_lose_power(struct volume *volume, struct random *random)
 {
     LIST_EACH (link, &volume->changes) {
@@ -193,14 +203,10 @@ void volume_lose_power(struct volume *volume, struct random *random)
     }
     drop_all(&volume->changes);
     drop_all(&volume->names);
-    /* Directories come before what is in them. */
+    /* The root comes first. What is in a lost directory is lost with it. */
+    restore(volume, name_at(volume->synced_names.next), random);
     LIST_EACH (link, &volume->synced_names) {
-        struct name *name = name_at(link);
-        if (list_is_empty(&volume->names) || volume_has_parent(volume, name->path)) {
-            tear(name->inode, random, volume->tears_holes);
-            add_name(&volume->names, name->path, name->inode);
-        } else {
-            drop_name(name);
-        }
+        if (!volume_find(volume, name_at(link)->path))
+            drop_name(name_at(link));
     }
 }
