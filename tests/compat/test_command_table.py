@@ -9,13 +9,14 @@ from servers import ServerTest, redis_tool
 
 MAIN_FLAGS = {"write", "readonly", "denyoom", "admin", "pubsub", "noscript", "blocking", "loading",
               "stale", "fast", "no_auth", "no_multi", "movablekeys"}
+ADDED_COMMANDS = {"client|setinfo", "waitaof", "repltoken", "replwait"}
 ADDED_FLAGS = {"replconf": {"no_multi"}}
 ARGUMENT_TYPES = {b"string", b"key", b"pure-token", b"oneof", b"block"}
 
 
 def is_only_in_ebb(name):
-    """Redis 7.0 does not list the subcommands of DEBUG, and SETINFO came with 7.2."""
-    return name.startswith("debug|") or name == "client|setinfo"
+    """Redis 7.0 does not list the subcommands of DEBUG."""
+    return name.startswith("debug|") or name in ADDED_COMMANDS
 
 
 class CommandTable(ServerTest):

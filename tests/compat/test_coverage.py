@@ -9,10 +9,10 @@ from servers import TESTS, ServerTest
 # What the generator does not make. Some other source under tests/ must send each of these.
 COVERED_ELSEWHERE = set("""
     quit info role lastsave save bgsave bgrewriteaof shutdown monitor
-    replicaof slaveof replconf psync sync
+    replicaof slaveof replconf psync sync failover wait waitaof repltoken replwait
     client|info client|list client|pause client|reply client|setinfo
     command command|count command|docs command|getkeys command|info command|list
-    config|get config|set config|resetstat memory|stats
+    config|get config|set config|resetstat config|rewrite memory|stats
     debug|digest debug|digest-value debug|loadaof debug|object debug|populate debug|reload
     debug|set-active-expire debug|sleep
     latency|doctor latency|graph latency|history latency|latest latency|reset

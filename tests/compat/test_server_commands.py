@@ -65,6 +65,14 @@ SAME_REPLIES = """
     REPLCONF listening-port 1
     REPLCONF listening-port
     REPLCONF no-such-option 1
+    WAIT 0 0
+    WAIT 1 1
+    WAIT x 0
+    WAIT 1 -1
+    FAILOVER
+    FAILOVER ABORT
+    FAILOVER x
+    CONFIG REWRITE
     MULTI
     SSUBSCRIBE news
     UNSUBSCRIBE
@@ -116,6 +124,18 @@ class ServerCommands(ServerTest):
     def test_client_setinfo_shows_in_client_info(self):
         self.ebb.call("CLIENT", "SETINFO", "LIB-NAME", "some-library")
         self.assertEqual(fields_of(self.ebb.call("CLIENT", "INFO"))[b"lib-name"], b"some-library")
+
+    def test_a_replica_that_has_reached_a_token_shows_the_write(self):
+        replica = self.start("ebb-replica", master=self.ebb)
+        replica.wait_for(self.ebb)
+        self.ebb.call("SET", "key", "value")
+        replica.call("REPLWAIT", self.ebb.call("REPLTOKEN"), 30000)
+        self.assertEqual(replica.call("GET", "key"), b"value")
+
+    def test_waitaof_counts_the_local_log(self):
+        master = self.start("ebb-master", {"appendonly": "yes", "appendfsync": "always"})
+        master.call("SET", "key", "value")
+        self.assertEqual(master.call("WAITAOF", 1, 0, 0), [1, 0])
 
     def test_monitor_quotes_commands_as_redis_does(self):
         monitors, twins = TwinConnection(self.servers, 2), TwinConnection(self.servers, 2)
