@@ -66,13 +66,28 @@ struct fake_master *fake_master_create(void)
     return master;
 }
 
+/* Returns NULL if this is the connection for the clock, which the replica may have closed too. */
+static const char *answer_handshake(struct wire *wire)
+{
+    while (wire_has_more(wire)) {
+        const char *command = next_command(wire);
+        if (matches(command, "PSYNC ..."))
+            return command;
+        if (matches(command, "INFO ..."))
+            break;
+        wire_send(wire, matches(command, "PING") ? "+PONG\r\n" : "+OK\r\n");
+    }
+    return NULL;
+}
+
 const char *fake_master_accept(struct fake_master *master)
 {
-    master->link = wire_accept(master->listener);
-    const char *command;
-    while (!matches(command = next_command(master->link), "PSYNC ..."))
-        wire_send(master->link, matches(command, "PING") ? "+PONG\r\n" : "+OK\r\n");
-    return command;
+    for (;; wire_close(master->link)) {
+        master->link = wire_accept(master->listener);
+        const char *psync = answer_handshake(master->link);
+        if (psync)
+            return psync;
+    }
 }
 
 void fake_master_full_sync(struct fake_master *master, int offset, struct bytes snapshot)

@@ -27,7 +27,8 @@ struct fake_master {
 
 struct fake_master *fake_master_create(void);
 
-/* Accepts a replica, answers its handshake, and returns its PSYNC, which is not answered yet. */
+/* Accepts a replica, answers its handshake, and returns its PSYNC, which is not answered yet.
+ * The connections on which it asks for the clock are left unanswered. */
 const char *fake_master_accept(struct fake_master *master);
 
 /* Answers with FAKE_ID, the offset and the snapshot, then waits for the acknowledgement. */

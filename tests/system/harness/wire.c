@@ -111,6 +111,11 @@ void wire_send(struct wire *wire, const char *data)
     wire_send_bytes(wire, bytes_from(data));
 }
 
+bool wire_has_more(struct wire *wire)
+{
+    return fifo_size(&wire->input) > 0 || receive(wire);
+}
+
 struct bytes wire_take(struct wire *wire, size_t size)
 {
     while (fifo_size(&wire->input) < size)

@@ -21,6 +21,9 @@ void wire_close(struct wire *wire);
 void wire_send_bytes(struct wire *wire, struct bytes data);
 void wire_send(struct wire *wire, const char *data);
 
+/* Waits for more to come. Returns false if the peer closes the connection instead. */
+bool wire_has_more(struct wire *wire);
+
 struct bytes wire_take(struct wire *wire, size_t size);
 
 /* What comes before `mark`. Both are consumed. */
