@@ -1,11 +1,14 @@
 #include "replica/master_clock.h"
 
-/* Going back would show keys again that were just hidden, and have the deadline index sort again.
- */
+/* Going back would show keys that were just hidden, and have the deadline index sort again. */
 #define SMALL_CORRECTION_US (20 * US_PER_MS)
 
 /* An answer that took this much longer than the one in use says less than that does. */
 #define SLOW_ANSWER_US (2 * US_PER_MS)
+
+/* A slow answer cannot show a small step of the clock, or that it is another master's. So the one
+ * in use outranks it for only this long. */
+#define PREFERRED_FOR_US (US_PER_S / 2)
 
 static int64_t drift_us(const struct master_clock *clock, int64_t monotonic_us)
 {
@@ -17,9 +20,21 @@ static int64_t bound_at(const struct master_clock *clock, int64_t monotonic_us)
     return clock->bound_us + (monotonic_us - clock->asked_at_us) + drift_us(clock, monotonic_us);
 }
 
-int64_t master_clock_width_us(const struct master_clock *clock, int64_t monotonic_us)
+static int64_t width_at(const struct master_clock *clock, int64_t monotonic_us)
 {
     return clock->width_us + 2 * drift_us(clock, monotonic_us);
+}
+
+static int64_t reading_at(const struct master_clock *clock, int64_t monotonic_us)
+{
+    int64_t now_us = bound_at(clock, monotonic_us);
+    return now_us < clock->latest_us - SMALL_CORRECTION_US ? now_us : MAX(now_us, clock->latest_us);
+}
+
+int64_t master_clock_width_us(const struct master_clock *clock, int64_t monotonic_us)
+{
+    return width_at(clock, monotonic_us) + reading_at(clock, monotonic_us) -
+           bound_at(clock, monotonic_us);
 }
 
 void master_clock_observe(struct master_clock *clock, int64_t asked_at_us, int64_t answered_at_us,
@@ -29,18 +44,14 @@ void master_clock_observe(struct master_clock *clock, int64_t asked_at_us, int64
                                 clock->latest_us};
     int64_t old_us = bound_at(clock, answered_at_us);
     /* If the answer contradicts the old bound, the master's clock has been set. */
-    bool old_is_better =
-        clock->is_known && old_us >= time_us - width_us &&
-        old_us < bound_at(&next, answered_at_us) &&
-        next.width_us > master_clock_width_us(clock, answered_at_us) + SLOW_ANSWER_US;
+    bool old_is_better = clock->is_known && asked_at_us - clock->asked_at_us < PREFERRED_FOR_US &&
+                         old_us >= time_us - width_us && old_us < bound_at(&next, answered_at_us) &&
+                         next.width_us > width_at(clock, answered_at_us) + SLOW_ANSWER_US;
     if (!old_is_better)
         *clock = next;
 }
 
 int64_t master_clock_read(struct master_clock *clock, int64_t monotonic_us)
 {
-    int64_t now_us = bound_at(clock, monotonic_us);
-    if (now_us > clock->latest_us || now_us < clock->latest_us - SMALL_CORRECTION_US)
-        clock->latest_us = now_us;
-    return clock->latest_us;
+    return clock->latest_us = reading_at(clock, monotonic_us);
 }

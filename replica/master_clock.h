@@ -20,6 +20,7 @@ struct master_clock {
 void master_clock_observe(struct master_clock *clock, int64_t asked_at_us, int64_t answered_at_us,
                           int64_t time_us, int64_t width_us);
 
-/* These are for a clock that is known. The first does not go back for a small correction. */
+/* These are for a clock that is known. The reading does not go back for a small correction, and
+ * the master's clock is at most the width before it. */
 int64_t master_clock_read(struct master_clock *clock, int64_t monotonic_us);
 int64_t master_clock_width_us(const struct master_clock *clock, int64_t monotonic_us);
