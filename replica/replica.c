@@ -95,8 +95,9 @@ static const char *refusal_while_down(struct node *node, unsigned flags)
     if (node->stream.is_torn)
         return "MASTERDOWN A transaction from the master was applied only in part; see INFO "
                "replication.";
-    /* An empty answer would say that the keys do not exist. */
-    if (!node->stream.is_known && dataset_key_count(&node->store.dataset) == 0)
+    /* An empty answer would say that the keys do not exist. Having a place in some history proves
+     * nothing: a master that was told to follow has one too. */
+    if (link->down_since_us == 0 && dataset_key_count(&node->store.dataset) == 0)
         return link->state == LINK_RECEIVING
                    ? "LOADING Redis is loading the dataset in memory"
                    : "MASTERDOWN This replica has not had its master's data yet.";
