@@ -28,11 +28,7 @@ static void waitaof_command(struct call *call)
         !timeout_parse_ms(call, call->args[3], &timeout_ms) || !check_master(call, "WAITAOF"))
         return;
     wait.local = local;
-    if (local && !call->node->config.appendonly)
-        call_fail(call,
-                  "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.");
-    else
-        waits_begin(call, wait, timeout_ms ? timeout_ms : WAIT_FOR_EVER);
+    waits_begin(call, wait, timeout_ms ? timeout_ms : WAIT_FOR_EVER);
 }
 
 static void repltoken_command(struct call *call)

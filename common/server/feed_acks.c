@@ -20,7 +20,8 @@ void feeds_request_acks_if_wanted(struct node *node)
     if (LIKELY(!node->feeds.wants_acks) || aof_refusal(&node->aof))
         return;
     node->feeds.wants_acks = false;
-    if (node->role->owns_stream && node->feeds.count > 0)
+    /* Also with no replica attached: one that resumes meets the request right after the write. */
+    if (node->role->owns_stream)
         stream_write_heartbeat(&node->stream,
                                (struct bytes[]){BYTES("REPLCONF"), BYTES("GETACK"), BYTES("*")}, 3);
 }

@@ -3,6 +3,14 @@
 #include "server/call.h"
 #include "server/session.h"
 
+static const char NO_LOG[] =
+    "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.";
+
+static bool lacks_log(const struct node *node, const struct stream_wait *wait)
+{
+    return wait->local && !node->config.appendonly;
+}
+
 static bool is_synced_here(const struct node *node, int64_t offset)
 {
     return node->aof.state == AOF_WHOLE && node->aof.synced_offset >= offset;
@@ -43,6 +51,10 @@ void waits_begin(struct call *call, struct stream_wait wait, int64_t timeout_ms)
 {
     struct node *node = call->node;
     struct client *client = call->client;
+    if (lacks_log(node, &wait)) {
+        call_fail(call, NO_LOG);
+        return;
+    }
     if (timeout_ms == 0 || !call->may_block || is_over(node, &wait)) {
         reply_outcome(node, &wait, call->reply);
         return;
@@ -82,6 +94,8 @@ void waits_work(struct node *node)
         struct client *client = client_in_waiters(link);
         if (is_over(node, &client->stream_wait))
             waits_cancel(client, NULL);
+        else if (lacks_log(node, &client->stream_wait))
+            waits_cancel(client, NO_LOG);
         else if (client->stream_wait.local)
             aof_sync_soon(node);
     }
