@@ -3,9 +3,11 @@ find_program(REDIS_CHECK_RDB redis-check-rdb REQUIRED)
 find_program(REDIS_BENCHMARK redis-benchmark REQUIRED)
 find_program(REDIS_CLI redis-cli REQUIRED)
 
-# Under this name, Debian's redis-check-rdb is a whole Redis.
+# Under these names, Debian's redis-check-rdb is a whole Redis, or Sentinel.
 set(REDIS_SERVER ${CMAKE_CURRENT_BINARY_DIR}/redis-server)
 file(CREATE_LINK ${REDIS_CHECK_RDB} ${REDIS_SERVER} SYMBOLIC)
+set(REDIS_SENTINEL ${CMAKE_CURRENT_BINARY_DIR}/redis-sentinel)
+file(CREATE_LINK ${REDIS_CHECK_RDB} ${REDIS_SENTINEL} SYMBOLIC)
 
 file(GLOB HARNESS CONFIGURE_DEPENDS harness/*.c)
 add_library(system_harness STATIC ${HARNESS})
@@ -13,7 +15,8 @@ target_link_libraries(system_harness PUBLIC ebb PkgConfig::CHECK PkgConfig::HIRE
 target_compile_definitions(system_harness PUBLIC
     EBB_MASTER="$<TARGET_FILE:ebb-master>" EBB_REPLICA="$<TARGET_FILE:ebb-replica>"
     REDIS_SERVER="${REDIS_SERVER}" REDIS_CHECK_RDB="${REDIS_CHECK_RDB}"
-    REDIS_BENCHMARK="${REDIS_BENCHMARK}" REDIS_CLI="${REDIS_CLI}")
+    REDIS_BENCHMARK="${REDIS_BENCHMARK}" REDIS_CLI="${REDIS_CLI}"
+    REDIS_SENTINEL="${REDIS_SENTINEL}")
 
 add_custom_target(system_tests)
 file(GLOB TESTS CONFIGURE_DEPENDS *_test.c)

@@ -83,6 +83,42 @@ START_TEST(redis_hands_over_to_its_ebb_replica_without_a_full_sync)
 }
 END_TEST
 
+/* The client goes on writing until the old master turns it away, and then moves over. */
+static void hand_over_under_writes(struct server *from, struct server *to, int *count)
+{
+    struct connection *writer = connect_to(from);
+    RUN_MANY(writer, 100, "INCR n");
+    *count += 100;
+    SEND(from, text("FAILOVER TO 127.0.0.1 %d", to->port));
+    for (const char *reply; !matches(reply = ASK(writer, "INCR n"), "-READONLY ...");)
+        EXPECT_TEXT(reply, text("%d", ++*count));
+    EXPECT_NEXT(from, "OK");
+    AWAIT_INFO(to, "role", "master");
+    EXPECT(to, "INCR n", text("%d", ++*count));
+}
+
+START_TEST(live_dataset_moves_from_redis_to_ebb_and_back)
+{
+    int count = 0;
+    struct server *redis = start_redis("");
+    write_every_type(redis, "first");
+    struct server *ebb = start_replica_of_port(redis->port, "");
+    WAIT_UNTIL(
+        (RUN(redis, "INCR n"), count++, matches(info_text(redis, "slave0"), "...state=online...")));
+    hand_over_under_writes(redis, ebb, &count);
+    write_every_type(ebb, "second");
+    catch_up(redis, ebb);
+    expect_same_data_as_redis(ebb, redis);
+
+    hand_over_under_writes(ebb, redis, &count);
+    write_every_type(redis, "third");
+    catch_up(ebb, redis);
+    expect_same_data_as_redis(ebb, redis);
+    EXPECT_INFO(redis, "sync_full", "1");
+    EXPECT_INFO(ebb, "sync_full", "0");
+}
+END_TEST
+
 START_TEST(redis_loads_our_snapshot_of_its_own_data)
 {
     struct server *redis = start_redis("");
@@ -118,6 +154,7 @@ int main(void)
         {redis_follows_ebb, COUNT_OF(framings)},
         {ebb_follows_redis, COUNT_OF(framings)},
         {redis_hands_over_to_its_ebb_replica_without_a_full_sync},
+        {live_dataset_moves_from_redis_to_ebb_and_back},
         {redis_loads_our_snapshot_of_its_own_data},
         {stream_type_on_a_redis_master_stops_replication_loudly},
     };

@@ -42,12 +42,26 @@ void server_start_with(struct server *server, const char *arguments)
             fail_test("%s ended with status %d", server->folder, status);
         keep_waiting(since_ms, "a server to listen");
     }
-    await_info(server, "loading", "0");
+    /* Sentinel has no such field. */
+    WAIT_UNTIL(!matches(info_text(server, "loading"), "1"));
 }
 
 void server_start(struct server *server)
 {
     server_start_with(server, usual_arguments(server));
+}
+
+const char *server_config(const struct server *server)
+{
+    return server_file(server, "server.conf");
+}
+
+void server_start_from_file(struct server *server, const char *lines)
+{
+    write_file(server_config(server), bytes_from(text("bind 127.0.0.1\nport %d\ndir %s\nsave \"\"\n"
+                                                      "enable-debug-command yes\n%s",
+                                                      server->port, server->folder, lines)));
+    server_start_with(server, server_config(server));
 }
 
 const char *server_start_refused(struct server *server)

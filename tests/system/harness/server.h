@@ -32,6 +32,10 @@ struct server *server_create(const char *program, const char *flags);
 void server_start(struct server *server);
 void server_start_with(struct server *server, const char *arguments);
 
+/* Writes the usual settings and then `lines` to its config file, and starts it from that alone. */
+void server_start_from_file(struct server *server, const char *lines);
+const char *server_config(const struct server *server);
+
 /* Starts it, expects it to give up with status 1, and returns what it printed. */
 const char *server_start_refused(struct server *server);
 
