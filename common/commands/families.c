@@ -24,6 +24,7 @@ const struct command_family *const command_families[] = {
     &object_family,
     &dump_family,
     &transactions_family,
+    &scripts_family,
     &pubsub_family,
     &connection_family,
     &client_family,

@@ -25,6 +25,7 @@ extern const struct command_family databases_family;
 extern const struct command_family object_family;
 extern const struct command_family dump_family;
 extern const struct command_family transactions_family;
+extern const struct command_family scripts_family;
 extern const struct command_family pubsub_family;
 extern const struct command_family connection_family;
 extern const struct command_family client_family;

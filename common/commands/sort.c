@@ -113,8 +113,8 @@ static bool gather(struct sort *sort, const struct entry *entry, struct window *
         window->first = 0;
         return true;
     }
-    /* A set has no order of its own that a replica would share. */
-    if (sort->is_unsorted && sort->destination) {
+    /* A set has no order of its own that a replica would share, or a script could rely on. */
+    if (sort->is_unsorted && (sort->destination || sort->call->is_from_script)) {
         sort->is_unsorted = false;
         sort->order.is_alpha = true;
         sort->by = NULL;

@@ -22,6 +22,7 @@ struct call {
     int db;
     bool has_key_hash;
     bool may_block;
+    bool is_from_script;
     bool changed;
     bool propagated;
     uint64_t key_hash;            /* of args[1] */

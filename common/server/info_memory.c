@@ -2,6 +2,7 @@
 #include "server/footprint.h"
 #include "server/info.h"
 #include "server/node.h"
+#include "server/script_usage.h"
 
 #include <inttypes.h>
 
@@ -41,6 +42,10 @@ void info_memory(struct node *node, struct buffer *out)
     info_field(out, "used_memory_dataset_perc", "%.2f%%",
                100 * ratio(dataset, used - MIN(used, node->startup_memory_bytes)));
     size_fields(out, "total_system_memory", usage.system_bytes);
+    struct script_usage scripts = script_usage_of(node);
+    size_fields(out, "used_memory_lua", scripts.lua_bytes);
+    info_count(out, "number_of_cached_scripts", scripts.cached_count);
+    info_count(out, "evicted_scripts", scripts.evicted_count);
     size_fields(out, "maxmemory", (uint64_t)node->config.maxmemory_bytes);
     info_field(out, "maxmemory_policy", "%s",
                config_find(BYTES("maxmemory-policy"))->choices[node->config.maxmemory_policy]);

@@ -11,15 +11,16 @@ void monitor_add(struct client *client)
     list_append(&client->node->monitors, &client->monitor_link);
 }
 
-void monitor_show(const struct call *call)
+static void show(const struct call *call)
 {
     struct node *node = call->node;
-    if (call->command->flags & CMD_ADMIN)
-        return;
     struct buffer line = {0};
     buffer_printf(&line, "+%" PRId64 ".%06" PRId64 " [%d ", node->wall_us / US_PER_S,
                   node->wall_us % US_PER_S, call->client->db);
-    session_address(call->client, true, &line);
+    if (call->is_from_script)
+        buffer_append(&line, BYTES("lua"));
+    else
+        session_address(call->client, true, &line);
     buffer_append_byte(&line, ']');
     for (size_t i = 0; i < call->argc; i++) {
         buffer_append_byte(&line, ' ');
@@ -29,4 +30,16 @@ void monitor_show(const struct call *call)
     LIST_EACH (link, &node->monitors)
         client_push(CONTAINER_OF(link, struct client, monitor_link), buffer_bytes(&line));
     buffer_free(&line);
+}
+
+void monitor_show(const struct call *call)
+{
+    if (!(call->command->flags & (CMD_ADMIN | CMD_SCRIPT)))
+        show(call);
+}
+
+void monitor_show_script(const struct call *call)
+{
+    if (!list_is_empty(&call->node->monitors))
+        show(call);
 }

@@ -5,3 +5,6 @@
 
 void monitor_add(struct client *client);
 void monitor_show(const struct call *call);
+
+/* A script is shown before the commands that it calls, so monitor_show passes it over. */
+void monitor_show_script(const struct call *call);

@@ -13,7 +13,7 @@ static const struct {
      "geosearch geosearchstore "},
     {"HyperLogLog", NULL, "pfadd pfcount pfdebug pfmerge pfselftest "},
     {"functions", NULL, "fcall fcall_ro function "},
-    {"scripts", NULL, "eval eval_ro evalsha evalsha_ro script "},
+    {"the Lua debugger", "script", "debug "},
     {"access control", NULL, "acl "},
     {"deadlines on hash fields", NULL,
      "hexpire hexpireat hexpiretime hpersist hpexpire hpexpireat hpexpiretime hpttl httl "},
