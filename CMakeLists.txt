@@ -35,7 +35,7 @@ endif()
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
-pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET libuv libxxhash liblzf libisal openssl
+pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET libuv libxxhash liblzf libisal openssl libsystemd
                   lua5.1 lua5.1-cjson lua5.1-bitop)
 
 # Everything but the two main.c: both executables link both roles.

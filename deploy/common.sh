@@ -7,7 +7,7 @@
 # across files on all cores.
 readonly BUILD_PACKAGES=(gcc libc6-dev make ninja-build cmake pkg-config libuv1-dev libjemalloc-dev
     libxxhash-dev liblzf-dev libisal-dev libssl-dev liblua5.1-0-dev lua-cjson-dev
-    lua-bitop-dev redis-tools)
+    lua-bitop-dev libsystemd-dev redis-tools)
 
 say() {
     printf '%s: %s\n' "$program" "$*" >&2

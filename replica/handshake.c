@@ -23,7 +23,15 @@ static void introduce(struct link *link, const struct bytes *args, size_t count)
 
 static void on_greeting(struct link *link, struct bytes line)
 {
-    if (!bytes_starts_with(line, BYTES("+"))) {
+    struct bytes auth[3];
+    size_t auth_count = link_auth_command(link, auth);
+    bool wants_login =
+        bytes_starts_with(line, BYTES("-NOAUTH")) || bytes_starts_with(line, BYTES("-NOPERM"));
+    if (wants_login && auth_count == 0) {
+        link_fail(link, "it asks for a password; set masterauth, and masteruser if need be");
+        return;
+    }
+    if (!wants_login && !bytes_starts_with(line, BYTES("+"))) {
         unexpected(link, "PING", line);
         return;
     }
@@ -32,11 +40,15 @@ static void on_greeting(struct link *link, struct bytes line)
     link->state = LINK_INTRODUCING;
     link->replies_left = 0;
     link->offered = (struct history){0};
-    introduce(link,
-              (struct bytes[]){BYTES("REPLCONF"), BYTES("listening-port"),
-                               number_format(room, config->announce_port ? config->announce_port
-                                                                         : config->port)},
-              3);
+    link->awaits_login = auth_count > 0;
+    if (link->awaits_login)
+        introduce(link, auth, auth_count);
+    int64_t port = config->tls.replication && config->tls_port ? config->tls_port : config->port;
+    introduce(
+        link,
+        (struct bytes[]){BYTES("REPLCONF"), BYTES("listening-port"),
+                         number_format(room, config->announce_port ? config->announce_port : port)},
+        3);
     if (*config->announce_ip)
         introduce(link,
                   (struct bytes[]){BYTES("REPLCONF"), BYTES("ip-address"),
@@ -68,6 +80,14 @@ static bool can_resume(const struct stream *stream)
 /* A master that does not know an option can still serve us, so errors pass. */
 static void on_introduction(struct link *link, struct bytes line)
 {
+    if (link->awaits_login && !bytes_starts_with(line, BYTES("+"))) {
+        /* Only the error's code: the rest could quote the password. */
+        const char *space = memchr(line.data, ' ', line.size);
+        struct bytes code = bytes_prefix(line, space ? (size_t)(space - line.data) : line.size);
+        link_fail(link, "it refused masteruser and masterauth (%.*s)", BYTES_SHOWN(code));
+        return;
+    }
+    link->awaits_login = false;
     note_history(link, line);
     if (--link->replies_left > 0)
         return;

@@ -204,13 +204,36 @@ static size_t run(struct client *client, struct bytes input)
                                          : follow_stream(link, input);
 }
 
+struct client *link_dial(const struct link *link, const struct client_driver *driver, void *owner)
+{
+    struct node *node = link->node;
+    struct io_socket *socket = node->io->connect(node->io, link->host, link->port);
+    if (node->config.tls.replication)
+        node->io->secure(node->io, socket, link->host);
+    struct client *client = client_create(node, socket, driver);
+    client->owner = owner;
+    client->user = NULL;
+    client->is_logged_in = false;
+    return client;
+}
+
+size_t link_auth_command(const struct link *link, struct bytes args[3])
+{
+    const struct config *config = &link->node->config;
+    size_t count = 0;
+    if (!*config->masterauth)
+        return 0;
+    args[count++] = BYTES("AUTH");
+    if (*config->masteruser)
+        args[count++] = bytes_from(config->masteruser);
+    args[count++] = bytes_from(config->masterauth);
+    return count;
+}
+
 static void connect_to_master(struct link *link)
 {
     static const struct client_driver driver = {run, on_closed};
-    struct node *node = link->node;
-    link->client =
-        client_create(node, node->io->connect(node->io, link->host, link->port), &driver);
-    link->client->owner = link;
+    link->client = link_dial(link, &driver, link);
     link->client->modes = MODE_MASTER;
     handshake_begin(link);
 }

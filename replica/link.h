@@ -46,6 +46,7 @@ struct link {
     int64_t acked_synced_offset;
     struct buffer error; /* why it is down */
 
+    bool awaits_login;
     int replies_left;       /* of the introduction */
     struct history offered; /* the master's; only its id if it is a Redis */
     bool master_is_ebb;
@@ -61,7 +62,13 @@ void link_destroy(struct link *link);
 void link_work(struct link *link);
 void link_tick(struct link *link);
 
-/* For handshake.c: */
+/* For handshake.c and probe.c: */
+
+/* Opens a connection to the master, with TLS if that is set. */
+struct client *link_dial(const struct link *link, const struct client_driver *driver, void *owner);
+
+/* Fills `args` with the AUTH command that the settings call for, and returns its length or 0. */
+size_t link_auth_command(const struct link *link, struct bytes args[3]);
 
 void link_send(struct link *link, const struct bytes *args, size_t count);
 PRINTF_LIKE(2) void link_fail(struct link *link, const char *format, ...);

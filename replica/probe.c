@@ -122,13 +122,12 @@ static void transmit(struct probe *probe, const struct bytes *args, size_t count
 static void connect_to_master(struct probe *probe)
 {
     static const struct client_driver driver = {on_input, on_closed};
-    struct node *node = probe->link->node;
-    probe->client = client_create(
-        node, node->io->connect(node->io, probe->link->host, probe->link->port), &driver);
-    probe->client->owner = probe;
+    struct bytes greeting[3] = {BYTES("PING")};
+    size_t count = link_auth_command(probe->link, greeting);
+    probe->client = link_dial(probe->link, &driver, probe);
     probe->is_greeted = false;
     client_unlist(probe->client);
-    transmit(probe, &BYTES("PING"), 1);
+    transmit(probe, greeting, MAX(count, 1));
 }
 
 static void ask(struct probe *probe)

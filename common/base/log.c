@@ -29,6 +29,7 @@ void log_event(const struct log *log, enum log_level level, const char *format, 
 
     struct buffer line = {0};
     append_prefix(&line, log, level);
+    size_t prefix_size = line.size;
     for (size_t i = 0; i < message.size; i++) {
         uint8_t byte = (uint8_t)message.data[i];
         if (byte < ' ' || byte == 0x7f)
@@ -36,6 +37,8 @@ void log_event(const struct log *log, enum log_level level, const char *format, 
         else
             buffer_append_byte(&line, byte);
     }
+    if (log->mirror)
+        log->mirror(level, bytes_skip(buffer_bytes(&line), prefix_size));
     buffer_append_byte(&line, '\n');
     log->write(log->context, buffer_bytes(&line));
     buffer_free(&line);

@@ -12,6 +12,7 @@ struct log {
     void *context;
     int64_t (*wall_us)(void *context);
     void (*write)(void *context, struct bytes line);
+    void (*mirror)(enum log_level level, struct bytes message); /* may be NULL */
 };
 
 /* Control characters in the message are escaped, so that users' text cannot forge a line. */

@@ -10,6 +10,8 @@
 enum { CACHE_LINE_BYTES = 64 };
 
 #ifdef EBB_JEMALLOC
+#include <jemalloc/jemalloc.h>
+
 /* Free pages go back to the system from jemalloc's own thread, not from the loop. */
 const char *malloc_conf = "background_thread:true,max_background_threads:1,dirty_decay_ms:2000";
 #endif
@@ -82,4 +84,12 @@ size_t memory_used(void)
 const char *memory_allocator_name(void)
 {
     return EBB_ALLOCATOR_NAME;
+}
+
+void memory_after_fork(void)
+{
+#ifdef EBB_JEMALLOC
+    bool enabled = true;
+    mallctl("background_thread", NULL, NULL, &enabled, sizeof enabled);
+#endif
 }

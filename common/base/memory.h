@@ -27,3 +27,6 @@ void memory_publish(void);
 size_t memory_used(void);
 
 const char *memory_allocator_name(void);
+
+/* Starts the allocator's own thread again in a child process. */
+void memory_after_fork(void);

@@ -12,6 +12,7 @@ struct filter {
     int64_t id;
     const struct bytes *address;
     const struct bytes *local_address;
+    const struct user *user;
     bool spares_caller;
 };
 
@@ -103,7 +104,7 @@ static bool parse_criterion(struct call *call, struct bytes name, const struct b
                                &filter->id);
     if (bytes_is(name, "type"))
         return parse_kind(call, *value, &filter->kind);
-    if (bytes_is(name, "user") && !bytes_equal(*value, BYTES("default"))) {
+    if (bytes_is(name, "user") && !(filter->user = users_find(&call->node->acl.users, *value))) {
         reply_error(call->reply, "ERR No such user '%.*s'", BYTES_SHOWN(*value));
         return false;
     }
@@ -136,6 +137,7 @@ static size_t kill_matching(struct call *call, const struct filter *filter)
         struct client *client = client_in_all(link);
         if ((filter->kind != KIND_ANY && filter->kind != kind_of(client)) ||
             (filter->id && (uint64_t)filter->id != client->id) ||
+            (filter->user && filter->user != client->user) ||
             (filter->spares_caller && client == call->client) ||
             !has_address(client, true, filter->address) ||
             !has_address(client, false, filter->local_address))

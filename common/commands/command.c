@@ -162,11 +162,9 @@ static bool passes_filter(const struct call *call, const struct command *command
         return true;
     if (bytes_is(call->args[3], "pattern"))
         return glob_match_any_case(call->args[4], bytes_from(command->full_name));
-    for (size_t i = 0; command_categories[i] && bytes_is(call->args[3], "aclcat"); i++) {
-        if (bytes_is(call->args[4], command_categories[i]))
-            return command_is_in_category(command, command_categories[i]);
-    }
-    return false;
+    const char *category =
+        bytes_is(call->args[3], "aclcat") ? command_category_named(call->args[4]) : NULL;
+    return category && command_is_in_category(command, category);
 }
 
 static void list_one(void *context, struct command *command)

@@ -68,10 +68,9 @@ static void reset_command(struct call *call)
     reply_status(call->reply, "RESET");
 }
 
-/* There is one user, "default", and it has no password: as in Redis, any will do. */
-static bool authenticate(struct call *call, struct bytes user)
+static bool authenticate(struct call *call, struct bytes user, struct bytes password)
 {
-    return bytes_equal(user, BYTES("default")) ||
+    return acl_log_in(call->client, user, password) ||
            call_fail(call, "WRONGPASS invalid username-password pair or user is disabled.");
 }
 
@@ -79,11 +78,12 @@ static void auth_command(struct call *call)
 {
     if (call->argc > 3)
         call_fail_syntax(call);
-    else if (call->argc == 2)
+    else if (call->argc == 2 && call->node->acl.default_user->needs_no_password)
         call_fail(call,
                   "ERR AUTH <password> called without any password configured for the default "
                   "user. Are you sure your configuration is correct?");
-    else if (authenticate(call, call->args[1]))
+    else if (authenticate(call, call->argc == 3 ? call->args[1] : BYTES("default"),
+                          call->args[call->argc - 1]))
         reply_ok(call->reply);
 }
 
@@ -94,7 +94,7 @@ static bool apply_hello_options(struct call *call)
     for (size_t i = 2; fine && i < call->argc; i++) {
         size_t more = call->argc - 1 - i;
         if (bytes_is(call->args[i], "auth") && more >= 2) {
-            fine = authenticate(call, call->args[i + 1]);
+            fine = authenticate(call, call->args[i + 1], call->args[i + 2]);
             i += 2;
         } else if (bytes_is(call->args[i], "setname") && more >= 1) {
             fine = connection_set_name(call, call->args[++i]);
@@ -119,6 +119,13 @@ static void hello_command(struct call *call)
          !call_fail(call, "NOPROTO unsupported protocol version")) ||
         !apply_hello_options(call))
         return;
+    if (acl_needs_login(call->client)) {
+        call_fail(call, "NOAUTH HELLO must be called with the client already authenticated, "
+                        "otherwise the HELLO AUTH <user> <pass> "
+                        "option can be used to authenticate the client and select the RESP "
+                        "protocol version at the same time");
+        return;
+    }
     reply->resp3 = version == 3;
     reply_map(reply, 7);
     reply_text(reply, "server");

@@ -36,6 +36,7 @@ const struct command_family *const command_families[] = {
     &topology_family,
     &consistency_family,
     &observe_family,
+    &acl_family,
     NULL,
 };
 /* clang-format on */

@@ -37,6 +37,7 @@ extern const struct command_family replication_family;
 extern const struct command_family topology_family;
 extern const struct command_family consistency_family;
 extern const struct command_family observe_family;
+extern const struct command_family acl_family;
 
 /* Ends with NULL. */
 extern const struct command_family *const command_families[];

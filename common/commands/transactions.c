@@ -1,4 +1,5 @@
 #include "commands/families.h"
+#include "server/admission.h"
 #include "server/dispatch.h"
 #include "server/transaction.h"
 
@@ -39,12 +40,17 @@ static void run_queue(struct call *call, const struct transaction *transaction)
             node->role == role || !(queued->command->flags & node->role->guarded_flags(node))
                 ? NULL
                 : node->role->refusal(node, queued->command->flags);
+        /* The user may have lost a right since the command was queued. */
+        struct buffer denial = {0};
+        if (!admission_permits(call->client, queued->command, queued->args, queued->argc, &denial))
+            refusal = buffer_text(&denial);
         if (refusal) {
             call_fail(&inner, refusal);
             dispatch_count_failure(&inner);
         } else {
             dispatch_run_nested(&inner);
         }
+        buffer_free(&denial);
     }
     if (writes)
         call_end_unit(call);

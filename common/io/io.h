@@ -5,12 +5,13 @@
  * for, so a node can poll from wherever it is. */
 #pragma once
 
-#include "base/bytes.h"
+#include "base/buffer.h"
 
 enum { IO_READABLE = 1, IO_WRITABLE = 2 };
 
 enum { IO_ADDRESS_BYTES = 46, IO_WRITE_PARTS = 16 };
 
+/* Of a Unix socket, both are empty. */
 struct io_address {
     char ip[IO_ADDRESS_BYTES];
     int port;
@@ -54,6 +55,23 @@ enum io_open_mode {
 
 typedef void io_name_fn(void *context, const char *name);
 
+enum tls_clients {
+    TLS_CLIENTS_ANY,
+    TLS_CLIENTS_CERTIFIED,
+    TLS_CLIENTS_CHECKED /* if they show one */
+};
+
+/* No text is NULL. */
+struct tls_settings {
+    char *cert_file, *key_file, *key_pass;
+    char *client_cert_file, *client_key_file, *client_key_pass; /* for dialling; else the above */
+    char *ca_file, *ca_dir;
+    char *protocols, *ciphers, *ciphersuites;
+    int64_t auth_clients;
+    bool prefers_own_ciphers;
+    bool replication;
+};
+
 struct io {
     int64_t (*wall_us)(struct io *io);
     int64_t (*monotonic_us)(struct io *io);
@@ -73,11 +91,24 @@ struct io {
 
     /* Sockets never block, and start out watched for nothing. */
     int (*listen)(struct io *io, const char *host, int port, struct io_socket **listener);
+    int (*listen_at_path)(struct io *io, const char *path, unsigned mode,
+                          struct io_socket **listener);
     int (*accept)(struct io *io, struct io_socket *listener, struct io_socket **socket);
+
+    int listen_backlog; /* these two are for the node to set; they apply to new sockets */
+    int keepalive_s;    /* 0 is off */
 
     /* Resolves and connects in the background. The socket turns writable when that is over; a
      * failure shows in its first read or write. */
     struct io_socket *(*connect)(struct io *io, const char *host, int port);
+
+    /* On failure, with the cause in `error`, the settings before stay. */
+    bool (*configure_tls)(struct io *io, const struct tls_settings *settings, struct buffer *error);
+
+    /* Makes a new socket speak TLS. `host` is what was dialled, or NULL if it was accepted. Reads
+     * then need 16 KB of room, and a write that was cut short must be followed by the same bytes.
+     */
+    void (*secure)(struct io *io, struct io_socket *socket, const char *host);
 
     void (*watch)(struct io *io, struct io_socket *socket, struct io_watcher *watcher,
                   unsigned interest);
@@ -114,10 +145,16 @@ struct io {
     int (*file_lock)(struct io *io, const char *path);
 };
 
-/* strerror, that also knows the failure of a name lookup. */
-#define IO_UNKNOWN_HOST (-4096)
+/* Failures that have no errno. */
+enum { IO_UNKNOWN_HOST = -4096, IO_TLS_FAILED = -4097, IO_TLS_UNTRUSTED = -4098 };
 
 static inline const char *io_error_text(int64_t error)
 {
-    return error == IO_UNKNOWN_HOST ? "the host name does not resolve" : strerror((int)-error);
+    if (error == IO_UNKNOWN_HOST)
+        return "the host name does not resolve";
+    if (error == IO_TLS_UNTRUSTED)
+        return "its TLS certificate is not valid, or not signed by a configured authority";
+    return error == IO_TLS_FAILED
+               ? "TLS failed: the peer does not speak it, or refused our certificate"
+               : strerror((int)-error);
 }

@@ -171,6 +171,7 @@ struct io *uv_io_create(void)
         .submit = submit,
     };
     uv_sockets_install(&uv->io);
+    uv_listeners_install(&uv->io);
     uv_files_install(&uv->io);
     list_init(&uv->ready_sockets);
     list_init(&uv->done_jobs);
@@ -193,5 +194,6 @@ void uv_io_destroy(struct io *io)
     uv_run(&uv->loop, UV_RUN_DEFAULT);
     uv_loop_close(&uv->loop);
     close(uv->spare_descriptor);
+    tls_free(uv->tls);
     memory_free(uv);
 }

@@ -3,13 +3,12 @@
 #include "base/memory.h"
 #include "io/uv_private.h"
 
-#include <fcntl.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
-enum { LISTEN_BACKLOG = 4096, KEEPALIVE_S = 300 };
+enum { KEEPALIVE_PROBES = 3 };
 
 struct io_socket {
     struct uv_io *uv;
@@ -19,7 +18,10 @@ struct io_socket {
     unsigned interest;
     unsigned readiness;
     struct list ready_link;
-    int error; /* why connecting failed */
+    int error;  /* why connecting or the handshake failed */
+    char *path; /* of a Unix listener */
+    struct tls_session *tls;
+    unsigned handshake_needs; /* the readiness that it waits for; 0 once it is over */
 
     uv_getaddrinfo_t *lookup;   /* while resolving */
     struct addrinfo *addresses; /* while connecting */
@@ -50,7 +52,9 @@ bool uv_sockets_next_event(struct uv_io *uv, struct io_event *event)
 
 static void arm(struct io_socket *socket)
 {
-    unsigned interest = socket->addresses ? IO_WRITABLE : socket->interest;
+    unsigned interest = socket->addresses         ? IO_WRITABLE
+                        : socket->handshake_needs ? socket->handshake_needs
+                                                  : socket->interest;
     if (socket->poll)
         uv_poll_start(socket->poll,
                       (interest & IO_READABLE ? UV_READABLE : 0) |
@@ -95,70 +99,66 @@ static void set_option(int descriptor, int level, int name, int value)
     setsockopt(descriptor, level, name, &value, sizeof value);
 }
 
-/* Accepted sockets inherit these from their listener. */
-static int open_descriptor(const struct addrinfo *address)
+void uv_sockets_tune(const struct io *io, int descriptor)
+{
+    set_option(descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
+    if (io->keepalive_s == 0)
+        return;
+    set_option(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, io->keepalive_s);
+    set_option(descriptor, IPPROTO_TCP, TCP_KEEPINTVL, MAX(io->keepalive_s / KEEPALIVE_PROBES, 1));
+    set_option(descriptor, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
+}
+
+struct io_socket *uv_sockets_adopt(struct io *io, int descriptor, char *path)
+{
+    struct io_socket *socket = create(io);
+    adopt(socket, descriptor);
+    socket->path = path;
+    return socket;
+}
+
+int uv_sockets_descriptor(const struct io_socket *socket)
+{
+    return socket->descriptor;
+}
+
+static int open_descriptor(const struct io *io, const struct addrinfo *address)
 {
     int descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (descriptor < 0)
         return -errno;
-    set_option(descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
-    set_option(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1);
-    set_option(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_S);
+    uv_sockets_tune(io, descriptor);
     return descriptor;
 }
 
-static int listen_at(const struct addrinfo *address)
+static void shake_hands(struct io_socket *socket)
 {
-    int descriptor = open_descriptor(address);
-    if (descriptor < 0)
-        return descriptor;
-    set_option(descriptor, SOL_SOCKET, SO_REUSEADDR, 1);
-    if (address->ai_family == AF_INET6)
-        set_option(descriptor, IPPROTO_IPV6, IPV6_V6ONLY, 1);
-    if (bind(descriptor, address->ai_addr, address->ai_addrlen) == 0 &&
-        listen(descriptor, LISTEN_BACKLOG) == 0)
-        return descriptor;
-    int error = -errno;
-    close(descriptor);
-    return error;
+    int result = tls_handshake(socket->tls);
+    socket->handshake_needs = (unsigned)MAX(result, 0);
+    socket->error = MIN(result, 0);
+    arm(socket);
+    if (result <= 0)
+        report(socket, IO_READABLE | IO_WRITABLE);
 }
 
-static int socket_listen(struct io *io, const char *host, int port, struct io_socket **listener)
+static bool configure_tls(struct io *io, const struct tls_settings *settings, struct buffer *error)
 {
-    char service[16];
-    snprintf(service, sizeof service, "%d", port);
-    struct addrinfo *address;
-    if (getaddrinfo(host, service, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &address) != 0)
-        return IO_UNKNOWN_HOST;
-    int descriptor = listen_at(address);
-    freeaddrinfo(address);
-    if (descriptor < 0)
-        return descriptor;
-    adopt(*listener = create(io), descriptor);
-    return 0;
-}
-
-/* A connection left waiting would wake the loop without end. */
-static void turn_away(struct uv_io *uv, const struct io_socket *listener)
-{
-    close(uv->spare_descriptor);
-    int descriptor = accept4(listener->descriptor, NULL, NULL, SOCK_CLOEXEC);
-    if (descriptor >= 0)
-        close(descriptor);
-    uv->spare_descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
-}
-
-static int socket_accept(struct io *io, struct io_socket *listener, struct io_socket **socket)
-{
-    int descriptor = accept4(listener->descriptor, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-    if (descriptor >= 0) {
-        adopt(*socket = create(io), descriptor);
-        return 0;
+    struct tls *tls = tls_create(settings, error);
+    if (tls) {
+        tls_free(uv_io_of(io)->tls);
+        uv_io_of(io)->tls = tls;
     }
-    int error = errno;
-    if (error == EMFILE || error == ENFILE)
-        turn_away(uv_io_of(io), listener);
-    return -error;
+    return tls != NULL;
+}
+
+static void socket_secure(struct io *io, struct io_socket *socket, const char *host)
+{
+    socket->tls = tls_session_create(uv_io_of(io)->tls, host);
+    if (host)
+        return;
+    tls_session_attach(socket->tls, socket->descriptor);
+    socket->handshake_needs = IO_READABLE;
 }
 
 static void stop_connecting(struct io_socket *socket)
@@ -172,7 +172,7 @@ static void try_next_address(struct io_socket *socket)
     while (socket->next_to_try) {
         const struct addrinfo *address = socket->next_to_try;
         socket->next_to_try = address->ai_next;
-        int descriptor = open_descriptor(address);
+        int descriptor = open_descriptor(&socket->uv->io, address);
         if (descriptor < 0) {
             socket->error = descriptor;
             continue;
@@ -202,6 +202,11 @@ static void finish_connecting(struct io_socket *socket)
         return;
     }
     stop_connecting(socket);
+    if (socket->tls) {
+        tls_session_attach(socket->tls, socket->descriptor);
+        shake_hands(socket);
+        return;
+    }
     arm(socket);
     report(socket, IO_WRITABLE);
 }
@@ -211,6 +216,8 @@ static void on_poll(uv_poll_t *poll, int status, int events)
     struct io_socket *socket = poll->data;
     if (socket->addresses) {
         finish_connecting(socket);
+    } else if (socket->handshake_needs) {
+        shake_hands(socket);
     } else if (status < 0) {
         /* libuv has stopped watching. The next read or write tells the owner what happened. */
         arm(socket);
@@ -267,6 +274,11 @@ static int64_t outcome(ssize_t result)
     return errno == EINTR ? -EAGAIN : -errno;
 }
 
+static bool is_connected(const struct io_socket *socket)
+{
+    return socket->poll && !socket->addresses && !socket->handshake_needs && !socket->error;
+}
+
 static int64_t not_connected(const struct io_socket *socket)
 {
     return socket->error ? socket->error : -EAGAIN;
@@ -276,8 +288,10 @@ static int64_t not_connected(const struct io_socket *socket)
 static int64_t socket_read(struct io *io, struct io_socket *socket, char *out, size_t size)
 {
     (void)io;
-    if (UNLIKELY(!socket->poll || socket->addresses))
+    if (UNLIKELY(!is_connected(socket)))
         return not_connected(socket);
+    if (socket->tls)
+        return tls_read(socket->tls, out, size);
     return outcome(recv(socket->descriptor, out, size, 0));
 }
 
@@ -285,8 +299,10 @@ static int64_t socket_write(struct io *io, struct io_socket *socket, const struc
                             size_t count)
 {
     (void)io;
-    if (UNLIKELY(!socket->poll || socket->addresses))
+    if (UNLIKELY(!is_connected(socket)))
         return not_connected(socket);
+    if (socket->tls)
+        return tls_write(socket->tls, parts, count);
     if (count == 1)
         return outcome(send(socket->descriptor, parts[0].data, parts[0].size, MSG_NOSIGNAL));
     struct iovec vectors[IO_WRITE_PARTS];
@@ -308,6 +324,8 @@ static struct io_address address_of(int descriptor, bool of_peer)
     struct io_address address = {"?", 0};
     if ((of_peer ? getpeername(descriptor, &name.any, &size)
                  : getsockname(descriptor, &name.any, &size)) == 0) {
+        if (name.any.sa_family == AF_UNIX)
+            return (struct io_address){"", 0};
         uv_ip_name(&name.any, address.ip, sizeof address.ip);
         address.port = ntohs(name.any.sa_family == AF_INET6 ? name.v6.sin6_port : name.v4.sin_port);
     }
@@ -331,6 +349,11 @@ static void socket_close(struct io *io, struct io_socket *socket)
         uv_cancel((uv_req_t *)socket->lookup);
     }
     stop_connecting(socket);
+    if (socket->tls)
+        tls_session_free(socket->tls);
+    if (socket->path)
+        unlink(socket->path);
+    memory_free(socket->path);
     drop_descriptor(socket);
     list_remove(&socket->ready_link);
     memory_free(socket);
@@ -338,8 +361,8 @@ static void socket_close(struct io *io, struct io_socket *socket)
 
 void uv_sockets_install(struct io *io)
 {
-    io->listen = socket_listen;
-    io->accept = socket_accept;
+    io->configure_tls = configure_tls;
+    io->secure = socket_secure;
     io->connect = socket_connect;
     io->watch = socket_watch;
     io->read = socket_read;

@@ -74,8 +74,24 @@ static unsigned effective_flags(const struct client *client, const struct comman
 
 static bool may_debug(struct client *client)
 {
-    int64_t access = client->node->config.enable_debug_command;
-    return access == DEBUG_YES || (access == DEBUG_LOCAL && session_is_local(client));
+    return session_is_granted(client, client->node->config.enable_debug_command);
+}
+
+/* `context` is for ACL LOG. */
+static bool is_permitted(struct client *client, const struct command *command,
+                         const struct bytes *args, size_t argc, const char *context,
+                         struct buffer *error)
+{
+    if (LIKELY(acl_is_unrestricted(client)))
+        return true;
+    if (client->user && acl_needs_login(client) && !(command->flags & CMD_NO_AUTH)) {
+        buffer_append(error, BYTES("NOAUTH Authentication required."));
+        return false;
+    }
+    struct denial denial = acl_check(client->user, command, args, argc);
+    if (denial.kind != DENIED_NOTHING)
+        acl_deny(client, denial, context, error);
+    return denial.kind == DENIED_NOTHING;
 }
 
 /* Appends the error if the request is wrong in itself, or wrong for this connection. */
@@ -83,13 +99,17 @@ static void find_fault(struct client *client, const struct command *command,
                        const struct request *request, struct buffer *error)
 {
     const struct command *named = command_find(&client->node->commands, request->args[0]);
-    if (named && named->flags & CMD_DEBUG && request->argc > 1 && !may_debug(client))
+    if (named && named->flags & CMD_DEBUG && request->argc > 1 && !acl_needs_login(client) &&
+        !may_debug(client))
         buffer_append(error, BYTES("ERR DEBUG command not allowed. Start the server with "
                                    "enable-debug-command set to \"local\" or \"yes\" to use it."));
     else if (!command)
         admission_describe_unknown(client->node, request, error);
     else if (!command_takes(command, request->argc))
         buffer_printf(error, "ERR wrong number of arguments for '%s' command", command->full_name);
+    else if (!is_permitted(client, command, request->args, request->argc,
+                           client->transaction ? "multi" : "toplevel", error))
+        return;
     else if (client->modes & MODE_MULTI && command->flags & CMD_NO_MULTI)
         buffer_append(error, BYTES("ERR Command not allowed inside a transaction"));
     else if (client->modes & MODE_SUBSCRIBED && !client->reply.resp3 &&
@@ -173,11 +193,8 @@ static bool is_http(const struct request *request)
 bool admission_permits(struct client *client, const struct command *command,
                        const struct bytes *args, size_t argc, struct buffer *error)
 {
-    (void)args;
-    (void)argc;
-    if (command->flags & CMD_DEBUG && !may_debug(client))
-        buffer_append(error, BYTES("ERR DEBUG command not allowed."));
-    return error->size == 0;
+    bool is_in_script = !(client->last_command && client->last_command->flags & CMD_RUNS_QUEUE);
+    return is_permitted(client, command, args, argc, is_in_script ? "lua" : "multi", error);
 }
 
 enum admission admission_check(struct client *client, struct command *command,

@@ -109,8 +109,7 @@ static bool unit_must_wait(struct pass *pass, struct bytes unit)
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
             waits |= must_wait(pass, pass->client->db,
-                               command_resolve(&pass->node->commands, request->args, request->argc),
-                               request);
+                               command_find_own(&pass->node->commands, request->args[0]), request);
         }
     }
     return waits;

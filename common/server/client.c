@@ -64,7 +64,9 @@ static void after_run(struct client *client)
             client_close_after_reply(client);
     }
     if (UNLIKELY(fifo_size(&client->input) + session_queued_bytes(client) >
-                 (size_t)client->node->config.query_limit_bytes) &&
+                 (client->parser.is_guest && acl_needs_login(client)
+                      ? GUEST_BUFFER_BYTES
+                      : (size_t)client->node->config.query_limit_bytes)) &&
         !(client->modes & MODE_MASTER)) {
         client->node->stats.input_limit_closes++;
         log_event(&client->node->log, LOG_WARNING,

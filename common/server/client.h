@@ -81,6 +81,8 @@ struct client {
     struct list link, sweep_link, run_link, write_link, wait_link, hold_link, monitor_link;
     struct timer timer; /* stopped when it is unblocked */
 
+    struct user *user; /* NULL once it is deleted */
+    bool is_logged_in;
     uint64_t id;
     int64_t created_at_us;
     char *name, *library_name, *library_version; /* each may be NULL */

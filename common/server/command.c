@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "server/call.h"
+#include "server/unsupported.h"
 
 static void help_command(struct call *call)
 {
@@ -46,6 +47,7 @@ static struct command command_from(const struct command_row *row,
         .flags = row->flags | CMD_EVERY | (parent ? parent->flags & (CMD_DEBUG | CMD_KEYSPACE) : 0),
         .starts_with_key = row->keys.first == 1,
         .name = bytes_from(row->name),
+        .called = bytes_from(row->name),
         .full_name = (char *)buffer_text(&full_name),
         .row = row,
         .family = family,
@@ -74,6 +76,16 @@ static size_t slot_of(struct bytes name)
            COMMAND_SLOTS;
 }
 
+static void add_to_slots(struct command **slots, struct command *command)
+{
+    if (command->called.size == 0)
+        return;
+    size_t slot = slot_of(command->called);
+    while (slots[slot])
+        slot = (slot + 1) % COMMAND_SLOTS;
+    slots[slot] = command;
+}
+
 static void add_command(struct command_table *table, const struct command_row *row,
                         const struct command_family *family)
 {
@@ -82,10 +94,36 @@ static void add_command(struct command_table *table, const struct command_row *r
     *command = command_from(row, family, NULL);
     if (row->subcommands)
         add_subcommands(command);
-    size_t slot = slot_of(command->name);
-    while (table->slots[slot])
-        slot = (slot + 1) % COMMAND_SLOTS;
-    table->slots[slot] = command;
+    add_to_slots(table->slots, command);
+    add_to_slots(table->own_slots, command);
+}
+
+static void number_command(void *context, struct command *command)
+{
+    struct command_table *table = context;
+    ASSERT(table->id_count < COMMAND_SLOTS);
+    command->id = table->id_count++;
+}
+
+const char *command_table_rename(struct command_table *table, struct bytes name,
+                                 struct bytes new_name)
+{
+    struct command *command = command_find(table, name);
+    if (!command)
+        return unsupported_feature(&name, 1) ? NULL : "there is no such command";
+    if (command_find(table, new_name))
+        return "the new name is taken";
+    if (command->is_renamed)
+        memory_free((char *)command->called.data);
+    char *lower = memory_copy_text(new_name);
+    for (size_t i = 0; i < new_name.size; i++)
+        lower[i] = ascii_lower(lower[i]);
+    command->called = (struct bytes){lower, new_name.size};
+    command->is_renamed = true;
+    memset(table->slots, 0, sizeof table->slots);
+    for (size_t i = 0; i < table->count; i++)
+        add_to_slots(table->slots, &table->commands[i]);
+    return NULL;
 }
 
 void command_table_init(struct command_table *table, const struct command_family *const *families)
@@ -98,6 +136,7 @@ void command_table_init(struct command_table *table, const struct command_family
         for (const struct command_row *row = families[i]->rows; row->name; row++)
             add_command(table, row, families[i]);
     }
+    command_table_each(table, number_command, table);
 }
 
 void command_table_each(struct command_table *table,
@@ -114,6 +153,8 @@ void command_table_each(struct command_table *table,
 static void free_command(void *context, struct command *command)
 {
     (void)context;
+    if (command->is_renamed)
+        memory_free((char *)command->called.data);
     memory_free(command->full_name);
     memory_free(command->subcommands);
 }
@@ -124,31 +165,42 @@ void command_table_destroy(struct command_table *table)
     memory_free(table->commands);
 }
 
-static bool is_named(const struct command *command, struct bytes name)
+static bool is_spelt(struct bytes lowercase, struct bytes name)
 {
-    if (name.size != command->name.size)
+    if (name.size != lowercase.size)
         return false;
     for (size_t i = 0; i < name.size; i++) {
-        if (ascii_lower(name.data[i]) != command->name.data[i])
+        if (ascii_lower(name.data[i]) != lowercase.data[i])
             return false;
     }
     return true;
 }
 
-struct command *command_find(const struct command_table *table, struct bytes name)
+static ALWAYS_INLINE struct command *find_in(struct command *const *slots, struct bytes name,
+                                             bool by_own_name)
 {
     if (name.size == 0)
         return NULL;
     size_t slot = slot_of(name);
-    while (table->slots[slot] && !is_named(table->slots[slot], name))
+    while (slots[slot] && !is_spelt(by_own_name ? slots[slot]->name : slots[slot]->called, name))
         slot = (slot + 1) % COMMAND_SLOTS;
-    return table->slots[slot];
+    return slots[slot];
+}
+
+struct command *command_find(const struct command_table *table, struct bytes name)
+{
+    return find_in(table->slots, name, false);
+}
+
+struct command *command_find_own(const struct command_table *table, struct bytes name)
+{
+    return find_in(table->own_slots, name, true);
 }
 
 struct command *command_find_subcommand(const struct command *command, struct bytes name)
 {
     for (size_t i = 0; i < command->subcommand_count; i++) {
-        if (is_named(&command->subcommands[i], name))
+        if (is_spelt(command->subcommands[i].name, name))
             return &command->subcommands[i];
     }
     return NULL;
@@ -158,7 +210,7 @@ struct command *command_find_by_full_name(const struct command_table *table, str
 {
     const char *bar = memchr(name.data, '|', name.size);
     size_t size = bar ? (size_t)(bar - name.data) : name.size;
-    struct command *command = command_find(table, bytes_prefix(name, size));
+    struct command *command = command_find_own(table, bytes_prefix(name, size));
     return command && bar ? command_find_subcommand(command, bytes_skip(name, size + 1)) : command;
 }
 
@@ -167,6 +219,14 @@ const char *const command_categories[] = {
     "bitmap",   "hyperloglog", "geo",        "stream",      "pubsub",    "admin", "fast", "slow",
     "blocking", "dangerous",   "connection", "transaction", "scripting", NULL,
 };
+
+const char *command_category_named(struct bytes name)
+{
+    size_t i = 0;
+    while (command_categories[i] && !bytes_is(name, command_categories[i]))
+        i++;
+    return command_categories[i];
+}
 
 bool command_is_in_category(const struct command *command, const char *category)
 {
@@ -214,4 +274,18 @@ bool command_keys(const struct command *command, const struct bytes *args, size_
     for (size_t i = 0; i < (size_t)count; i++)
         words_add(keys, args[first + i]);
     return true;
+}
+
+struct bytes command_shown_argument(const struct command *command, const struct bytes *args,
+                                    size_t index)
+{
+    size_t name_count = command->parent ? 2 : 1;
+    bool is_secret = command->flags & CMD_SECRET && index >= name_count;
+    if (command->flags & CMD_SETTINGS && index > name_count) {
+        const struct setting *setting = config_find(args[index - 1]);
+        is_secret = setting ? setting->flags & SETTING_SECRET : index % 2 == 1;
+    }
+    return is_secret                           ? BYTES("(redacted)")
+           : index == 0 && command->is_renamed ? command->name
+                                               : args[index];
 }

@@ -35,6 +35,8 @@ enum command_flag {
     CMD_SCRIPT = 1 << 24,     /* runs other commands, which are judged one by one */
     CMD_WHILE_BUSY = 1 << 25, /* runs while a script holds the node */
 
+    CMD_SETTINGS = 1 << 26, /* its arguments are settings, some of which are secret */
+
     CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
     CMD_ANYTIME = CMD_LOADING | CMD_STALE,
 };
@@ -88,6 +90,9 @@ struct command {
     bool starts_with_key;
     struct command_stats stats;
     struct bytes name;
+    struct bytes called; /* by clients: the name, unless rename-command has changed it */
+    bool is_renamed;
+    unsigned id;     /* below COMMAND_SLOTS */
     char *full_name; /* "config|get" */
     const struct command_row *row;
     const struct command_family *family;
@@ -101,7 +106,9 @@ enum { COMMAND_SLOTS = 1024 };
 struct command_table {
     struct command *commands;
     size_t count;
-    struct command *slots[COMMAND_SLOTS];
+    unsigned id_count;
+    struct command *slots[COMMAND_SLOTS];     /* by what clients call them */
+    struct command *own_slots[COMMAND_SLOTS]; /* by their own names */
 };
 
 /* `families` ends with NULL. */
@@ -112,7 +119,14 @@ void command_table_destroy(struct command_table *table);
 void command_table_each(struct command_table *table,
                         void (*visit)(void *context, struct command *command), void *context);
 
+/* For clients alone: the stream and the log keep the command's own name. Empty turns it off.
+ * Returns NULL, or why not. */
+const char *command_table_rename(struct command_table *table, struct bytes name,
+                                 struct bytes new_name);
+
+/* By what clients call it, and by its own name. */
 struct command *command_find(const struct command_table *table, struct bytes name);
+struct command *command_find_own(const struct command_table *table, struct bytes name);
 struct command *command_find_subcommand(const struct command *command, struct bytes name);
 
 /* "get", or "config|get". */
@@ -120,6 +134,9 @@ struct command *command_find_by_full_name(const struct command_table *table, str
 
 /* Redis's ACL categories. Ends with NULL. */
 extern const char *const command_categories[];
+
+/* One of those, or NULL. */
+const char *command_category_named(struct bytes name);
 
 bool command_is_in_category(const struct command *command, const char *category);
 
@@ -143,9 +160,5 @@ bool command_keys(const struct command *command, const struct bytes *args, size_
                   struct words *keys);
 
 /* An argument as MONITOR and SLOWLOG may show it. */
-static inline struct bytes command_shown_argument(const struct command *command,
-                                                  const struct bytes *args, size_t index)
-{
-    size_t name_count = command->parent ? 2 : 1;
-    return command->flags & CMD_SECRET && index >= name_count ? BYTES("(redacted)") : args[index];
-}
+struct bytes command_shown_argument(const struct command *command, const struct bytes *args,
+                                    size_t index);

@@ -29,7 +29,40 @@ void config_free(struct config *config)
             memory_free(*(char **)field_of(config, &settings[i]));
     }
     memory_free(config->path);
+    buffer_free(&config->ignored);
+    config_lines_free(&config->users);
+    config_lines_free(&config->renames);
     *config = (struct config){0};
+}
+
+void config_copy_settings(struct config *config, const struct config *from)
+{
+    struct buffer value = {0}, reason = {0};
+    for (size_t i = 0; i < setting_count; i++) {
+        value.size = 0;
+        config_format(from, &settings[i], &value);
+        config_set(config, &settings[i], buffer_bytes(&value), &reason);
+    }
+    buffer_free(&value);
+    buffer_free(&reason);
+}
+
+void config_lines_add(struct config_lines *lines, const struct bytes *words, size_t count,
+                      const char *origin)
+{
+    lines->items = memory_resize(lines->items, (lines->count + 1) * sizeof *lines->items);
+    lines->items[lines->count++] =
+        (struct config_line){words_copy(words, count), count, memory_copy_text(bytes_from(origin))};
+}
+
+void config_lines_free(struct config_lines *lines)
+{
+    for (size_t i = 0; i < lines->count; i++) {
+        memory_free(lines->items[i].words);
+        memory_free(lines->items[i].origin);
+    }
+    memory_free(lines->items);
+    *lines = (struct config_lines){0};
 }
 
 const struct setting *config_find(struct bytes name)

@@ -1,13 +1,14 @@
 /* A node's settings. One table (settings.c) drives the config file, the flags and CONFIG. */
 #pragma once
 
-#include "base/buffer.h"
+#include "io/io.h"
 #include "store/store.h"
 
 enum expire_strategy { EXPIRE_BY_DEADLINE, EXPIRE_SAMPLED, EXPIRE_NONE };
 enum fsync_policy { FSYNC_EVERY_SECOND, FSYNC_ALWAYS, FSYNC_NEVER };
 enum new_history_policy { NEW_HISTORY_BACKUP, NEW_HISTORY_REFUSE, NEW_HISTORY_FOLLOW };
-enum debug_access { DEBUG_NO, DEBUG_YES, DEBUG_LOCAL };
+enum grant { GRANT_NO, GRANT_YES, GRANT_LOCAL };
+enum supervision { SUPERVISED_NO, SUPERVISED_SYSTEMD, SUPERVISED_AUTO };
 enum client_class { CLASS_NORMAL, CLASS_REPLICA, CLASS_PUBSUB, CLASS_COUNT };
 
 enum eviction_policy {
@@ -63,12 +64,44 @@ struct output_limit {
     int64_t soft_s;
 };
 
+/* The lines of a directive that may be given many times. */
+struct config_lines {
+    size_t count;
+    struct config_line {
+        struct bytes *words; /* after the directive's name; at least one */
+        size_t count;
+        char *origin; /* "file:line: ", or empty */
+    } * items;
+};
+
 /* Numbers and choices are int64_t, whatever their range. Texts are never NULL. */
 struct config {
-    char *path; /* of the config file; not a setting */
+    /* Not settings: */
+    char *path;            /* of the config file */
+    struct buffer ignored; /* the names of Redis's settings that were given and have no effect */
+    struct config_lines users;
+    struct config_lines renames;
 
     int64_t port;
     char *bind; /* addresses with spaces between them */
+    char *unixsocket;
+    int64_t unixsocket_mode;
+    int64_t tcp_backlog;
+    int64_t tcp_keepalive_s;
+    int64_t tls_port;
+    struct tls_settings tls;
+    bool protected_mode;
+    char *requirepass;
+    char *aclfile;
+    int64_t acl_log_length;
+    int64_t acl_channels_are_open;
+    int64_t enable_protected_configs;
+    bool daemonize;
+    char *pidfile;
+    int64_t supervised;
+    bool syslog_enabled;
+    char *syslog_ident;
+    int64_t syslog_facility;
     int64_t maxclients;
     int64_t timeout_s;
     int64_t proto_max_bulk_bytes;
@@ -108,6 +141,8 @@ struct config {
     bool aof_load_truncated;
 
     struct master_address replicaof;
+    char *masteruser;
+    char *masterauth;
     int64_t repl_backlog_bytes;
     int64_t repl_backlog_disk_bytes;
     int64_t repl_backlog_ttl_s;
@@ -139,7 +174,9 @@ struct config {
 
 enum setting_flags {
     SETTING_FIXED = 1,     /* only at start */
-    SETTING_PROTECTED = 2, /* only at start, since a client could write files with it */
+    SETTING_PROTECTED = 2, /* needs enable-protected-configs: a client could write files with it */
+    SETTING_SECRET = 4,    /* its value is shown by CONFIG GET alone */
+    SETTING_TLS = 8,
 };
 
 struct setting {
@@ -159,6 +196,13 @@ extern const size_t setting_count;
 
 void config_init(struct config *config);
 void config_free(struct config *config);
+
+/* Gives `config`, which is initialised, the value of each setting in `from`. */
+void config_copy_settings(struct config *config, const struct config *from);
+
+void config_lines_add(struct config_lines *lines, const struct bytes *words, size_t count,
+                      const char *origin);
+void config_lines_free(struct config_lines *lines);
 
 /* By name or alias, in any letter case. NULL if there is none. */
 const struct setting *config_find(struct bytes name);

@@ -18,6 +18,8 @@ struct rewrite {
     struct bytes line_end;
     struct buffer *out;
     bool has_heading;
+    bool has_includes; /* which could override a line, so new values go to the end */
+    bool users_differ;
 };
 
 static void format_line(const struct config *config, const struct setting *setting,
@@ -35,38 +37,91 @@ static void format_line(const struct config *config, const struct setting *setti
     buffer_free(&value);
 }
 
+/* Returns whether the two differed. */
+static bool free_and_compare(struct buffer texts[2])
+{
+    bool same = bytes_equal(buffer_bytes(&texts[0]), buffer_bytes(&texts[1]));
+    buffer_free(&texts[0]);
+    buffer_free(&texts[1]);
+    return !same;
+}
+
 static bool differs(const struct config *a, const struct config *b, const struct setting *setting)
 {
     struct buffer lines[2] = {{0}};
     format_line(a, setting, &lines[0]);
     format_line(b, setting, &lines[1]);
-    bool same = bytes_equal(buffer_bytes(&lines[0]), buffer_bytes(&lines[1]));
-    buffer_free(&lines[0]);
-    buffer_free(&lines[1]);
-    return !same;
+    return free_and_compare(lines);
+}
+
+static void format_users(const struct config *config, struct bytes line_end, struct buffer *out)
+{
+    for (size_t i = 0; i < config->users.count; i++) {
+        buffer_append(out, BYTES("user"));
+        for (size_t j = 0; j < config->users.items[i].count; j++) {
+            buffer_append_byte(out, ' ');
+            buffer_append_word(out, config->users.items[i].words[j]);
+        }
+        buffer_append(out, line_end);
+    }
+}
+
+static bool users_differ(const struct config *a, const struct config *b)
+{
+    struct buffer texts[2] = {{0}};
+    format_users(a, BYTES("\n"), &texts[0]);
+    format_users(b, BYTES("\n"), &texts[1]);
+    return free_and_compare(texts);
 }
 
 static void write_setting(struct rewrite *rewrite, size_t index)
 {
+    if (settings[index].type->accumulates && rewrite->has_includes)
+        buffer_printf(rewrite->out, "%s \"\"%.*s", settings[index].name,
+                      BYTES_SHOWN(rewrite->line_end));
     format_line(rewrite->config, &settings[index], rewrite->out);
     buffer_append(rewrite->out, rewrite->line_end);
     rewrite->standings[index] = IS_REWRITTEN;
 }
 
+static struct bytes first_word(struct bytes line, struct words *words)
+{
+    return words_split(words, line) && words->count > 0 ? words->items[0] : BYTES("");
+}
+
+static bool has_includes(struct bytes text)
+{
+    struct words words = {0};
+    bool found = false;
+    while (text.size > 0)
+        found |= bytes_is(first_word(config_take_line(&text), &words), "include");
+    words_free(&words);
+    return found;
+}
+
 static void copy_line(struct rewrite *rewrite, struct bytes line)
 {
     struct words words = {0};
-    const struct setting *setting =
-        words_split(&words, line) && words.count > 0 ? config_find(words.items[0]) : NULL;
+    struct bytes name = first_word(line, &words);
+    const struct setting *setting = config_find(name);
     enum standing standing = setting ? rewrite->standings[setting - settings] : IS_RIGHT;
-    words_free(&words);
     rewrite->has_heading |= bytes_equal(line, HEADING);
-    if (standing == IS_OUTDATED) {
+    if (standing == IS_OUTDATED && !rewrite->has_includes) {
         write_setting(rewrite, (size_t)(setting - settings));
-    } else if (standing == IS_RIGHT) {
+    } else if (standing == IS_RIGHT && !(rewrite->users_differ && bytes_is(name, "user"))) {
         buffer_append(rewrite->out, line);
         buffer_append(rewrite->out, rewrite->line_end);
     }
+    words_free(&words);
+}
+
+static void write_heading(struct rewrite *rewrite)
+{
+    if (rewrite->has_heading)
+        return;
+    buffer_append(rewrite->out, HEADING);
+    buffer_append(rewrite->out, rewrite->line_end);
+    rewrite->has_heading = true;
 }
 
 static void append_missing(struct rewrite *rewrite)
@@ -74,13 +129,13 @@ static void append_missing(struct rewrite *rewrite)
     for (size_t i = 0; i < setting_count; i++) {
         if (rewrite->standings[i] != IS_OUTDATED)
             continue;
-        if (!rewrite->has_heading) {
-            buffer_append(rewrite->out, HEADING);
-            buffer_append(rewrite->out, rewrite->line_end);
-        }
-        rewrite->has_heading = true;
+        write_heading(rewrite);
         write_setting(rewrite, i);
     }
+    if (!rewrite->users_differ || rewrite->config->users.count == 0)
+        return;
+    write_heading(rewrite);
+    format_users(rewrite->config, rewrite->line_end, rewrite->out);
 }
 
 bool config_rewrite_text(const struct config *config, struct bytes contents, struct buffer *out,
@@ -93,9 +148,14 @@ bool config_rewrite_text(const struct config *config, struct bytes contents, str
                 config_decode(contents, &decoded);
     if (fine) {
         struct bytes text = buffer_bytes(&decoded);
-        struct rewrite rewrite = {
-            config, memory_alloc(setting_count * sizeof(enum standing)),
-            memmem(text.data, text.size, "\r\n", 2) ? BYTES("\r\n") : BYTES("\n"), out};
+        struct rewrite rewrite = {config,
+                                  memory_alloc(setting_count * sizeof(enum standing)),
+                                  memmem(text.data, text.size, "\r\n", 2) ? BYTES("\r\n")
+                                                                          : BYTES("\n"),
+                                  out,
+                                  false,
+                                  has_includes(text),
+                                  users_differ(config, &in_file)};
         for (size_t i = 0; i < setting_count; i++)
             rewrite.standings[i] = differs(config, &in_file, &settings[i]) ? IS_OUTDATED : IS_RIGHT;
         while (text.size > 0)
@@ -108,7 +168,7 @@ bool config_rewrite_text(const struct config *config, struct bytes contents, str
     return fine;
 }
 
-static int replace_file(struct io *io, const char *path, struct bytes contents)
+int config_replace_file(struct io *io, const char *path, struct bytes contents)
 {
     struct buffer next = {0};
     buffer_printf(&next, "%s.rewriting", path);
@@ -138,7 +198,7 @@ bool config_rewrite(struct io *io, const struct config *config, struct buffer *e
     int result = files_read(io, config->path, SIZE_MAX, &contents);
     if ((result == 0 || result == -ENOENT) &&
         config_rewrite_text(config, buffer_bytes(&contents), &text, error))
-        result = replace_file(io, config->path, buffer_bytes(&text));
+        result = config_replace_file(io, config->path, buffer_bytes(&text));
     if (result && error->size == 0)
         buffer_printf(error, "%s: %s", config->path, io_error_text(result));
     buffer_free(&contents);

@@ -11,3 +11,6 @@ bool config_rewrite_text(const struct config *config, struct bytes contents, str
 
 /* Replaces config->path atomically. It blocks. */
 bool config_rewrite(struct io *io, const struct config *config, struct buffer *error);
+
+/* Replaces a file atomically, keeping its owner and mode. Returns 0 or an error. */
+int config_replace_file(struct io *io, const char *path, struct bytes contents);

@@ -1,10 +1,17 @@
 #include "server/config_source.h"
 
 #include "base/words.h"
+#include "server/foreign_settings.h"
 #include "server/setting_types.h"
 
 #include <ctype.h>
+#include <errno.h>
+#include <glob.h>
 #include <iconv.h>
+#include <stdio.h>
+
+#define FILE_LIMIT_BYTES (16 * MIB)
+enum { INCLUDE_DEPTH_LIMIT = 8 };
 
 struct source {
     struct config *config;
@@ -12,7 +19,10 @@ struct source {
     const char *path; /* NULL for flags */
     size_t line;
     bool has_accumulated;
+    int depth; /* of includes */
 };
+
+static bool read_file(struct source *source, const char *path);
 
 static struct buffer *complain(const struct source *source)
 {
@@ -39,6 +49,8 @@ static bool bad_value(const struct source *source, const struct setting *setting
     buffer_printf(complain(source), "%s%s: ", source->path ? "" : "--", setting->name);
     if (count == 0) {
         buffer_append(source->error, BYTES("the value is missing; it is "));
+    } else if (setting->flags & SETTING_SECRET) {
+        buffer_append(source->error, BYTES("the value is not "));
     } else {
         buffer_append_excerpt(source->error, value);
         buffer_append(source->error, BYTES(" is not "));
@@ -47,12 +59,9 @@ static bool bad_value(const struct source *source, const struct setting *setting
     return false;
 }
 
-static bool apply(struct source *source, struct bytes name, const struct bytes *values,
-                  size_t count)
+static bool apply_setting(struct source *source, const struct setting *setting,
+                          const struct bytes *values, size_t count)
 {
-    const struct setting *setting = config_find(name);
-    if (!setting)
-        return unknown_setting(source, name);
     const struct setting_type *type = setting->type;
     struct buffer value = {0};
     struct buffer reason = {0};
@@ -72,6 +81,80 @@ static bool apply(struct source *source, struct bytes name, const struct bytes *
     buffer_free(&value);
     buffer_free(&reason);
     return valid;
+}
+
+static bool apply_foreign(const struct source *source, const struct foreign_setting *setting,
+                          struct bytes name, struct bytes value)
+{
+    if (foreign_setting_refuses(setting, value)) {
+        buffer_printf(complain(source), "%.*s: %s; remove this setting", BYTES_SHOWN(name),
+                      setting->reason);
+        return false;
+    }
+    if (!setting->value)
+        buffer_printf(&source->config->ignored, "%s%.*s", source->config->ignored.size ? ", " : "",
+                      BYTES_SHOWN(name));
+    return true;
+}
+
+static bool keep_line(const struct source *source, struct config_lines *lines,
+                      const struct bytes *values, size_t count)
+{
+    struct buffer origin = {0};
+    if (source->path)
+        buffer_printf(&origin, "%s:%zu: ", source->path, source->line);
+    config_lines_add(lines, values, count, buffer_text(&origin));
+    buffer_free(&origin);
+    return true;
+}
+
+/* A relative name is looked for beside the file that gives it, and then in the current folder. */
+static bool include(struct source *source, struct bytes name)
+{
+    const char *slash =
+        source->path && !bytes_starts_with(name, BYTES("/")) ? strrchr(source->path, '/') : NULL;
+    int folder_size = slash ? (int)(slash + 1 - source->path) : 0;
+    struct buffer pattern = {0};
+    glob_t found = {0};
+    buffer_printf(&pattern, "%.*s%.*s", folder_size, slash ? source->path : "", (int)name.size,
+                  name.data);
+    const char *as_given = buffer_text(&pattern) + folder_size;
+    if (glob(pattern.data, 0, NULL, &found) != 0) {
+        globfree(&found);
+        glob(as_given, strpbrk(as_given, "*?[") ? 0 : GLOB_NOCHECK, NULL, &found);
+    }
+    bool valid = source->depth < INCLUDE_DEPTH_LIMIT;
+    if (!valid)
+        buffer_append(complain(source), BYTES("include: files include each other"));
+    for (size_t i = 0; valid && i < found.gl_pathc; i++)
+        valid = read_file(source, found.gl_pathv[i]);
+    globfree(&found);
+    buffer_free(&pattern);
+    return valid;
+}
+
+static bool apply(struct source *source, struct bytes name, const struct bytes *values,
+                  size_t count)
+{
+    const struct setting *setting = config_find(name);
+    if (setting)
+        return apply_setting(source, setting, values, count);
+    const struct foreign_setting *foreign = foreign_setting_find(name);
+    if (foreign)
+        return apply_foreign(source, foreign, name, count ? values[0] : BYTES(""));
+    bool is_include = bytes_is(name, "include");
+    if (!is_include && !bytes_is(name, "user") && !bytes_is(name, "rename-command"))
+        return unknown_setting(source, name);
+    if (count == 0 || (is_include && count > 1)) {
+        buffer_printf(complain(source), "%.*s: give one name%s", BYTES_SHOWN(name),
+                      is_include ? "" : " and what follows it");
+        return false;
+    }
+    if (is_include)
+        return include(source, values[0]);
+    return keep_line(source,
+                     bytes_is(name, "user") ? &source->config->users : &source->config->renames,
+                     values, count);
 }
 
 static bool read_line(struct source *source, struct bytes line)
@@ -139,18 +222,58 @@ struct bytes config_take_line(struct bytes *text)
     return line;
 }
 
-bool config_read_text(struct config *config, const char *path, struct bytes contents,
-                      struct buffer *error)
+static bool read_text(struct source *source, struct bytes contents)
 {
-    struct source source = {config, error, path, 1, false};
     struct buffer decoded = {0};
     bool valid = config_decode(contents, &decoded);
     if (!valid)
-        buffer_printf(error, "%s: it looks like UTF-16 but is not; save it as UTF-8", path);
-    for (struct bytes text = buffer_bytes(&decoded); valid && text.size > 0; source.line++)
-        valid = read_line(&source, config_take_line(&text));
+        buffer_printf(source->error, "%s: it looks like UTF-16 but is not; save it as UTF-8",
+                      source->path);
+    for (struct bytes text = buffer_bytes(&decoded); valid && text.size > 0; source->line++)
+        valid = read_line(source, config_take_line(&text));
     buffer_free(&decoded);
     return valid;
+}
+
+bool config_read_text(struct config *config, const char *path, struct bytes contents,
+                      struct buffer *error)
+{
+    return read_text(&(struct source){config, error, path, 1, false, 0}, contents);
+}
+
+/* Returns 0 or an errno. */
+static int read_whole(const char *path, struct buffer *contents)
+{
+    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
+    if (!file)
+        return errno;
+    for (size_t count = 1; count > 0 && contents->size <= FILE_LIMIT_BYTES; contents->size += count)
+        count = fread(buffer_reserve(contents, KIB), 1, KIB, file);
+    int error = ferror(file) ? errno : contents->size > FILE_LIMIT_BYTES ? EFBIG : 0;
+    if (file != stdin)
+        fclose(file);
+    return error;
+}
+
+/* `source` is what names the file. */
+static bool read_file(struct source *source, const char *path)
+{
+    struct source inner = {source->config,          source->error,    path, 1,
+                           source->has_accumulated, source->depth + 1};
+    struct buffer contents = {0};
+    int error = read_whole(path, &contents);
+    if (error)
+        buffer_printf(complain(source), "cannot read the config file %s: %s", path,
+                      strerror(error));
+    bool valid = !error && read_text(&inner, buffer_bytes(&contents));
+    source->has_accumulated = inner.has_accumulated;
+    buffer_free(&contents);
+    return valid;
+}
+
+bool config_read_file(struct config *config, const char *path, struct buffer *error)
+{
+    return read_file(&(struct source){config, error, NULL, 0, false, 0}, path);
 }
 
 static bool is_flag(const char *argument)

@@ -8,6 +8,9 @@
 bool config_read_text(struct config *config, const char *path, struct bytes contents,
                       struct buffer *error);
 
+/* "-" is standard input. */
+bool config_read_file(struct config *config, const char *path, struct buffer *error);
+
 /* "--name value ...", "--name=value" and "--name value" as one argument. */
 bool config_read_flags(struct config *config, int count, const char *const *flags,
                        struct buffer *error);

@@ -4,6 +4,7 @@
 #include "base/version.h"
 #include "io/uv_io.h"
 #include "server/config_source.h"
+#include "server/service.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -11,17 +12,18 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#define CONFIG_LIMIT_BYTES (16 * MIB)
-
 /* For files that the node opens besides its clients. */
 enum { RESERVED_DESCRIPTORS = 32 };
 
 static void print_help(const struct daemon *daemon)
 {
-    printf("%s\n\nUsage: %s [config-file] [--name value ...]\n       %s --help | --version\n\n"
-           "A config file has one \"name value\" a line; - reads it from standard input.\n"
-           "Flags override it. The settings, with their defaults:\n\n",
-           daemon->purpose, daemon->name, daemon->name);
+    printf(
+        "%s\n\nUsage: %s [config-file] [--name value ...] [--check-config]\n       %s --help | "
+        "--version\n\n"
+        "A config file has one \"name value\" a line; - reads it from standard input.\n"
+        "Flags override it. --check-config checks them all and exits. Besides include, user and\n"
+        "rename-command, the settings and their defaults are:\n\n",
+        daemon->purpose, daemon->name, daemon->name);
     for (size_t i = 0; i < setting_count; i++)
         printf("  --%s %s\n        %s\n", settings[i].name,
                *settings[i].initial ? settings[i].initial : "\"\"", settings[i].help);
@@ -33,35 +35,12 @@ static void replace_text(char **field, const char *text)
     *field = memory_copy_text(bytes_from(text));
 }
 
-static bool read_whole(const char *path, struct buffer *contents)
-{
-    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
-    if (!file)
-        return false;
-    size_t count;
-    while (contents->size <= CONFIG_LIMIT_BYTES &&
-           (count = fread(buffer_reserve(contents, KIB), 1, KIB, file)))
-        contents->size += count;
-    int error = ferror(file) ? errno : contents->size > CONFIG_LIMIT_BYTES ? EFBIG : 0;
-    if (file != stdin)
-        fclose(file);
-    errno = error;
-    return error == 0;
-}
-
 static bool read_config_file(struct config *config, const char *path, struct buffer *error)
 {
-    struct buffer contents = {0};
-    bool fine = read_whole(path, &contents);
-    if (fine)
-        fine = config_read_text(config, path, buffer_bytes(&contents), error);
-    else
-        buffer_printf(error, "cannot read the config file %s: %s", path, strerror(errno));
-    buffer_free(&contents);
     char absolute[PATH_MAX];
     if (strcmp(path, "-") != 0 && realpath(path, absolute))
         replace_text(&config->path, absolute);
-    return fine;
+    return config_read_file(config, path, error);
 }
 
 /* As in Redis, other relative paths are then relative to it. */
@@ -103,15 +82,35 @@ static void fit_descriptor_limit(struct node *node)
               limit - RESERVED_DESCRIPTORS);
 }
 
-static int serve(const struct daemon *daemon, struct node *node)
+static void log_start(const struct daemon *daemon, struct node *node)
 {
+    struct config *config = &node->config;
     log_event(&node->log, LOG_NOTICE, "%s %s is starting, with its data in %s", daemon->name,
-              EBB_VERSION, node->config.dir);
+              EBB_VERSION, config->dir);
+    if (config->ignored.size > 0)
+        log_event(&node->log, LOG_NOTICE, "These Redis settings have no effect in ebb: %s",
+                  buffer_text(&config->ignored));
+    const struct user *user = node->acl.default_user;
+    if (*config->requirepass &&
+        (user->needs_no_password || !user_accepts_password(user, bytes_from(config->requirepass))))
+        log_event(&node->log, LOG_WARNING,
+                  "requirepass has no effect: the default user has rules of its own");
+}
+
+static int serve(const struct daemon *daemon, struct node *node, struct service *service)
+{
+    service_started(service, &node->config, &node->log);
+    log_start(daemon, node);
     fit_descriptor_limit(node);
+    while (!node->is_stopped && node->loader.is_starting)
+        node_turn(node);
+    if (!node->is_stopped)
+        service_ready(service);
     while (!node->is_stopped)
         node_turn(node);
     int status = node->exit_status;
     node_close(node);
+    service_end(service, &node->config);
     /* The system frees a large dataset much faster, but a leak check needs it done here. */
 #ifdef __SANITIZE_ADDRESS__
     node_destroy(node);
@@ -121,6 +120,9 @@ static int serve(const struct daemon *daemon, struct node *node)
 
 static int run(const struct daemon *daemon, struct config *config, struct buffer *error)
 {
+    struct service service;
+    if (!service_begin(&service, config, error))
+        return EXIT_FAILURE;
     struct io *io = uv_io_create();
     struct node *node = NULL;
     int log_error = io->log(io, config->logfile, BYTES(""));
@@ -129,9 +131,21 @@ static int run(const struct daemon *daemon, struct config *config, struct buffer
                       io_error_text(log_error));
     else
         node = node_create(io, &daemon->product, config, error);
-    int status = node ? serve(daemon, node) : EXIT_FAILURE;
+    int status = node ? serve(daemon, node, &service) : EXIT_FAILURE;
     uv_io_destroy(io);
     return status;
+}
+
+static int check(const struct daemon *daemon, struct config *config, struct buffer *error)
+{
+    struct io *io = uv_io_create();
+    bool fine = node_check_config(io, &daemon->product, config, error);
+    uv_io_destroy(io);
+    if (fine && config->ignored.size > 0)
+        printf("These Redis settings have no effect in ebb: %s\n", buffer_text(&config->ignored));
+    if (fine)
+        printf("The configuration is valid.\n");
+    return fine ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 static bool is_option(int argc, const char *const *argv, const char *long_name,
@@ -158,8 +172,16 @@ int daemon_main(const struct daemon *daemon, int argc, const char *const *argv)
     struct config config;
     struct buffer error = {0};
     config_init(&config);
-    int status = configure(daemon, &config, argc, argv, &error) ? run(daemon, &config, &error)
-                                                                : EXIT_FAILURE;
+    const char **others = memory_alloc((size_t)argc * sizeof *others);
+    int count = 0;
+    for (int i = 0; i < argc; i++) {
+        if (strcmp(argv[i], "--check-config") != 0)
+            others[count++] = argv[i];
+    }
+    int status = EXIT_FAILURE;
+    if (configure(daemon, &config, count, others, &error))
+        status = count < argc ? check(daemon, &config, &error) : run(daemon, &config, &error);
+    memory_free(others);
     if (error.size > 0)
         fprintf(stderr, "%s: %s\n", daemon->name, buffer_text(&error));
     buffer_free(&error);

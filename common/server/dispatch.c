@@ -2,6 +2,7 @@
  * The usual command passes one test and is called; everything unusual goes through admission.c. */
 #include "server/dispatch.h"
 
+#include "base/memory.h"
 #include "server/admission.h"
 #include "server/output.h"
 #include "server/pipeline.h"
@@ -24,6 +25,15 @@ void dispatch_count_failure(struct call *call)
     call->command->stats.failed++;
     stats_count_error(&call->node->stats, reply_last_error(call->reply));
     call->reply->has_error = false;
+}
+
+void dispatch_propagate(const struct call *call)
+{
+    struct bytes *renamed = call->command->is_renamed ? words_copy(call->args, call->argc) : NULL;
+    if (renamed)
+        renamed[0] = call->command->name;
+    stream_write(&call->node->stream, call->db, renamed ? renamed : call->args, call->argc);
+    memory_free(renamed);
 }
 
 void dispatch_run_nested(struct call *call)
@@ -87,7 +97,8 @@ static bool run_with_checks(struct pipeline *pipeline, size_t index)
 static unsigned checked_flags(const struct client *client)
 {
     const struct node *node = client->node;
-    if (client->modes || (uint64_t)node->config.slowlog_slower_than_us < US_PER_MS)
+    if (client->modes || !acl_is_unrestricted(client) ||
+        (uint64_t)node->config.slowlog_slower_than_us < US_PER_MS)
         return CMD_EVERY;
     return admission_guarded_flags(node) | CMD_BLOCKING | CMD_UNQUEUED | CMD_NO_AUTH;
 }
@@ -95,7 +106,7 @@ static unsigned checked_flags(const struct client *client)
 static bool can_go_on(struct client *client)
 {
     client->is_congested =
-        (fifo_size(&client->reply.out) >= OUTPUT_CONGESTED_BYTES && !client->feed) ||
+        (fifo_size(&client->reply.out) >= client_congestion_bytes(client) && !client->feed) ||
         holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
     return client->state == CLIENT_ACTIVE && !client->closes_after_reply && !client->is_congested &&
            !client->node->is_stopped;
@@ -145,6 +156,7 @@ static size_t run_input(struct client *client, struct bytes input)
     struct batch *batch = node->busy.client ? &node->busy.batch : &node->batch;
     size_t used = 0;
     while (used < input.size) {
+        client->parser.is_guest = acl_needs_login(client);
         parser_read(&client->parser, bytes_skip(input, used),
                     (size_t)node->config.proto_max_bulk_bytes, batch);
         if (batch->count == 0) {

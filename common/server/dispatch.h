@@ -10,16 +10,17 @@ struct call dispatch_make_call(struct client *client, struct command *command,
                                const struct bytes *args, size_t argc);
 
 void dispatch_count_failure(struct call *call);
+void dispatch_propagate(const struct call *call);
 
 /* Runs a command that blocked, and so was counted and shown before. */
 static ALWAYS_INLINE void dispatch_run_again(struct call *call)
 {
     call->command->run(call);
     if (call->changed && !call->propagated && !call_is_from_stream(call)) {
-        if (call->raw.size > 0)
+        if (call->raw.size > 0 && !call->command->is_renamed)
             stream_write_encoded(&call->node->stream, call->db, call->raw);
         else
-            stream_write(&call->node->stream, call->db, call->args, call->argc);
+            dispatch_propagate(call);
     }
     if (UNLIKELY(call->reply->has_error))
         dispatch_count_failure(call);

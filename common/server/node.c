@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "server/output.h"
+#include "server/reconfigure.h"
 
 enum { HZ_LIMIT = 500, CLIENTS_PER_TICK = 200 };
 #define BACKLOG_LEAST_BYTES ((int64_t)(16 * KIB))
@@ -69,6 +70,9 @@ void node_apply_config(struct node *node)
     node->store.access.log_factor = config->lfu_log_factor;
     node->store.access.decay_minutes = config->lfu_decay_minutes;
     slowlog_trim(&node->slowlog, (size_t)config->slowlog_max_len);
+    acl_trim_denials(&node->acl, (size_t)config->acl_log_length);
+    node->io->listen_backlog = (int)config->tcp_backlog;
+    node->io->keepalive_s = (int)config->tcp_keepalive_s;
     aof_apply_config(node);
 }
 
@@ -110,6 +114,7 @@ static void init_parts(struct node *node)
     node->stream.history.id = node_random_id(node);
     node->started_at_us = node->monotonic_us;
     command_table_init(&node->commands, node->product.families);
+    acl_init(&node->acl);
     clients_init(&node->clients);
     registry_init(&node->watches, &node->store.secret);
     blocking_init(node);
@@ -139,11 +144,29 @@ struct node *node_create(struct io *io, const struct product *product, struct co
     init_parts(node);
     node_take_role(node);
     node->startup_memory_bytes = memory_used();
-    if (listeners_open(node, error) && saver_claim_files(node, error) && loader_start(node, error))
+    if (reconfigure_command_names(&node->commands, &node->config, error) && acl_load(node, error) &&
+        reconfigure_tls(io, &node->config, error) && listeners_open(node, error) &&
+        saver_claim_files(node, error) && loader_start(node, error))
         return node;
     node_close(node);
     node_destroy(node);
     return NULL;
+}
+
+bool node_check_config(struct io *io, const struct product *product, const struct config *config,
+                       struct buffer *error)
+{
+    struct command_table *commands = memory_alloc(sizeof *commands);
+    struct list users;
+    list_init(&users);
+    command_table_init(commands, product->families);
+    bool fine = reconfigure_command_names(commands, config, error) &&
+                users_load(&users, io, config, commands, error) &&
+                reconfigure_tls(io, config, error) && listeners_are_configured(config, error);
+    users_free(&users);
+    command_table_destroy(commands);
+    memory_free(commands);
+    return fine;
 }
 
 void node_stop(struct node *node, int exit_status)
@@ -308,6 +331,7 @@ void node_destroy(struct node *node)
     timers_free(&node->timers);
     fifo_free(&node->held.deadlines);
     handover_destroy(node);
+    acl_destroy(&node->acl);
     command_table_destroy(&node->commands);
     config_free(&node->config);
     memory_free(node);

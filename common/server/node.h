@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "history/stream.h"
+#include "server/acl.h"
 #include "server/aof.h"
 #include "server/backup.h"
 #include "server/blocking.h"
@@ -63,6 +64,7 @@ struct node {
     bool active_expiry_is_off; /* by DEBUG */
     struct stream stream;
 
+    struct acl acl;
     struct clients clients;
     struct batch batch;
     struct words scratch_keys;
@@ -103,6 +105,10 @@ struct node {
  * if it cannot. */
 struct node *node_create(struct io *io, const struct product *product, struct config *config,
                          struct buffer *error);
+
+/* Whether node_create would accept `config`, without taking a port or a file. */
+bool node_check_config(struct io *io, const struct product *product, const struct config *config,
+                       struct buffer *error);
 
 /* Waits for events, until node->wake_us at the latest, and handles them. Call it until
  * node->is_stopped. */

@@ -98,7 +98,7 @@ static void flush(struct client *client)
         client->active_at_us = client->node->monotonic_us;
     if (sent < sendable.size)
         client_wrote(client);
-    if (UNLIKELY(client->is_congested) && unsent < OUTPUT_CONGESTED_BYTES / 2 &&
+    if (UNLIKELY(client->is_congested) && unsent < client_congestion_bytes(client) / 2 &&
         holds_count(&client->holds) < OUTPUT_CONGESTED_HOLDS) {
         client->is_congested = false;
         client_schedule(client);

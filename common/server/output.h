@@ -6,7 +6,16 @@
 /* A client with this much unsent is not run until it reads. */
 #define OUTPUT_CONGESTED_BYTES (16 * MIB)
 
-/* Nor is one with this many replies held. */
+/* Before it has logged in, a client may leave no more than this unread, or have this much waiting.
+ */
+#define GUEST_BUFFER_BYTES (256 * KIB)
+
+static inline size_t client_congestion_bytes(const struct client *client)
+{
+    return LIKELY(!client->parser.is_guest) ? OUTPUT_CONGESTED_BYTES : GUEST_BUFFER_BYTES;
+}
+
+/* A client with this many replies held is not run either. */
 enum { OUTPUT_CONGESTED_HOLDS = 16 * 1024 };
 
 /* To be called after writing to client->reply from outside its driver. */

@@ -4,10 +4,14 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
 {
     struct node *node = client->node;
     const struct table *table = &store_space(&node->store, client->db)->table;
+    bool is_stream = client->modes & MODE_MASTER;
     uint64_t has_key = 0;
     for (size_t i = 0; i < batch->count; i++) {
         const struct request *request = &batch->requests[i];
-        struct command *command = command_resolve(&node->commands, request->args, request->argc);
+        struct command *command =
+            is_stream && request->argc
+                ? command_find_own(&node->commands, request->args[0])
+                : command_resolve(&node->commands, request->args, request->argc);
         pipeline->commands[i] = command;
         pipeline->hashes[i] = 0;
         if (command && command->starts_with_key && request->argc > 1) {

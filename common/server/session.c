@@ -8,6 +8,7 @@
 
 void session_init(struct client *client)
 {
+    acl_log_out(client);
     list_init(&client->watched.list);
     for (int kind = 0; kind < SUB_KINDS; kind++)
         list_init(&client->subscriptions[kind].list);
@@ -22,6 +23,7 @@ void session_reset(struct client *client)
     client->name = NULL;
     client->modes &= MODE_MASTER | MODE_REPLICA;
     client->db = 0;
+    acl_log_out(client);
     client->reply.resp3 = client->no_evict = false;
 }
 
@@ -53,23 +55,33 @@ static int addresses_of(struct client *client, struct io_address *local, struct 
     return client->socket ? io->describe(io, client->socket, local, peer) : -1;
 }
 
-static void append_address(struct buffer *out, const struct io_address *address)
+static void append_address(const struct client *client, struct buffer *out,
+                           const struct io_address *address)
 {
-    buffer_printf(out, strchr(address->ip, ':') ? "[%s]:%d" : "%s:%d", address->ip, address->port);
+    if (!*address->ip)
+        buffer_printf(out, "%s:0", client->node->config.unixsocket);
+    else
+        buffer_printf(out, strchr(address->ip, ':') ? "[%s]:%d" : "%s:%d", address->ip,
+                      address->port);
 }
 
 void session_address(struct client *client, bool of_peer, struct buffer *out)
 {
     struct io_address local, peer;
     addresses_of(client, &local, &peer);
-    append_address(out, of_peer ? &peer : &local);
+    append_address(client, out, of_peer ? &peer : &local);
 }
 
 bool session_is_local(struct client *client)
 {
     struct io_address local, peer;
     addresses_of(client, &local, &peer);
-    return strncmp(peer.ip, "127.", 4) == 0 || strcmp(peer.ip, "::1") == 0;
+    return !*peer.ip || strncmp(peer.ip, "127.", 4) == 0 || strcmp(peer.ip, "::1") == 0;
+}
+
+bool session_is_granted(struct client *client, int64_t grant)
+{
+    return grant == GRANT_YES || (grant == GRANT_LOCAL && session_is_local(client));
 }
 
 size_t session_memory_bytes(const struct client *client)
@@ -116,9 +128,9 @@ void session_describe(struct client *client, struct buffer *out)
     struct io_address local, peer;
     int descriptor = addresses_of(client, &local, &peer);
     buffer_printf(out, "id=%" PRIu64 " addr=", client->id);
-    append_address(out, &peer);
+    append_address(client, out, &peer);
     buffer_append(out, BYTES(" laddr="));
-    append_address(out, &local);
+    append_address(client, out, &local);
     buffer_printf(out, " fd=%d name=%s age=%" PRId64 " idle=%" PRId64 " flags=", descriptor,
                   or_empty(client->name), (now_us - client->created_at_us) / US_PER_S,
                   (now_us - client->active_at_us) / US_PER_S);
@@ -131,12 +143,12 @@ void session_describe(struct client *client, struct buffer *out)
         out, " qbuf=%zu qbuf-free=%zu argv-mem=0 multi-mem=%zu rbs=%zu rbp=%zu obl=%zu oll=0",
         fifo_size(&client->input), input->capacity - input->size, session_queued_bytes(client),
         reply->out.buffer.capacity, reply->out.buffer.size, fifo_size(&reply->out));
-    buffer_printf(out, " omem=%zu tot-mem=%zu events=%s%s cmd=%s user=default redir=-1 resp=%d",
+    buffer_printf(out, " omem=%zu tot-mem=%zu events=%s%s cmd=%s user=%s redir=-1 resp=%d",
                   client->feed ? feed_unsent_bytes(client->feed) : fifo_size(&reply->out),
                   session_memory_bytes(client), client->interest & IO_READABLE ? "r" : "",
                   client->interest & IO_WRITABLE ? "w" : "",
                   client->last_command ? client->last_command->full_name : "NULL",
-                  reply->resp3 ? 3 : 2);
+                  client->user ? client->user->name : "", reply->resp3 ? 3 : 2);
     buffer_printf(out, " lib-name=%s lib-ver=%s", or_empty(client->library_name),
                   or_empty(client->library_version));
 }

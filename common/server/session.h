@@ -22,4 +22,7 @@ void session_describe(struct client *client, struct buffer *out);
 void session_address(struct client *client, bool of_peer, struct buffer *out);
 bool session_is_local(struct client *client);
 
+/* `grant` is a setting's enum grant. */
+bool session_is_granted(struct client *client, int64_t grant);
+
 size_t session_memory_bytes(const struct client *client);

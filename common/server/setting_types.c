@@ -168,3 +168,23 @@ static bool parse_host(const struct setting *setting, struct bytes text, void *f
 
 const struct setting_type setting_host = {
     parse_host, format_text, .description = "a host name or an address", .owns_text = true};
+
+static bool parse_mode(const struct setting *setting, struct bytes text, void *field,
+                       struct buffer *reason)
+{
+    int64_t mode = 0;
+    for (size_t i = 0; i < text.size && mode >= 0; i++)
+        mode = text.data[i] >= '0' && text.data[i] <= '7' && mode <= setting->max
+                   ? 8 * mode + text.data[i] - '0'
+                   : -1;
+    return store_in_range(setting, text.size ? mode : -1, field, reason);
+}
+
+static void format_mode(const struct setting *setting, const void *field, struct buffer *out)
+{
+    (void)setting;
+    buffer_printf(out, "%" PRIo64, (uint64_t) * (const int64_t *)field);
+}
+
+const struct setting_type setting_mode = {
+    parse_mode, format_mode, .description = "a file mode in octal; write for example 770"};

@@ -14,7 +14,6 @@ static const struct {
     {"HyperLogLog", NULL, "pfadd pfcount pfdebug pfmerge pfselftest "},
     {"functions", NULL, "fcall fcall_ro function "},
     {"the Lua debugger", "script", "debug "},
-    {"access control", NULL, "acl "},
     {"deadlines on hash fields", NULL,
      "hexpire hexpireat hexpiretime hpersist hpexpire hpexpireat hpexpiretime hpttl httl "},
     {"client tracking", "client", "caching getredir tracking trackinginfo "},

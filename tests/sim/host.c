@@ -172,7 +172,7 @@ struct host *host_create(struct sim *sim)
     host->sim = sim;
     host->index = sim->host_count++;
     sim->hosts[host->index] = host;
-    snprintf(host->address, sizeof host->address, "10.0.0.%zu", host->index);
+    snprintf(host->address, sizeof host->address, "127.0.1.%zu", host->index);
     host->clock.monotonic_us = sim_between(sim, US_PER_S, 100000 * US_PER_S);
     host->clock.wall_ahead_us = WORLD_EPOCH_US - host->clock.monotonic_us;
     host->wake_at_us = SIM_NEVER;

@@ -131,7 +131,7 @@ START_TEST(an_error_names_file_line_and_cause)
         {"port 1\nmaxmemroy 1",
          "ebb.conf:2: \"maxmemroy\" is not a setting; did you mean maxmemory?"},
         {"xyzzy 1", "ebb.conf:1: \"xyzzy\" is not a setting; --help lists them"},
-        {"port", "ebb.conf:1: port: the value is missing; it is a whole number from 1 to 65535"},
+        {"port", "ebb.conf:1: port: the value is missing; it is a whole number from 0 to 65535"},
         {"dir \"a", "ebb.conf:1: a quote is not closed, or no space follows it"},
         {"save 9 1\nsave 5",
          "ebb.conf:2: save: \"5\" is not up to 16 pairs of seconds and changes; "

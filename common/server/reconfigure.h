@@ -1,0 +1,20 @@
+/* The settings whose use can fail: certificates, renamed commands and the place of the data files.
+ */
+#pragma once
+
+#include "io/io.h"
+#include "server/command.h"
+#include "server/config.h"
+
+struct node;
+
+/* Each returns false with the cause in `error`, and leaves what was in use as it was. */
+
+/* Loads the certificates, if TLS is in use at all. */
+bool reconfigure_tls(struct io *io, const struct config *config, struct buffer *error);
+
+bool reconfigure_command_names(struct command_table *commands, const struct config *config,
+                               struct buffer *error);
+
+/* Moves on to the dir and dbfilename of `wanted`; no file is moved. */
+bool reconfigure_files(struct node *node, const struct config *wanted, struct buffer *error);
