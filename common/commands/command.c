@@ -17,8 +17,11 @@ static void reply_flags(struct reply *reply, const struct command *command)
     };
     size_t position = reply_position(reply);
     size_t count = 0;
+    /* EVAL_RO is "readonly", but not in the category "read". */
+    bool only_reads = command->flags & CMD_SCRIPT && !(command->flags & CMD_REPLICATES);
+    unsigned flags = command->flags | (only_reads ? CMD_READ : 0U);
     for (size_t i = 0; i < COUNT_OF(names); i++) {
-        if (command->flags & names[i].flag) {
+        if (flags & names[i].flag) {
             reply_status(reply, "%s", names[i].name);
             count++;
         }
@@ -204,7 +207,7 @@ static void getkeys_command(struct call *call)
         call_fail(call, "ERR The command has no key arguments");
     } else if (!command_takes(command, argc)) {
         call_fail(call, "ERR Invalid number of arguments specified for command");
-    } else if (!command_keys(command, args, argc, &keys) ||
+    } else if ((!command_keys(command, args, argc, &keys) && !(command->flags & CMD_SCRIPT)) ||
                (keys.count == 0 && command->flags & (CMD_READ | CMD_WRITE))) {
         call_fail(call, "ERR Invalid arguments specified for command");
     } else {
