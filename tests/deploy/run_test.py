@@ -16,7 +16,7 @@ from typing import Callable
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("EBB_BUILD", ROOT / "build")).resolve()
 PATIENCE_S = 60
-MOST_NODES = 3
+MOST_NODES = 6
 
 
 def wait_for(condition: Callable[[], object], describe: Callable[[], str]) -> None:
@@ -143,11 +143,11 @@ class RunTest(unittest.TestCase):
 
     def test_a_killed_node_is_reported_with_a_command_that_restarts_it(self) -> None:
         os.kill(self.start()[1], signal.SIGKILL)
-        self.await_output("--replicaof 127.0.0.1")
+        self.await_output("--logfile server.log\n")
         self.assertIn("replica-1 was killed by SIGKILL", self.output())
         self.assertEqual(self.call(0, "SET missed yes"), "OK")
         self.await_value(2, "missed", "yes")
-        [line] = re.findall(r".*--replicaof.*", self.output())
+        [line] = re.findall(r".*--logfile.*", self.output())
         self.addCleanup(self.end, subprocess.Popen(["bash", "-c", f"exec {line}"]))
         self.await_value(1, "missed", "yes")
 
@@ -159,6 +159,29 @@ class RunTest(unittest.TestCase):
         self.call(1, "SHUTDOWN NOSAVE")
         self.assert_exits(1)
         self.assertIn("replica-1 has shut down", self.output())
+
+    def test_sentinels_replace_the_master_and_the_next_run_keeps_the_roles(self) -> None:
+        pids = self.start("--sentinel", "--replicas", "1")
+        self.assertEqual(len(pids), 5)
+        for sentinel in (2, 3, 4):
+            self.assertIn("OK 3 usable", self.call(sentinel, "SENTINEL CKQUORUM ebb"))
+        self.assertEqual(self.call(0, "SET before yes"), "OK")
+        self.await_value(1, "before", "yes")
+        os.kill(pids[0], signal.SIGKILL)
+        self.await_output("master was killed by SIGKILL")
+        wait_for(lambda: self.call(1, "SET after yes") == "OK", self.output)
+        self.script.terminate()
+        self.assert_exits(0)
+
+        self.launch("--replicas", "0")
+        self.assert_exits(1)
+        self.assertIn("replica-1 is the master by now", self.output())
+        self.port = free_ports()
+        self.start()
+        self.assertIn("the master is replica-1", self.output())
+        for node in (0, 2):
+            self.assertEqual(self.call(node, "MGET before after"), "yes\nyes")
+            self.assertIn(f"master_port:{self.port + 1}", self.call(node, "INFO replication"))
 
     def test_a_taken_port_is_named_and_nothing_runs(self) -> None:
         with socket.create_server(("127.0.0.1", self.port + 2)):
@@ -185,7 +208,8 @@ class RunTest(unittest.TestCase):
             (["--dir", "--replicas", "1"], 2, "--dir needs a value"),
             (["--replicas", "-1"], 2, 'from 0 to 64, not "-1"'),
             (["--port", "http"], 2, 'from 1 to 65535, not "http"'),
-            (["--port", "65535"], 2, "no room for 2 replicas"),
+            (["--port", "65535"], 2, "no room for 2 more servers"),
+            (["--sentinel", "--replicas", "0"], 2, "needs a replica"),
             (["--build", "nowhere"], 1, "lacks ebb-master"),
             (["--dir", "output/data"], 1, "cannot keep data in"),
         ):
