@@ -10,6 +10,7 @@ from pathlib import Path
 
 import report
 from client import BenchError
+from consistency import acknowledged, lag
 from expiry import lateness, storm
 from footprint import collections, hit_ratio, memory, shrink
 from rig import Figures, Rig, System
@@ -21,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[2]
 SCENARIOS = {
     scenario.__name__.replace("_", "-"): scenario
     for scenario in (speed, replicated, logged, memory, collections, hit_ratio, shrink, lateness,
-                     storm, snapshot, sync, large_set)
+                     storm, snapshot, sync, large_set, lag, acknowledged)
 }
 
 

@@ -9,7 +9,7 @@ enum { KEY_BYTES = 16, KEY_DIGITS = 12 };
 struct job {
     /* From the command line; main.c describes them. */
     uint64_t port, connections, depth, first, keys, value_bytes, duration_ms, rate;
-    uint64_t ttl_s, deadline_ms;
+    uint64_t ttl_s, deadline_ms, wait_replicas, replica_port;
 
     int64_t start_us;
     uint64_t sent; /* requests so far */

@@ -25,6 +25,7 @@ static const struct workload {
     {"sorted-sets", run_in_order, request_sorted_set},
     {"members", run_in_order, request_member},
     {"probe", run_probe, request_get, .needs_rate = true},
+    {"lag", run_lag, NULL, .needs_rate = true},
     {"cache", run_cache, NULL, .needs_rate = true},
 };
 
@@ -46,6 +47,8 @@ static const struct option {
     {FIELD(rate), 0, 0, 100000000, "requests a second; 0 is no limit"},
     {FIELD(ttl_s), 0, 0, INT32_MAX, "a string gets a TTL between this and twice this"},
     {FIELD(deadline_ms), 0, 0, INT64_MAX, "a string expires at this Unix time"},
+    {FIELD(wait_replicas), 0, 0, 1000, "a pipeline ends with a WAIT for this many replicas"},
+    {FIELD(replica_port), 0, 0, UINT16_MAX, "where lag reads"},
 };
 
 static _Noreturn void exit_with_usage(void)
@@ -101,6 +104,8 @@ int main(int argc, char **argv)
         fail("give the server's port, as in port=6379");
     if (workload->needs_rate && job.rate == 0)
         fail("%s needs a rate, as in rate=2000", workload->name);
+    if (workload->run == run_lag && job.replica_port == 0)
+        fail("lag needs the replica's port, as in replica_port=6380");
     job_init(&job);
     workload->run(&job, workload->request);
     job_free(&job);

@@ -13,6 +13,10 @@ void run_at_random(struct job *job, request_fn *request);
  * include the wait behind earlier requests, and the longest round_trip_ms, which does not. */
 void run_probe(struct job *job, request_fn *request);
 
+/* Sets a new key at the job's rate, and reads it from the replica until it is there. Prints p99_ms,
+ * from the reply to the write to the reply that has the value. Ignores `request`. */
+void run_lag(struct job *job, request_fn *request);
+
 /* A cache's client: it reads keys of Zipf popularity and stores those that it misses. Prints the
  * seconds, and the reads and hits of the second half, when the cache is warm. Ignores `request`. */
 void run_cache(struct job *job, request_fn *request);

@@ -27,6 +27,10 @@ static void send_next(struct pipelines *pipelines, struct connection *connection
         uint64_t index = pipelines->is_in_order ? job->sent : random_below(&job->random, job->keys);
         pipelines->request(job, connection, job->first + index);
     }
+    if (count > 0 && job->wait_replicas > 0) {
+        buffer_printf(&connection->requests, "WAIT %" PRIu64 " 0\r\n", job->wait_replicas);
+        buffer_printf(&connection->expected, ":%" PRIu64 "\r\n", job->wait_replicas);
+    }
     connection_send(connection);
     pipelines->under_way += count > 0;
 }

@@ -11,11 +11,18 @@ static int ascending(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-static void print_waits(int64_t *waits_us, size_t count)
+static void add_wait(struct buffer *waits_us, int64_t wait_us)
 {
-    size_t p95 = count * 95 / 100;
+    buffer_append(waits_us, (struct bytes){(const char *)&wait_us, sizeof wait_us});
+}
+
+static void print_waits(struct buffer *waits, size_t percentile)
+{
+    int64_t *waits_us = (int64_t *)(void *)waits->data;
+    size_t count = waits->size / sizeof *waits_us;
+    size_t rank = count * percentile / 100;
     qsort(waits_us, count, sizeof *waits_us, ascending);
-    printf("p95_ms %f\nworst_ms %f\n", (double)waits_us[p95] / US_PER_MS,
+    printf("p%zu_ms %f\nworst_ms %f\n", percentile, (double)waits_us[rank] / US_PER_MS,
            (double)waits_us[count - 1] / US_PER_MS);
 }
 
@@ -37,12 +44,48 @@ void run_probe(struct job *job, request_fn *request)
         connection_await(&connection);
         answered_us = monotonic_us();
         round_trip_us = MAX(round_trip_us, answered_us - sent_us);
-        int64_t wait_us = answered_us - from_us;
-        buffer_append(&waits_us, (struct bytes){(const char *)&wait_us, sizeof wait_us});
+        add_wait(&waits_us, answered_us - from_us);
         job->sent++;
     } while (!job_is_over(job));
-    print_waits((int64_t *)(void *)waits_us.data, job->sent);
+    print_waits(&waits_us, 95);
     printf("round_trip_ms %f\n", (double)round_trip_us / US_PER_MS);
     buffer_free(&waits_us);
     connection_close(&connection);
+}
+
+static void read_until_there(struct job *job, struct connection *replica, uint64_t number)
+{
+    int64_t gives_up_at_us = monotonic_us() + SILENCE_LIMIT_S * US_PER_S;
+    do {
+        if (monotonic_us() > gives_up_at_us)
+            fail("a write has not reached the replica in %d s", SILENCE_LIMIT_S);
+        append_get(job, &replica->requests, number);
+        connection_send(replica);
+    } while (connection_take(replica, BYTES("$-1\r\n")));
+    append_value_reply(job, &replica->expected, number);
+    connection_await(replica);
+}
+
+void run_lag(struct job *job, request_fn *request)
+{
+    (void)request;
+    struct connection master, replica;
+    struct buffer waits_us = {0};
+    connection_open(&master, job->port);
+    connection_open(&replica, job->replica_port);
+    job_start(job);
+    do {
+        sleep_until(job_due_us(job));
+        uint64_t number = job->first + job->sent++;
+        request_set(job, &master, number);
+        connection_send(&master);
+        connection_await(&master);
+        int64_t written_us = monotonic_us();
+        read_until_there(job, &replica, number);
+        add_wait(&waits_us, monotonic_us() - written_us);
+    } while (!job_is_over(job));
+    print_waits(&waits_us, 99);
+    buffer_free(&waits_us);
+    connection_close(&master);
+    connection_close(&replica);
 }
