@@ -3,9 +3,9 @@
 
 static struct stream stream;
 
-static struct history_id id_of(unsigned char number)
+static struct history_id id_of(int number)
 {
-    return history_id_from_random((unsigned char[HISTORY_ID_BYTES / 2]){number});
+    return history_id_from_random((unsigned char[HISTORY_ID_BYTES / 2]){(unsigned char)number});
 }
 
 static struct token write_one(void)
@@ -15,7 +15,7 @@ static struct token write_one(void)
 }
 
 /* Whether a node at `offset` of the stream `id`, with no ancestors, accepts the token. */
-static bool is_accepted_at(const struct token *token, unsigned char id, int64_t offset)
+static bool is_accepted_at(const struct token *token, int id, int64_t offset)
 {
     struct stream other = {0};
     stream_restart(&other, &(struct history){id_of(id)}, offset, 0);
@@ -39,7 +39,7 @@ START_TEST(token_beyond_a_branch_is_never_accepted)
     struct token kept = write_one();
     struct token lost = write_one();
     stream_restart(&stream, &(struct history){id_of(1)}, kept.offset, 0);
-    for (unsigned char id = 2; id < 2 + HISTORY_ANCESTORS; id++) {
+    for (int id = 2; id < 2 + HISTORY_ANCESTORS; id++) {
         history_branch(&stream.history, id_of(id), stream_offset(&stream));
         struct token newest = write_one();
         ck_assert(token_is_applied(&kept, &stream) && token_is_applied(&newest, &stream));
