@@ -4,7 +4,7 @@
  *     v  a value      m  a member      M  many members      P  many pairs of a number and a member
  *     n  a small number      i  an index      b  a database      t  a TTL in ms
  *
- * "$d", a deadline, is the same throughout a pattern. */
+ * "$d", a deadline, is the same throughout a pattern. "$u" is that deadline as a stamp. */
 #include "commands.h"
 
 #include <inttypes.h>
@@ -38,16 +38,16 @@ static const char *const writes[] = {
     "HSET $h $P", "HSET $h $m $v", "HSETNX $h $m $n", "HDEL $h $n $m", "HINCRBY $h count $n",
     "HINCRBYFLOAT $h ratio 0.$n",
 
-    "SET " STAMP "$d 1 PXAT $d", "SET " STAMP "$d 1 PXAT $d",
-    "SET stamped:$b " STAMP "$d PXAT $d", "SET stamped:$b " STAMP "$d PXAT $d",
+    "SET $u 1 PXAT $d", "SET $u 1 PXAT $d",
+    "SET stamped:$b $u PXAT $d", "SET stamped:$b $u PXAT $d",
 };
 
 /* These are never put inside a transaction. */
 static const char *const whole_writes[] = {
-    "MULTI;DEL stamped:l;RPUSH stamped:l " STAMP "$d;PEXPIREAT stamped:l $d;EXEC",
-    "MULTI;DEL stamped:e;SADD stamped:e " STAMP "$d;PEXPIREAT stamped:e $d;EXEC",
-    "MULTI;DEL stamped:z;ZADD stamped:z 1 " STAMP "$d;PEXPIREAT stamped:z $d;EXEC",
-    "MULTI;DEL stamped:h;HSET stamped:h 1 " STAMP "$d;PEXPIREAT stamped:h $d;EXEC",
+    "MULTI;DEL stamped:l;RPUSH stamped:l $u;PEXPIREAT stamped:l $d;EXEC",
+    "MULTI;DEL stamped:e;SADD stamped:e $u;PEXPIREAT stamped:e $d;EXEC",
+    "MULTI;DEL stamped:z;ZADD stamped:z 1 $u;PEXPIREAT stamped:z $d;EXEC",
+    "MULTI;DEL stamped:h;HSET stamped:h 1 $u;PEXPIREAT stamped:h $d;EXEC",
     "WATCH $a $a;MULTI;INCR $s;EXEC", "MULTI;SET $s $v;DISCARD",
 };
 
@@ -57,7 +57,7 @@ static const char *const sweeping_writes[] = {
 
 static const char *const reads[] = {
     "GET stamped:$b", "MGET stamped:0 stamped:1 stamped:2", "GETRANGE stamped:$b 0 -1",
-    "KEYS " STAMP "*", "RANDOMKEY", "SCAN 0 COUNT 100", "DBSIZE", "SELECT $b", "SELECT 0",
+    "KEYS u*", "RANDOMKEY", "SCAN 0 COUNT 100", "DBSIZE", "SELECT $b", "SELECT 0",
     "LRANGE stamped:l 0 -1", "SORT_RO stamped:l ALPHA", "SUNION stamped:e $e",
     "SRANDMEMBER stamped:e", "ZRANGE stamped:z 0 -1", "ZUNION 2 stamped:z stamped:e",
     "HGETALL stamped:h", "HSCAN stamped:h 0", "MULTI;GET stamped:$b;RANDOMKEY;EXEC",
@@ -142,7 +142,8 @@ static void add_drawn(struct draft *draft, char letter)
         add_number(draft, "", 1, sim_between(draft->sim, 1, mix->longest_ttl_ms));
         break;
     case 'd':
-        buffer_printf(&draft->line, "%" PRId64, draft->deadline_ms);
+    case 'u':
+        buffer_printf(&draft->line, "%s%" PRId64, letter == 'u' ? STAMP : "", draft->deadline_ms);
         break;
     default:
         buffer_append_byte(&draft->line, letter == 'a' ? SIM_PICK(draft->sim, types) : letter);
