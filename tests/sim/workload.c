@@ -7,7 +7,7 @@
 
 void workload_init(struct workload *workload, struct sim *sim)
 {
-    *workload = (struct workload){sim, command_mix_draw(sim)};
+    *workload = (struct workload){sim, command_mix_draw(sim), .least_lead_ms = INT64_MAX};
     for (size_t i = 0; i < WORKLOAD_CLIENTS; i++)
         workload->actors[i].workload = workload;
 }
@@ -20,7 +20,7 @@ static void check_reply(struct sim_client *client, const char *reply)
     if (strstr(reply, "ERR syntax") || strstr(reply, "ERR wrong number") ||
         strstr(reply, "ERR unknown"))
         sim_fail(host->sim, "%s does not take a command: %s", host->address, reply);
-    if (host->clock.jump_count != actor->jump_count)
+    if (host->clock.jump_count != actor->jump_count || (actor->was_master && !is_master(host)))
         return;
     for (const char *stamp = reply; (stamp = strstr(stamp, STAMP)); stamp++) {
         int64_t late_ms = actor->wall_ms - strtoll(stamp + strlen(STAMP), NULL, 10);
@@ -65,17 +65,36 @@ static bool should_move(const struct actor *actor, bool writes)
            !suits(host, writes) || sim_chance(host->sim, writes ? 1 : 10);
 }
 
+/* A replica goes by the clock of a master, as it last heard it. That may have been any node, before
+ * any jump, so only the slowest clock that there has ever been is a sure bound. */
+static int64_t earliest_wall_ms(const struct workload *workload, const struct host *host)
+{
+    return is_master(host) ? host_wall_ms(host)
+                           : workload->sim->now_us / US_PER_MS + workload->least_lead_ms;
+}
+
+static void watch_clocks(struct workload *workload)
+{
+    const struct sim *sim = workload->sim;
+    for (size_t i = 1; i < sim->host_count; i++) {
+        int64_t lead_ms = host_wall_ms(sim->hosts[i]) - sim->now_us / US_PER_MS;
+        workload->least_lead_ms = MIN(workload->least_lead_ms, lead_ms);
+    }
+}
+
 void workload_act(struct workload *workload)
 {
     struct sim *sim = workload->sim;
     struct actor *actor = &SIM_PICK(sim, workload->actors);
     bool writes = actor < workload->actors + WORKLOAD_WRITERS;
+    watch_clocks(workload);
     if (actor->client && should_move(actor, writes))
         disconnect(actor);
     connect_somewhere(actor, writes);
     if (!actor->client || actor->client->awaited_count > 0)
         return;
-    actor->wall_ms = host_wall_ms(actor->client->server);
+    actor->wall_ms = earliest_wall_ms(workload, actor->client->server);
+    actor->was_master = is_master(actor->client->server);
     actor->jump_count = actor->client->server->clock.jump_count;
     for (int64_t left = sim_between(sim, 1, sim_chance(sim, 5) ? 50 : 5); left > 0; left--) {
         if (writes && sim_chance(sim, 90))

@@ -10,13 +10,15 @@ struct workload {
     struct sim *sim;
     struct command_mix mix;
     uint64_t stamps_checked;
+    int64_t least_lead_ms; /* of any wall clock over the world's time, so far */
 
     struct actor {
         struct workload *workload;
         struct sim_client *client;
-        uint64_t start_count; /* these three: of its host, when it last sent */
+        uint64_t start_count; /* these four: of its host, when it last sent */
         uint64_t jump_count;
         int64_t wall_ms;
+        bool was_master;
     } actors[WORKLOAD_CLIENTS];
 };
 
