@@ -166,7 +166,8 @@ static bool free_something(struct eviction *eviction, struct node *node)
 bool eviction_make_room(struct eviction *eviction, struct node *node)
 {
     if (LIKELY(!is_over_limit(node)) || pause_holds_writes(&node->pause) ||
-        lazyfree_pending(node).keyspaces > 0) {
+        snapshot_is_congested(node) ||
+        lazyfree_pending(node).keyspaces + node->store.walk.dropped_keyspaces > 0) {
         eviction->is_exhausted = false;
         return true;
     }

@@ -6,8 +6,11 @@ enum { BATCH_KEYS = 32 };
 
 void expiry_delete(struct node *node, struct open_key *key)
 {
-    int64_t late_us = node->wall_us - entry_deadline_ms(key->entry) * US_PER_MS;
-    histogram_add(&node->stats.expiry_lateness_us, (uint64_t)late_us);
+    /* A deadline that was in the past already when it was set or loaded counts from then. */
+    int64_t due_us = entry_deadline_ms(key->entry) * US_PER_MS;
+    if (due_us + US_PER_MS < node->nothing_due_at_us)
+        due_us = node->nothing_due_at_us;
+    histogram_add(&node->stats.expiry_lateness_us, (uint64_t)MAX(node->wall_us - due_us, 0));
     node->stats.expired_keys++;
     changes_remove(node, key, NOTIFY_EXPIRED, node->config.lazy_expire);
 }
@@ -49,7 +52,10 @@ size_t expiry_step(struct node *node)
 void expiry_work(struct node *node)
 {
     struct store *store = &node->store;
-    if (store->may_have_due_keys) {
+    if (!store->may_have_due_keys && store->wake_ms > store->now_ms)
+        node->nothing_due_at_us = store->now_ms * US_PER_MS;
+    /* Each key that a snapshot has yet to take would be copied into its buffer. */
+    if (store->may_have_due_keys && !snapshot_is_congested(node)) {
         int64_t started_at_us = node_read_stopwatch(node);
         while ((store->may_have_due_keys = expiry_step(node) > 0) &&
                !node_slice_is_over(node, started_at_us))

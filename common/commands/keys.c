@@ -54,19 +54,24 @@ static void type_command(struct call *call)
     reply_status(call->reply, "%s", value_type_name(entry ? entry->type : TYPE_ANY));
 }
 
-static void open_in(struct call *call, int db, struct bytes name, struct open_key *key)
+static void open_source(struct call *call, struct open_key *key)
 {
-    store_open(call_store(call), db, name, call_hash(call, name), key);
+    call_write_key(call, call->args[1], TYPE_ANY, key);
+}
+
+static void open_target(struct call *call, int db, struct bytes name, struct open_key *key)
+{
+    store_open_to_replace(call_store(call), db, name, call_hash(call, name), key);
 }
 
 /* Returns false after replying with an error. */
 static bool rename_key(struct call *call, bool replaces, bool *renamed)
 {
     struct open_key from, to;
-    open_in(call, call->db, call->args[1], &from);
+    open_source(call, &from);
     if (!from.entry)
         return call_fail(call, "ERR no such key");
-    open_in(call, call->db, call->args[2], &to);
+    open_target(call, call->db, call->args[2], &to);
     *renamed = !to.entry || (replaces && to.entry != from.entry);
     if (*renamed) {
         key_move(&to, &from);
@@ -103,9 +108,9 @@ static void move_command(struct call *call)
     if (!call_database(call, call->args[2], &db) || !check_distinct(call, db, call->args[1]))
         return;
     struct open_key from, to = {0};
-    open_in(call, call->db, call->args[1], &from);
+    open_source(call, &from);
     if (from.entry)
-        open_in(call, db, call->args[1], &to);
+        open_target(call, db, call->args[1], &to);
     bool moves = from.entry && !to.entry;
     if (moves) {
         key_move(&to, &from);
@@ -138,7 +143,7 @@ static void copy_command(struct call *call)
     const struct entry *from = call_find_key(call, call->args[1], TOUCH_YES);
     struct open_key to = {0};
     if (from)
-        open_in(call, db, call->args[2], &to);
+        open_target(call, db, call->args[2], &to);
     bool copies = from && (!to.entry || replaces);
     if (copies) {
         key_clear(&to);

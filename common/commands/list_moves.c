@@ -220,21 +220,21 @@ static void brpoplpush_command(struct call *call)
         CALL_PROPAGATE(call, BYTES("RPOPLPUSH"), call->args[1], call->args[2]);
 }
 
-#define WAITS (CMD_WRITE | CMD_BLOCKING | CMD_QUICK)
+#define WAITS (CMD_WRITE | CMD_BLOCKING)
 #define MOVE_SYNTAX "source destination <LEFT|RIGHT> <LEFT|RIGHT>"
 #define MULTI_POP_SYNTAX "numkeys key [key ...] <LEFT|RIGHT> [COUNT count]"
 
 static const struct command_row rows[] = {
-    {"lpop", lpop_command, -2, CMD_WRITE | CMD_FAST, ONE_KEY, "key [count]",
+    {"lpop", lpop_command, -2, CMD_WRITE | CMD_FAST | CMD_COUNTED, ONE_KEY, "key [count]",
      "Removes and returns elements at the head of a list."},
-    {"rpop", rpop_command, -2, CMD_WRITE | CMD_FAST, ONE_KEY, "key [count]",
+    {"rpop", rpop_command, -2, CMD_WRITE | CMD_FAST | CMD_COUNTED, ONE_KEY, "key [count]",
      "Removes and returns elements at the tail of a list."},
     {"blpop", blpop_command, -3, WAITS | CMD_NO_SCRIPT, KEYS(1, -2, 1), "key [key ...] timeout",
      "Pops the head of the first list that has one, or waits for one."},
     {"brpop", brpop_command, -3, WAITS | CMD_NO_SCRIPT, KEYS(1, -2, 1), "key [key ...] timeout",
      "Pops the tail of the first list that has one, or waits for one."},
-    {"lmpop", lmpop_command, -4, CMD_WRITE | CMD_QUICK, COUNTED_KEYS(1), MULTI_POP_SYNTAX,
-     "Pops elements from the first list that has any."},
+    {"lmpop", lmpop_command, -4, CMD_WRITE | CMD_QUICK | CMD_COUNTED, COUNTED_KEYS(1),
+     MULTI_POP_SYNTAX, "Pops elements from the first list that has any."},
     {"blmpop", blmpop_command, -5, WAITS, COUNTED_KEYS(2), "timeout " MULTI_POP_SYNTAX,
      "Pops elements from the first list that has any, or waits for some."},
     {"lmove", lmove_command, 5, CMD_WRITE | CMD_GROWS | CMD_QUICK, KEYS(1, 2, 1), MOVE_SYNTAX,

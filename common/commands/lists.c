@@ -271,7 +271,7 @@ static const struct command_row rows[] = {
      "key <BEFORE|AFTER> pivot element", "Adds an element beside the first that equals a pivot."},
     {"lrange", lrange_command, 4, CMD_READ, ONE_KEY, "key start stop",
      "Returns the elements between two indexes."},
-    {"ltrim", ltrim_command, 4, CMD_WRITE | CMD_QUICK, ONE_KEY, "key start stop",
+    {"ltrim", ltrim_command, 4, CMD_WRITE, ONE_KEY, "key start stop",
      "Keeps only the elements between two indexes."},
     {"lrem", lrem_command, 4, CMD_WRITE, ONE_KEY, "key count element",
      "Removes the first, the last or all elements that equal a given one."},

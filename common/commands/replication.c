@@ -89,6 +89,7 @@ static void reply_clock(struct call *call, struct bytes period_text)
     int64_t period_us;
     if (!call_integer_in(call, period_text, 1, INT32_MAX, NULL, &period_us))
         return;
+    call->client->asks_for_clock = true;
     struct clock_report report = node->role->report_clock(node, period_us);
     reply_status(call->reply, "CLOCK %s %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64,
                  node->stream.history.id.text, stream_offset(&node->stream), report.time_us,

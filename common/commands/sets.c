@@ -218,7 +218,7 @@ static const struct command_row rows[] = {
      "Removes members from a set."},
     {"smove", smove_command, 4, CMD_WRITE | CMD_FAST, KEYS(1, 2, 1), "source destination member",
      "Takes a member out of one set and adds it to another."},
-    {"spop", spop_command, -2, CMD_WRITE | CMD_FAST, ONE_KEY, "key [count]",
+    {"spop", spop_command, -2, CMD_WRITE | CMD_FAST | CMD_COUNTED, ONE_KEY, "key [count]",
      "Removes random members and returns them."},
     {"scard", scard_command, 2, CMD_READ | CMD_FAST, ONE_KEY, "key",
      "Counts the members of a set."},

@@ -119,9 +119,9 @@ static void bzmpop_command(struct call *call)
 #define MULTI_POP_SYNTAX "numkeys key [key ...] <MIN|MAX> [COUNT count]"
 
 static const struct command_row rows[] = {
-    {"zpopmin", zpopmin_command, -2, CMD_WRITE | CMD_FAST, ONE_KEY, "key [count]",
+    {"zpopmin", zpopmin_command, -2, CMD_WRITE | CMD_FAST | CMD_COUNTED, ONE_KEY, "key [count]",
      "Removes and returns the members with the lowest scores."},
-    {"zpopmax", zpopmax_command, -2, CMD_WRITE | CMD_FAST, ONE_KEY, "key [count]",
+    {"zpopmax", zpopmax_command, -2, CMD_WRITE | CMD_FAST | CMD_COUNTED, ONE_KEY, "key [count]",
      "Removes and returns the members with the highest scores."},
     {"bzpopmin", bzpopmin_command, -3, BLOCKING_POP, KEYS(1, -2, 1), "key [key ...] timeout",
      "Takes the lowest member of the first sorted set that has one, or waits for one."},

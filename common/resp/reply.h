@@ -6,6 +6,8 @@
 struct reply {
     struct fifo out;
     uint64_t sent_bytes; /* consumed from `out` over its life */
+    size_t limit_bytes;  /* unless 0, `out` does not grow for a string beyond this */
+    bool has_overflowed; /* so a string was left out, and nothing more may be sent */
     bool resp3;
     bool has_error;        /* set by an error reply; whoever counts errors clears it */
     size_t error_position; /* where in out.buffer the latest error starts */
@@ -24,6 +26,12 @@ static inline void reply_ok(struct reply *reply)
 
 static inline void reply_bulk(struct reply *reply, struct bytes value)
 {
+    const struct buffer *out = &reply->out.buffer;
+    if (UNLIKELY(out->capacity - out->size < value.size + RESP_BULK_EXTRA_BYTES) &&
+        reply->limit_bytes && fifo_size(&reply->out) + value.size >= reply->limit_bytes) {
+        reply->has_overflowed = true;
+        return;
+    }
     char *to = buffer_reserve(&reply->out.buffer, value.size + RESP_BULK_EXTRA_BYTES);
     buffer_commit(&reply->out.buffer, resp_put_bulk(to, value));
 }

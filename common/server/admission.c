@@ -158,6 +158,15 @@ bool admission_waits_for_disk(struct node *node, int db, const struct command *c
     return waits;
 }
 
+int admission_db_after(const struct node *node, int db, const struct command *command,
+                       const struct bytes *args)
+{
+    int64_t number;
+    bool selects = bytes_is(command->name, "select") && number_parse(args[1], &number) &&
+                   number >= 0 && number < node->config.databases;
+    return selects ? (int)number : db;
+}
+
 static bool must_wait(struct client *client, const struct command *command,
                       const struct request *request, unsigned flags)
 {
@@ -173,10 +182,11 @@ static bool must_wait(struct client *client, const struct command *command,
     if (!transaction)
         return admission_waits_for_disk(node, client->db, command, request->args, request->argc);
     bool waits = false;
+    int db = client->db;
     for (size_t i = 0; command->flags & CMD_RUNS_QUEUE && i < transaction->count; i++) {
         const struct queued_command *queued = &transaction->commands[i];
-        waits |=
-            admission_waits_for_disk(node, client->db, queued->command, queued->args, queued->argc);
+        waits |= admission_waits_for_disk(node, db, queued->command, queued->args, queued->argc);
+        db = admission_db_after(node, db, queued->command, queued->args);
     }
     return waits;
 }

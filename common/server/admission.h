@@ -32,6 +32,10 @@ bool admission_permits(struct client *client, const struct command *command,
 bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
                               const struct bytes *args, size_t argc);
 
+/* For looking ahead through a transaction: the database of the command after this one. */
+int admission_db_after(const struct node *node, int db, const struct command *command,
+                       const struct bytes *args);
+
 /* Appends the error for a request that names no command. */
 void admission_describe_unknown(const struct node *node, const struct request *request,
                                 struct buffer *error);

@@ -60,7 +60,7 @@ static bool run(struct pass *pass, struct pipeline *pipeline, size_t index)
     struct node *node = pass->node;
     struct reply *replies = &pass->applier->replies;
     struct call call = pipeline_call(pipeline, index, replies);
-    bool is_timed = pipeline_times_alone(node, call.command);
+    bool is_timed = pipeline_times_alone(node, call.command, call.argc);
     if (is_timed)
         pipeline_account(pipeline, index);
     node->store.cutoff_ms = 0;
@@ -103,13 +103,16 @@ static const struct batch *next_in_unit(struct pass *pass, struct bytes *unit)
 static bool unit_must_wait(struct pass *pass, struct bytes unit)
 {
     bool waits = false;
+    int db = pass->client->db;
     while (unit.size > 0 &&
            (pass->node->snapshot.is_producing || pass->node->retention.is_congested)) {
         const struct batch *batch = next_in_unit(pass, &unit);
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
-            waits |= must_wait(pass, pass->client->db,
-                               command_find_own(&pass->node->commands, request->args[0]), request);
+            const struct command *command =
+                command_find_own(&pass->node->commands, request->args[0]);
+            waits |= must_wait(pass, db, command, request);
+            db = admission_db_after(pass->node, db, command, request->args);
         }
     }
     return waits;

@@ -1,6 +1,7 @@
 #include "server/blocking.h"
 
 #include "base/memory.h"
+#include "server/admission.h"
 #include "server/dispatch.h"
 #include "server/session.h"
 
@@ -10,7 +11,6 @@ struct key_wait {
     struct command *command;
     struct bytes *args;
     size_t argc;
-    bool is_silent; /* under CLIENT REPLY */
 };
 
 struct signal {
@@ -45,8 +45,7 @@ void blocking_wait(struct call *call, const struct bytes *keys, size_t count, en
     *wait = (struct key_wait){.type = type,
                               .command = call->command,
                               .args = words_copy(call->args, call->argc),
-                              .argc = call->argc,
-                              .is_silent = client->modes & (MODE_REPLY_OFF | MODE_REPLY_SKIP)};
+                              .argc = call->argc};
     list_init(&wait->keys.list);
     for (size_t i = 0; i < count; i++)
         registry_add(&node->blocking.keys, &wait->keys, client, call->db, keys[i]);
@@ -71,7 +70,7 @@ void blocking_forget(struct client *client)
 /* The reply is what was written since `position`. */
 static void end_wait(struct client *client, size_t position)
 {
-    if (client->key_wait->is_silent)
+    if (client->wait_is_silent)
         reply_rewind(&client->reply, position);
     blocking_forget(client);
     client_unblock(client);
@@ -147,9 +146,22 @@ static void serve(struct client *client, struct bytes name)
     dispatch_end_unit(client, call.command, unit);
 }
 
+/* Returns false if the next client's command must wait for a snapshot. */
+static bool serve_key(struct node *node, int db, struct bytes name)
+{
+    for (struct client *client; (client = first_to_serve(node, db, name));) {
+        const struct key_wait *wait = client->key_wait;
+        if (admission_waits_for_disk(node, db, wait->command, wait->args, wait->argc))
+            return false;
+        serve(client, name);
+    }
+    return true;
+}
+
 void blocking_serve(struct node *node)
 {
-    struct fifo *signals = &node->blocking.signals;
+    struct blocking *blocking = &node->blocking;
+    struct fifo *signals = &blocking->signals;
     while (UNLIKELY(fifo_size(signals) > 0) && !pause_holds_writes(&node->pause) &&
            !node->busy.client && !node->is_stopped) {
         struct signal signal;
@@ -158,8 +170,16 @@ void blocking_serve(struct node *node)
         struct bytes *name = words_copy(
             &(struct bytes){fifo_bytes(signals).data + sizeof signal, signal.name_size}, 1);
         fifo_consume(signals, sizeof signal + signal.name_size);
-        for (struct client *client; (client = first_to_serve(node, signal.db, *name));)
-            serve(client, *name);
+        blocking->is_put_off |= !serve_key(node, signal.db, *name);
         memory_free(name);
     }
+}
+
+void blocking_work(struct node *node)
+{
+    if (UNLIKELY(node->blocking.is_put_off)) {
+        node->blocking.is_put_off = false;
+        blocking_signal_all(node);
+    }
+    blocking_serve(node);
 }

@@ -13,6 +13,7 @@ struct blocking {
     struct registry keys;
     struct list waiters;
     size_t waiter_count;
+    bool is_put_off;     /* some client could be served, but for a snapshot of one of its keys */
     struct fifo signals; /* keys to look at: database, size of the name, name */
 };
 
@@ -38,3 +39,6 @@ void blocking_signal_all(struct node *node);
 
 /* Serves clients whose keys were signalled. To be called between units. */
 void blocking_serve(struct node *node);
+
+/* The same, once a turn; it also tries again those that were put off. */
+void blocking_work(struct node *node);

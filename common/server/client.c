@@ -10,8 +10,8 @@
 
 #define READ_BYTES (64 * KIB)
 
-/* The stream is not read further ahead than this while it cannot be applied. */
-#define PARKED_STREAM_BYTES (4 * MIB)
+/* How far ahead a client is read while it waits for the node. */
+#define PARKED_BYTES (4 * MIB)
 
 void clients_init(struct clients *clients)
 {
@@ -31,13 +31,13 @@ void clients_destroy(struct node *node)
     buffer_free(&node->clients.shared_input);
 }
 
-/* Ordinary clients are read even while they do not run: many write a whole pipeline before they
- * read a reply, and would wait for ever. */
+/* A congested client is still read: many write a whole pipeline before they read a reply, and would
+ * wait for ever. */
 void client_update_interest(struct client *client)
 {
-    bool is_parked_stream = client->modes & MODE_MASTER && client->state != CLIENT_ACTIVE &&
-                            fifo_size(&client->input) > PARKED_STREAM_BYTES;
-    bool reads = !client->input_ended && !is_parked_stream;
+    bool is_parked = client->state == CLIENT_POSTPONED ||
+                     (client->modes & MODE_MASTER && client->state != CLIENT_ACTIVE);
+    bool reads = !client->input_ended && !(is_parked && fifo_size(&client->input) > PARKED_BYTES);
     unsigned interest = (reads ? IO_READABLE : 0U) | (client->write_is_blocked ? IO_WRITABLE : 0U);
     if (interest != client->interest && client->socket) {
         client->interest = interest;
@@ -51,14 +51,25 @@ static bool can_run(const struct client *client)
            !client->node->is_stopped;
 }
 
+/* One that gives up on such a wait and tries again elsewhere must not have its command run later.
+ */
+static bool waits_without_end(const struct client *client)
+{
+    const struct node *node = client->node;
+    bool is_paused = node->pause.scope != PAUSE_NONE || node->handover.state != HANDOVER_NONE ||
+                     node->shutdown.state != SHUTDOWN_NONE;
+    return client->key_wait || client->stream_wait.kind != WAIT_NONE ||
+           (client->state == CLIENT_POSTPONED && is_paused && !(client->modes & MODE_MASTER));
+}
+
 static void after_run(struct client *client)
 {
     if (client->state == CLIENT_CLOSED)
         return;
-    if (fifo_size(&client->reply.out) > 0)
+    if (fifo_size(&client->reply.out) > 0 || client->reply.has_overflowed)
         client_wrote(client);
     if (UNLIKELY(client->input_ended) && !list_is_linked(&client->run_link)) {
-        if (client->key_wait || client->stream_wait.kind != WAIT_NONE)
+        if (waits_without_end(client))
             client_close(client, "the peer closed the connection");
         else if (can_run(client))
             client_close_after_reply(client);
@@ -252,6 +263,7 @@ void client_block(struct client *client, struct list *waiters)
     if (client->state == CLIENT_CLOSED)
         return;
     client->state = CLIENT_BLOCKED;
+    client->wait_is_silent = client->modes & (MODE_REPLY_OFF | MODE_REPLY_SKIP | MODE_REPLICA);
     list_append(waiters, &client->wait_link);
 }
 
@@ -281,7 +293,7 @@ void clients_release(struct list *waiters, const char *reply)
 {
     while (!list_is_empty(waiters)) {
         struct client *client = client_in_waiters(waiters->next);
-        if (reply && !(client->modes & (MODE_REPLY_OFF | MODE_REPLY_SKIP))) {
+        if (reply && !client->wait_is_silent) {
             if (*reply == '-')
                 reply_error(&client->reply, "%s", reply + 1);
             else

@@ -65,8 +65,9 @@ struct client {
     bool input_ended;
     bool closes_after_reply;
     bool write_is_blocked;
-    bool reply_waits;  /* nothing is sent until it is unblocked */
-    bool is_congested; /* it is not run until it has read some of its replies */
+    bool wait_is_silent; /* the command that blocked gets no reply */
+    bool reply_waits;    /* nothing is sent until it is unblocked */
+    bool is_congested;   /* it is not run until it has read some of its replies */
     unsigned interest;
     int64_t active_at_us;
     const struct command *last_command;
@@ -87,7 +88,8 @@ struct client {
     int64_t created_at_us;
     char *name, *library_name, *library_version; /* each may be NULL */
     bool no_evict;
-    bool ack_is_wanted; /* by the master that it is */
+    bool asks_for_clock; /* it is a replica's second connection */
+    bool ack_is_wanted;  /* by the master that it is */
 
     struct transaction *transaction; /* from MULTI on */
     struct interests watched;

@@ -34,6 +34,14 @@ static size_t count_rows(const struct command_row *rows)
     return count;
 }
 
+static unsigned quick_argc_of(const struct command_row *row)
+{
+    enum { FEW_ARGS = 32 };
+    if (!(row->flags & (CMD_FAST | CMD_QUICK)))
+        return 0;
+    return row->flags & CMD_COUNTED ? (unsigned)-row->arity : FEW_ARGS;
+}
+
 static struct command command_from(const struct command_row *row,
                                    const struct command_family *family,
                                    const struct command *parent)
@@ -45,6 +53,7 @@ static struct command command_from(const struct command_row *row,
         .run = row->run,
         .arity = row->arity,
         .flags = row->flags | CMD_EVERY | (parent ? parent->flags & (CMD_DEBUG | CMD_KEYSPACE) : 0),
+        .quick_argc = quick_argc_of(row),
         .starts_with_key = row->keys.first == 1,
         .name = bytes_from(row->name),
         .called = bytes_from(row->name),

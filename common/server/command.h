@@ -36,6 +36,7 @@ enum command_flag {
     CMD_WHILE_BUSY = 1 << 25, /* runs while a script holds the node */
 
     CMD_SETTINGS = 1 << 26, /* its arguments are settings, some of which are secret */
+    CMD_COUNTED = 1 << 27,  /* fast or quick only without its optional count */
 
     CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
     CMD_ANYTIME = CMD_LOADING | CMD_STALE,
@@ -88,6 +89,7 @@ struct command {
     int arity;
     unsigned flags;
     bool starts_with_key;
+    unsigned quick_argc; /* with up to this many arguments it is too short to time alone */
     struct command_stats stats;
     struct bytes name;
     struct bytes called; /* by clients: the name, unless rename-command has changed it */

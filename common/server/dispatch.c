@@ -51,9 +51,13 @@ void dispatch_send_later_pushes(struct client *client)
     buffer_free(&client->later_pushes);
 }
 
-static void silence_if_asked(struct client *client, unsigned modes_before, size_t position)
+/* The confirmations of SUBSCRIBE and its kin are messages, not replies. */
+static void silence_if_asked(struct client *client, const struct command *command,
+                             unsigned modes_before, size_t position)
 {
-    if (modes_before & MODE_REPLICA || client->modes & (MODE_REPLY_OFF | MODE_REPLY_SKIP))
+    bool confirms = command && command->flags & CMD_PUBSUB && command->flags & CMD_SUBSCRIBED;
+    if (modes_before & MODE_REPLICA ||
+        (client->modes & (MODE_REPLY_OFF | MODE_REPLY_SKIP) && !confirms))
         reply_rewind(&client->reply, position);
     bool skips_next = client->modes & MODE_REPLY_SKIP_NEXT;
     client->modes &= ~(unsigned)(MODE_REPLY_SKIP | MODE_REPLY_SKIP_NEXT);
@@ -75,7 +79,7 @@ static bool run_with_checks(struct pipeline *pipeline, size_t index)
         return false;
     client->last_command = command;
     if (admission == ADMIT_RUN) {
-        bool is_timed = pipeline_times_alone(client->node, command);
+        bool is_timed = pipeline_times_alone(client->node, command, request->argc);
         if (is_timed)
             pipeline_account(pipeline, index);
         struct call call = pipeline_call(pipeline, index, &client->reply);
@@ -89,7 +93,7 @@ static bool run_with_checks(struct pipeline *pipeline, size_t index)
     } else {
         pipeline->commands[index] = NULL;
     }
-    silence_if_asked(client, modes, position);
+    silence_if_asked(client, pipeline->commands[index], modes, position);
     return true;
 }
 
@@ -109,7 +113,7 @@ static bool can_go_on(struct client *client)
         (fifo_size(&client->reply.out) >= client_congestion_bytes(client) && !client->feed) ||
         holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
     return client->state == CLIENT_ACTIVE && !client->closes_after_reply && !client->is_congested &&
-           !client->node->is_stopped;
+           !client->reply.has_overflowed && !client->node->is_stopped;
 }
 
 /* Returns how many requests are done. */
@@ -123,7 +127,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
     for (bool going_on = true; going_on && done < batch->count;) {
         struct command *command = pipeline.commands[done];
         struct unit unit = dispatch_begin_unit(client);
-        if (LIKELY(command && command->flags & (CMD_FAST | CMD_QUICK) &&
+        if (LIKELY(command && batch->requests[done].argc <= command->quick_argc &&
                    !(command->flags & checked) &&
                    command_takes(command, batch->requests[done].argc))) {
             struct call call = pipeline_call(&pipeline, done++, &client->reply);
@@ -155,6 +159,7 @@ static size_t run_input(struct client *client, struct bytes input)
     struct node *node = client->node;
     struct batch *batch = node->busy.client ? &node->busy.batch : &node->batch;
     size_t used = 0;
+    client->reply.limit_bytes = client_hard_limit_bytes(client);
     while (used < input.size) {
         client->parser.is_guest = acl_needs_login(client);
         parser_read(&client->parser, bytes_skip(input, used),

@@ -34,8 +34,12 @@ static struct feed *create(struct client *client, bool used_psync)
         .heard_at_us = node->monotonic_us,
         .keepalive_at_us = node->monotonic_us + US_PER_S,
     };
-    LIST_EACH (link, &node->feeds.all)
-        feed_in_all(link)->is_superseded |= is_same_replica(feed_in_all(link), feed);
+    LIST_EACH (link, &node->feeds.all) {
+        if (!is_same_replica(feed_in_all(link), feed))
+            continue;
+        feed_in_all(link)->is_superseded = true;
+        feed_in_all(link)->superseded_at_us = node->monotonic_us;
+    }
     client->feed = feed;
     client->modes |= MODE_REPLICA;
     list_append(&node->feeds.all, &feed->link);
@@ -92,7 +96,8 @@ void feed_start_psync(struct client *client, struct bytes id, int64_t next_offse
     struct node *node = client->node;
     struct feed *feed = create(client, true);
     int64_t offset = MAX(next_offset, 0) - 1;
-    const char *reason = obstacle(node, id, offset);
+    const char *reason = client->offer.wants_snapshot_only ? "it asked for a snapshot alone"
+                                                           : obstacle(node, id, offset);
     if (reason) {
         node->stats.sync_partial_err += !bytes_is(id, "?");
         start_full_sync(feed, reason);
@@ -146,6 +151,9 @@ static void tick(struct feed *feed)
     bool needs_no_acks = feed->state == FEED_ONLINE && !feed->used_psync;
     if (is_our_delay || needs_no_acks)
         feed->heard_at_us = node->monotonic_us;
+    /* Still acknowledging, so it is another replica that only shares the address, as behind NAT. */
+    if (feed->state == FEED_ONLINE && feed->heard_at_us - feed->superseded_at_us > US_PER_S / 2)
+        feed->is_superseded = false;
     /* A Redis that is loading sends bare newlines instead of acknowledgements. */
     int64_t silence_us = node->monotonic_us - MAX(feed->heard_at_us, client->active_at_us);
     if (silence_us > node->config.repl_timeout_s * US_PER_S) {

@@ -26,9 +26,10 @@ struct feed {
     char *ip;
     int64_t offset; /* sent so far; set once it has a snapshot */
     int64_t acked_offset;
-    int64_t synced_offset;     /* in its log; -1 if it has not said */
-    int64_t safe_offset;       /* it has no less, or will have once its snapshot is in */
-    bool is_superseded;        /* the same replica has connected again */
+    int64_t synced_offset; /* in its log; -1 if it has not said */
+    int64_t safe_offset;   /* it has no less, or will have once its snapshot is in */
+    bool is_superseded;    /* the same replica has connected again */
+    int64_t superseded_at_us;
     bool has_synced;           /* so it can resume */
     struct file_reader *spill; /* while it is so far behind that it reads from disk */
     int64_t created_at_us;

@@ -20,6 +20,7 @@ size_t footprint_uncounted_bytes(const struct node *node)
     const struct snapshot *snapshot = &node->snapshot;
     size_t size = backlog_memory_bytes(&node->stream.backlog) + replica_bytes(node) +
                   node->aof.chunk.capacity + node->retention.spill.chunk.capacity;
+    size += node->store.walk.inherited_bytes;
     if (snapshot->file)
         size += snapshot->file->pending.capacity + snapshot->file->writing.capacity +
                 snapshot->writer.main.out.buffer.capacity +

@@ -56,15 +56,16 @@ static void info_server(struct node *node, struct buffer *out)
 
 static void info_clients(struct node *node, struct buffer *out)
 {
-    size_t most_input = 0, most_output = 0, waiting = 0, timed = 0;
+    size_t most_input = 0, most_output = 0, waiting = 0, timed = 0, of_replicas = 0;
     LIST_EACH (link, &node->clients.all) {
         const struct client *client = client_in_all(link);
         most_input = MAX(most_input, client->input.buffer.capacity);
         most_output = MAX(most_output, fifo_size(&client->reply.out));
         waiting += client->state != CLIENT_ACTIVE;
         timed += client->timer.position != 0;
+        of_replicas += client->feed || client->asks_for_clock;
     }
-    info_count(out, "connected_clients", node->clients.count - node->feeds.count);
+    info_count(out, "connected_clients", node->clients.count - of_replicas);
     info_number(out, "maxclients", node->config.maxclients);
     info_count(out, "client_recent_max_input_buffer", most_input);
     info_count(out, "client_recent_max_output_buffer", most_output);

@@ -67,8 +67,12 @@ void info_persistence(struct node *node, struct buffer *out)
                 saver->is_running ? (node->monotonic_us - saver->started_at_us) / US_PER_S : -1);
     info_count(out, "rdb_saves", saver->save_count);
     /* Nothing is forked, and loading drops no key. */
-    info_count(out, "rdb_last_cow_size", 0);
-    info_count(out, "rdb_last_load_keys_expired", 0);
+    static const char *const absent[] = {"rdb_last_cow_size",         "aof_last_cow_size",
+                                         "current_cow_peak",          "current_cow_size",
+                                         "current_cow_size_age",      "module_fork_in_progress",
+                                         "module_fork_last_cow_size", "rdb_last_load_keys_expired"};
+    for (size_t i = 0; i < COUNT_OF(absent); i++)
+        info_count(out, absent[i], 0);
     info_count(out, "rdb_last_load_keys_loaded", node->loader.last_key_count);
     describe_log(node, out);
     if (node->loader.file)

@@ -65,9 +65,26 @@ void info_stats(struct node *node, struct buffer *out)
     info_count(out, "pubsub_patterns", registry_size(&subscriptions[SUB_PATTERN]));
     info_count(out, "pubsubshard_channels", registry_size(&subscriptions[SUB_SHARD]));
     info_count(out, "total_error_replies", stats->error_replies);
-    /* Snapshots do not fork. */
-    info_count(out, "latest_fork_usec", 0);
-    info_count(out, "total_forks", 0);
+    /* What these count never happens here. Monitoring tools expect them all the same. */
+    static const char *const absent[] = {"latest_fork_usec",
+                                         "total_forks",
+                                         "evicted_clients",
+                                         "migrate_cached_sockets",
+                                         "slave_expires_tracked_keys",
+                                         "active_defrag_hits",
+                                         "active_defrag_misses",
+                                         "active_defrag_key_hits",
+                                         "active_defrag_key_misses",
+                                         "total_active_defrag_time",
+                                         "current_active_defrag_time",
+                                         "tracking_total_keys",
+                                         "tracking_total_items",
+                                         "tracking_total_prefixes",
+                                         "unexpected_error_replies",
+                                         "io_threaded_reads_processed",
+                                         "io_threaded_writes_processed"};
+    for (size_t i = 0; i < COUNT_OF(absent); i++)
+        info_count(out, absent[i], 0);
 }
 
 static void describe_command(void *out, struct command *command)

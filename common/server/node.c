@@ -113,6 +113,7 @@ static void init_parts(struct node *node)
     node->run_id = node_random_id(node);
     node->stream.history.id = node_random_id(node);
     node->started_at_us = node->monotonic_us;
+    node->nothing_due_at_us = node->wall_us;
     command_table_init(&node->commands, node->product.families);
     acl_init(&node->acl);
     clients_init(&node->clients);
@@ -235,7 +236,6 @@ static void work_in_background(struct node *node)
     node_wake_at(node, node->next_tick_us);
     fire_timers(node);
     loader_work(node);
-    blocking_serve(node);
     maintain_store(node);
     if (!node->loader.is_starting)
         node->role->work(node);
@@ -246,6 +246,7 @@ static void work_in_background(struct node *node)
     feeds_work(node);
     saver_work(node);
     snapshot_work(node);
+    blocking_work(node);
     lazyfree_work(node);
 }
 

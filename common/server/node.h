@@ -61,6 +61,7 @@ struct node {
 
     struct store store;
     uint64_t changes;          /* ever, to keys */
+    int64_t nothing_due_at_us; /* wall time, as far as active expiry has seen */
     bool active_expiry_is_off; /* by DEBUG */
     struct stream stream;
 

@@ -20,6 +20,8 @@ static bool breaks_limit(struct client *client, size_t unsent_bytes)
 {
     const struct node *node = client->node;
     const struct output_limit *limit = &node->config.output_limits[class_of(client)];
+    if (client->reply.has_overflowed)
+        return true;
     if (limit->hard_bytes && unsent_bytes >= (size_t)limit->hard_bytes)
         return true;
     if (!limit->soft_bytes || unsent_bytes < (size_t)limit->soft_bytes) {
@@ -37,10 +39,15 @@ bool client_enforce_limit(struct client *client, size_t unsent_bytes)
         return false;
     client->node->stats.output_limit_closes++;
     log_event(&client->node->log, LOG_WARNING,
-              "Closing client %" PRIu64 ": %zu unsent bytes are over client-output-buffer-limit",
-              client->id, unsent_bytes);
+              "Closing client %" PRIu64 ": its output is over client-output-buffer-limit",
+              client->id);
     client_close(client, "it is over client-output-buffer-limit");
     return true;
+}
+
+size_t client_hard_limit_bytes(const struct client *client)
+{
+    return (size_t)client->node->config.output_limits[class_of(client)].hard_bytes;
 }
 
 void client_wrote(struct client *client)

@@ -27,6 +27,8 @@ void client_push(struct client *client, struct bytes encoded);
 /* Writes straight to the socket, and returns how much it took. */
 size_t client_send(struct client *client, const struct bytes *parts, size_t count);
 
+size_t client_hard_limit_bytes(const struct client *client);
+
 /* Closes the client if `unsent_bytes` breaks the limit of its class. Returns whether it did. */
 bool client_enforce_limit(struct client *client, size_t unsent_bytes);
 

@@ -35,10 +35,10 @@ static inline struct call pipeline_call(const struct pipeline *pipeline, size_t 
 }
 
 /* Whether a command is timed alone. Reading the clock costs as much as a GET does. */
-static inline bool pipeline_times_alone(const struct node *node, const struct command *command)
+static inline bool pipeline_times_alone(const struct node *node, const struct command *command,
+                                        size_t argc)
 {
-    return !(command->flags & (CMD_FAST | CMD_QUICK)) ||
-           (uint64_t)node->config.slowlog_slower_than_us < US_PER_MS;
+    return argc > command->quick_argc || (uint64_t)node->config.slowlog_slower_than_us < US_PER_MS;
 }
 
 /* Shares the time since the last call among the requests before `end` that have not had theirs. */

@@ -30,22 +30,27 @@ void store_meet_overdue(struct store *store, int db, uint64_t hash, struct entry
     store->on_overdue(store->context, &key);
 }
 
-void store_open(struct store *store, int db, struct bytes name, uint64_t hash, struct open_key *key)
+void store_open_to_replace(struct store *store, int db, struct bytes name, uint64_t hash,
+                           struct open_key *key)
 {
     struct keyspace *space = store_space(store, db);
     struct entry *entry = keyspace_find(space, hash, name);
     *key = (struct open_key){store, space, db, name, hash, entry, !entry};
-    if (!entry)
-        return;
-    if (UNLIKELY(entry_is_due(entry, store->cutoff_ms))) {
+    if (entry && UNLIKELY(entry_is_due(entry, store->cutoff_ms))) {
         store->on_overdue(store->context, key);
         ASSERT(!key->entry);
         key->was_absent = true;
-        return;
     }
-    if (UNLIKELY(walk_wants(space, entry)))
-        walk_take_now(&store->walk, space, entry);
-    access_touch(&store->access, entry, &store->random);
+}
+
+void store_open(struct store *store, int db, struct bytes name, uint64_t hash, struct open_key *key)
+{
+    store_open_to_replace(store, db, name, hash, key);
+    if (!key->entry)
+        return;
+    if (UNLIKELY(walk_wants(key->space, key->entry)))
+        walk_take_now(&store->walk, key->space, key->entry);
+    access_touch(&store->access, key->entry, &store->random);
 }
 
 bool store_can_open(struct store *store, int db, struct bytes name)
@@ -101,12 +106,14 @@ const struct entry *store_random_key(struct store *store, int db)
 
 static void drop_keyspace(struct store *store, struct keyspace *space)
 {
-    if (space->in_walk)
+    if (space->in_walk) {
         space->dropped = true;
-    else if (space->table.count == 0)
+        store->walk.dropped_keyspaces += space->table.count > 0;
+    } else if (space->table.count == 0) {
         keyspace_free(space);
-    else
+    } else {
         garbage_add_keyspace(&store->garbage, space);
+    }
 }
 
 void store_flush(struct store *store, int db)

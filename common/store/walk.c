@@ -82,8 +82,10 @@ static void release_first_large(struct walk *walk)
 {
     struct large *large = large_at(walk, 0);
     large->entry->pinned = false;
-    if (large->inherited)
+    if (large->inherited) {
+        walk->inherited_bytes -= value_memory_bytes(large->entry);
         garbage_add_entry(walk->garbage, large->entry);
+    }
     fifo_consume(&walk->large, sizeof *large);
 }
 
@@ -110,6 +112,7 @@ bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry 
     while (large_at(walk, index)->entry != entry)
         index--;
     large_at(walk, index)->inherited = true;
+    walk->inherited_bytes += value_memory_bytes(entry);
     return true;
 }
 

@@ -31,6 +31,10 @@ struct walk {
     struct fifo large; /* values to be taken in parts, the current one first */
     size_t total_keys;
     size_t taken_keys;
+
+    /* What has left the store, and stays in memory only for the walk: */
+    size_t inherited_bytes;
+    size_t dropped_keyspaces;
 };
 
 /* What leaves the store during the walk ends up in `garbage`. */
