@@ -2,6 +2,8 @@
  * node must start with all of the old data or all of the new. */
 #include "topology.h"
 
+#include <stdlib.h>
+
 #define SETTINGS QUICK_TIMEOUTS TINY_BACKLOG "rdbcompression no\n"
 
 enum { POWER_CUT_SEEDS = 4 };
@@ -182,6 +184,41 @@ START_TEST(fault_while_loading_stops_the_start_and_harms_no_file)
 }
 END_TEST
 
+/* Increments until one fails, with a rewrite on the way. The counter tells what lasted. */
+static bool log_writes(struct trial *trial)
+{
+    struct host *master = trial->master;
+    host_crash(master, CRASH_KILL);
+    host_configure(master, "appendonly yes\nappendfsync always");
+    restart(master);
+    host_do(master, "SET counter 0");
+    struct host *replica = start_replica(master, SETTINGS);
+    await_sync(replica, master);
+    disk_plan_fault(&master->disk, trial->fault, trial->spared, trial->failing);
+    int64_t acknowledged = 0;
+    while (acknowledged < 8 &&
+           number_parse(bytes_from(host_ask(master, "INCR counter")), &acknowledged)) {
+        if (acknowledged == 2)
+            host_ask(master, "BGREWRITEAOF");
+    }
+    sim_run_for(trial->sim, 50 * US_PER_MS);
+    bool was_reached = master->disk.fault_was_reached;
+    host_crash(master, CRASH_POWER_CUT);
+    disk_repair(&master->disk);
+    restart(master);
+    int64_t kept = strtoll(host_do(master, "GET counter"), NULL, 10);
+    ck_assert(kept == acknowledged || (was_reached && kept == acknowledged + 1));
+    await_sync(replica, master);
+    ck_assert_int_eq(host_info(master, "sync_full"), 0);
+    return was_reached;
+}
+
+START_TEST(log_that_is_always_synced_keeps_each_acknowledged_write_through_a_rewrite)
+{
+    try_every_fault(log_writes, 30);
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
@@ -189,6 +226,7 @@ int main(void)
         full_sync_leaves_a_replica_with_the_old_file_or_the_new,
         master_whose_disk_fails_sends_no_broken_snapshot,
         fault_while_loading_stops_the_start_and_harms_no_file,
+        log_that_is_always_synced_keeps_each_acknowledged_write_through_a_rewrite,
         NULL,
     };
     return run_tests("disk faults", tests);
