@@ -189,10 +189,10 @@ static void log_command(struct call *call)
 static bool has_file(struct call *call)
 {
     return *call->node->config.aclfile ||
-           call_fail(
-               call,
-               "ERR This Redis instance is not configured to use an ACL file. Set aclfile, or "
-               "use CONFIG REWRITE to keep users in the config file.");
+           call_fail(call, "ERR This Redis instance is not configured to use an ACL file. You may "
+                           "want to specify users via the ACL SETUSER command and then issue a "
+                           "CONFIG REWRITE (assuming you have a Redis configuration file set) in "
+                           "order to store users in the Redis configuration.");
 }
 
 static void load_command(struct call *call)

@@ -102,8 +102,15 @@ static bool put_to_use(struct call *call, const struct config *wanted)
     const struct bytes *tls_name = find_flagged(call, SETTING_TLS);
     const struct bytes *path_name = find_flagged(call, SETTING_PROTECTED);
     struct buffer reason = {0};
+    size_t most_clients = reconfigure_most_clients(node->io);
     bool fine = true;
-    if (tls_name && !reconfigure_tls(node->io, wanted, &reason)) {
+    if (wanted->maxclients > node->config.maxclients && (size_t)wanted->maxclients > most_clients) {
+        buffer_printf(&reason,
+                      "The operating system is not able to handle the specified number of clients, "
+                      "try with %zu",
+                      most_clients);
+        fine = fail_to_set(call, BYTES("maxclients"), buffer_text(&reason));
+    } else if (tls_name && !reconfigure_tls(node->io, wanted, &reason)) {
         fine = fail_to_set(call, *tls_name, buffer_text(&reason));
     } else if (path_name && !reconfigure_files(node, wanted, &reason)) {
         fine = fail_to_set(call, *path_name, buffer_text(&reason));

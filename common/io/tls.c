@@ -108,6 +108,7 @@ static bool set_up(SSL_CTX *context, const struct tls_settings *settings, bool d
     /* Connections are long-lived, and a resumed session would outlast a change of certificates. */
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_num_tickets(context, 0);
+    SSL_CTX_set_dh_auto(context, 1);
     return set_protocols(context, settings->protocols, error) &&
            check(!*settings->ciphers || SSL_CTX_set_cipher_list(context, settings->ciphers),
                  "tls-ciphers", settings->ciphers, error) &&
@@ -208,6 +209,10 @@ int64_t tls_read(struct tls_session *session, char *out, size_t size)
             break;
         }
     }
+    /* An end that was read behind some bytes must still make the descriptor readable. */
+    if (total && status != -EAGAIN &&
+        (status || SSL_get_shutdown(session->ssl) & SSL_RECEIVED_SHUTDOWN))
+        shutdown(SSL_get_fd(session->ssl), SHUT_RD);
     return total ? (int64_t)total : status;
 }
 

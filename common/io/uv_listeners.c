@@ -79,8 +79,8 @@ static int listen_at_path(struct io *io, const char *path, unsigned mode,
                            mode, listener);
 }
 
-/* A connection left waiting would wake the loop without end. */
-static void turn_away(struct uv_io *uv, int listener)
+/* A connection left waiting would wake the loop without end. Returns whether there was one. */
+static bool turn_away(struct uv_io *uv, int listener)
 {
     static const char refusal[] = "-ERR max number of clients reached\r\n";
     close(uv->spare_descriptor);
@@ -90,6 +90,7 @@ static void turn_away(struct uv_io *uv, int listener)
         close(descriptor);
     }
     uv->spare_descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    return descriptor >= 0;
 }
 
 static int accept_one(struct io *io, struct io_socket *listener, struct io_socket **socket)
@@ -102,8 +103,9 @@ static int accept_one(struct io *io, struct io_socket *listener, struct io_socke
         return 0;
     }
     int error = errno;
-    if (error == EMFILE || error == ENFILE)
-        turn_away(uv_io_of(io), uv_sockets_descriptor(listener));
+    if ((error == EMFILE || error == ENFILE) &&
+        !turn_away(uv_io_of(io), uv_sockets_descriptor(listener)))
+        return -EAGAIN;
     return -error;
 }
 

@@ -145,6 +145,13 @@ static bool resume(struct parser *parser, struct scan scan)
     return true;
 }
 
+/* Any method is refused, since COPY, MOVE and others are commands too. */
+static bool is_http_request_line(const struct words *words)
+{
+    return words->count == 3 && bytes_starts_with(words->items[2], BYTES("HTTP/")) &&
+           words->items[2].size == sizeof "HTTP/1.1" - 1;
+}
+
 /* An inline request is a batch of its own, since its words live in the batch. */
 static void read_inline(struct scan scan)
 {
@@ -159,6 +166,10 @@ static void read_inline(struct scan scan)
     struct bytes raw = {scan.at, (size_t)(line_end + 1 - scan.at)};
     if (!words_split(&batch->inline_args, raw)) {
         malformed(&scan, "unbalanced quotes in request");
+        return;
+    }
+    if (is_http_request_line(&batch->inline_args)) {
+        malformed(&scan, "this port does not speak HTTP");
         return;
     }
     batch->requests[batch->count++] =

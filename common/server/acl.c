@@ -217,8 +217,27 @@ struct denial acl_check(const struct user *user, const struct command *command,
 void acl_deny(struct client *client, struct denial denial, const char *context,
               struct buffer *error)
 {
+    static const struct {
+        const char *in_script;
+        const char *in_exec;
+    } reasons[] = {
+        [DENIED_COMMAND] = {"run this command or subcommand", "execute the command or subcommand"},
+        [DENIED_KEY] = {"access at least one of the keys mentioned in the command arguments",
+                        "touch the specified keys"},
+        [DENIED_CHANNEL] = {"publish to the channel mentioned in the command",
+                            "access one of the channels used as arguments"},
+    };
     record_denial(client, denial, context, bytes_from(client->user ? client->user->name : ""));
-    if (denial.kind == DENIED_COMMAND)
+    if (strcmp(context, "lua") == 0)
+        buffer_printf(error, "ERR The user executing the script can't %s",
+                      reasons[denial.kind].in_script);
+    else if (strcmp(context, "multi") == 0 && !client->transaction)
+        buffer_printf(error,
+                      "NOPERM ACLs rules changed between the moment the transaction was "
+                      "accumulated and the EXEC call. This command is no longer allowed for the "
+                      "following reason: no permission to %s",
+                      reasons[denial.kind].in_exec);
+    else if (denial.kind == DENIED_COMMAND)
         buffer_printf(error, "NOPERM this user has no permissions to run the '%.*s' command",
                       BYTES_SHOWN(denial.object));
     else

@@ -75,40 +75,6 @@ const struct setting *config_find(struct bytes name)
     return NULL;
 }
 
-enum { NAME_LIMIT_BYTES = 64 };
-
-static size_t edit_distance(struct bytes typed, struct bytes name)
-{
-    size_t row[NAME_LIMIT_BYTES + 1];
-    for (size_t j = 0; j < COUNT_OF(row); j++)
-        row[j] = j;
-    for (size_t i = 0; i < typed.size; i++) {
-        size_t diagonal = row[0]++;
-        for (size_t j = 0; j < name.size; j++) {
-            size_t replaced = diagonal + (ascii_lower(typed.data[i]) != name.data[j]);
-            diagonal = row[j + 1];
-            row[j + 1] = MIN(replaced, MIN(row[j], diagonal) + 1);
-        }
-    }
-    return row[name.size];
-}
-
-const struct setting *config_nearest(struct bytes name)
-{
-    name = bytes_prefix(name, NAME_LIMIT_BYTES);
-    const struct setting *nearest = NULL;
-    size_t limit = name.size / 4 + 2;
-    for (size_t i = 0; i < setting_count; i++) {
-        size_t distance =
-            edit_distance(name, bytes_prefix(bytes_from(settings[i].name), NAME_LIMIT_BYTES));
-        if (distance < limit) {
-            limit = distance;
-            nearest = &settings[i];
-        }
-    }
-    return nearest;
-}
-
 bool config_set(struct config *config, const struct setting *setting, struct bytes value,
                 struct buffer *reason)
 {

@@ -207,9 +207,6 @@ void config_lines_free(struct config_lines *lines);
 /* By name or alias, in any letter case. NULL if there is none. */
 const struct setting *config_find(struct bytes name);
 
-/* The setting whose name is most like `name`, if one is close. */
-const struct setting *config_nearest(struct bytes name);
-
 /* On failure nothing changes, and `reason` gets the text that Redis gives for it. */
 bool config_set(struct config *config, const struct setting *setting, struct bytes value,
                 struct buffer *reason);

@@ -1,6 +1,7 @@
 #include "server/config_source.h"
 
 #include "base/words.h"
+#include "server/config_typos.h"
 #include "server/foreign_settings.h"
 #include "server/setting_types.h"
 
@@ -33,11 +34,11 @@ static struct buffer *complain(const struct source *source)
 
 static bool unknown_setting(const struct source *source, struct bytes name)
 {
-    const struct setting *nearest = config_nearest(name);
+    const char *nearest = config_nearest_name(name);
     buffer_append_excerpt(complain(source), name);
     buffer_append(source->error, BYTES(" is not a setting; "));
     if (nearest)
-        buffer_printf(source->error, "did you mean %s?", nearest->name);
+        buffer_printf(source->error, "did you mean %s?", nearest);
     else
         buffer_append(source->error, BYTES("--help lists them"));
     return false;

@@ -4,6 +4,7 @@
 #include "base/version.h"
 #include "io/uv_io.h"
 #include "server/config_source.h"
+#include "server/reconfigure.h"
 #include "server/service.h"
 
 #include <errno.h>
@@ -11,9 +12,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-/* For files that the node opens besides its clients. */
-enum { RESERVED_DESCRIPTORS = 32 };
 
 static void print_help(const struct daemon *daemon)
 {
@@ -73,13 +71,12 @@ static bool configure(const struct daemon *daemon, struct config *config, int ar
 
 static void fit_descriptor_limit(struct node *node)
 {
-    size_t limit = node->io->usage(node->io).descriptor_limit;
-    if (limit <= RESERVED_DESCRIPTORS ||
-        limit - RESERVED_DESCRIPTORS >= (size_t)node->config.maxclients)
+    size_t room = reconfigure_most_clients(node->io);
+    if (room >= (size_t)node->config.maxclients)
         return;
-    node->config.maxclients = (int64_t)(limit - RESERVED_DESCRIPTORS);
+    node->config.maxclients = (int64_t)room;
     log_event(&node->log, LOG_WARNING, "maxclients is lowered to %zu; raise \"ulimit -n\" for more",
-              limit - RESERVED_DESCRIPTORS);
+              room);
 }
 
 static void log_start(const struct daemon *daemon, struct node *node)

@@ -24,7 +24,11 @@ const struct foreign_setting foreign_settings[] = {
     {"aof-disable-auto-gc", "no", "a rewrite always removes the log's older files"},
     {"socket-mark-id", "0", "ebb does not mark sockets"},
     {"active-defrag-*"}, {"activedefrag"}, {"activerehashing"}, {"always-show-logo"},
-    {"aof-rewrite-incremental-fsync"}, {"aof-use-rdb-preamble"}, {"*_cpulist"}, {"cluster-*"},
+    {"aof-rewrite-incremental-fsync"}, {"aof-use-rdb-preamble"}, {"*_cpulist"},
+    {"cluster-allow-*"}, {"cluster-announce-*"}, {"cluster-config-file"},
+    {"cluster-link-sendbuf-limit"}, {"cluster-migration-barrier"}, {"cluster-node-timeout"},
+    {"cluster-port"}, {"cluster-preferred-endpoint-type"}, {"cluster-replica-*"},
+    {"cluster-require-full-coverage"}, {"cluster-slave-*"},
     {"crash-log-enabled"}, {"crash-memcheck-enabled"}, {"disable-thp"}, {"enable-module-command"},
     {"gopher-enabled"}, {"hll-sparse-max-bytes"}, {"ignore-warnings"}, {"io-threads"},
     {"io-threads-do-reads"}, {"jemalloc-bg-thread"}, {"latency-tracking"},
@@ -37,6 +41,9 @@ const struct foreign_setting foreign_settings[] = {
     {"stream-node-max-bytes"}, {"stream-node-max-entries"}, {"tls-cluster"}, {"tls-dh-params-file"},
     {"tls-session-cache-size"}, {"tls-session-cache-timeout"}, {"tls-session-caching"},
     {"tracking-table-max-keys"},
+    /* CONFIG GET hides these. */
+    {"key-load-delay"}, {"loading-process-events-interval-bytes"}, {"rdb-key-save-delay"},
+    {"use-exit-on-panic"}, {"watchdog-period"},
     {0},
 };
 /* clang-format on */

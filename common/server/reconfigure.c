@@ -5,6 +5,15 @@
 
 #include <errno.h>
 
+/* For files that the node opens besides its clients. */
+enum { RESERVED_DESCRIPTORS = 32 };
+
+size_t reconfigure_most_clients(struct io *io)
+{
+    size_t limit = io->usage(io).descriptor_limit;
+    return limit == 0 ? SIZE_MAX : MAX(limit, RESERVED_DESCRIPTORS + 1) - RESERVED_DESCRIPTORS;
+}
+
 bool reconfigure_tls(struct io *io, const struct config *config, struct buffer *error)
 {
     return (!config->tls_port && !config->tls.replication) ||

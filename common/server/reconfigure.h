@@ -8,7 +8,11 @@
 
 struct node;
 
-/* Each returns false with the cause in `error`, and leaves what was in use as it was. */
+/* How many clients the limit on file descriptors leaves room for. */
+size_t reconfigure_most_clients(struct io *io);
+
+/* Each of the others returns false with the cause in `error`, and leaves what was in use as it was.
+ */
 
 /* Loads the certificates, if TLS is in use at all. */
 bool reconfigure_tls(struct io *io, const struct config *config, struct buffer *error);

@@ -90,7 +90,7 @@ size_t session_memory_bytes(const struct client *client)
            session_queued_bytes(client);
 }
 
-static void append_flags(const struct client *client, struct buffer *out)
+static void append_flags(const struct client *client, bool is_on_unix_socket, struct buffer *out)
 {
     const struct {
         bool is_set;
@@ -104,6 +104,7 @@ static void append_flags(const struct client *client, struct buffer *out)
         {client->state != CLIENT_ACTIVE, 'b'},
         {client->watch_is_broken, 'd'},
         {client->closes_after_reply, 'c'},
+        {is_on_unix_socket, 'U'},
         {client->no_evict, 'e'},
     };
     size_t start = out->size;
@@ -134,7 +135,7 @@ void session_describe(struct client *client, struct buffer *out)
     buffer_printf(out, " fd=%d name=%s age=%" PRId64 " idle=%" PRId64 " flags=", descriptor,
                   or_empty(client->name), (now_us - client->created_at_us) / US_PER_S,
                   (now_us - client->active_at_us) / US_PER_S);
-    append_flags(client, out);
+    append_flags(client, !*peer.ip, out);
     buffer_printf(out, " db=%d sub=%zu psub=%zu ssub=%zu multi=%" PRId64, client->db,
                   client->subscriptions[SUB_CHANNEL].count,
                   client->subscriptions[SUB_PATTERN].count, client->subscriptions[SUB_SHARD].count,

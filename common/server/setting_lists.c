@@ -14,6 +14,11 @@ static const char *read_addresses(const struct bytes *words, size_t count, void 
 {
     if (count == 0 || count > BIND_LIMIT)
         return "Too many or too few bind addresses specified.";
+    for (size_t i = 0; i < count; i++) {
+        struct bytes address = bytes_skip(words[i], bytes_starts_with(words[i], BYTES("-")));
+        if (!config_is_host(address) && !bytes_is(address, "*") && !bytes_is(address, "::*"))
+            return "Invalid bind address.";
+    }
     struct buffer joined = {0};
     for (size_t i = 0; i < count; i++)
         buffer_printf(&joined, "%s%.*s", i ? " " : "", (int)words[i].size, words[i].data);

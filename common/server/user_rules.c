@@ -62,10 +62,10 @@ static const char *apply_password(struct user *user, char sign, struct bytes tex
     return NULL;
 }
 
-#define AFTER_ALL(flag, reset)                                                                     \
+#define AFTER_ALL(flag, reset, things)                                                             \
     "Adding a pattern after the * pattern (or the '" flag                                          \
     "' flag) is not valid and does not have "                                                      \
-    "any effect. Try '" reset "' to start with an empty list of patterns"
+    "any effect. Try '" reset "' to start with an empty list of " things
 
 static const char *apply_pattern(struct user *user, bool of_keys, struct bytes pattern)
 {
@@ -77,8 +77,8 @@ static const char *apply_pattern(struct user *user, bool of_keys, struct bytes p
         return NULL;
     }
     if (*has_all)
-        return of_keys ? AFTER_ALL("allkeys", "resetkeys")
-                       : AFTER_ALL("allchannels", "resetchannels");
+        return of_keys ? AFTER_ALL("allkeys", "resetkeys", "patterns")
+                       : AFTER_ALL("allchannels", "resetchannels", "channels");
     if (!user_name_is_valid(pattern))
         return "Syntax error";
     add_word(patterns, pattern, 0);

@@ -53,28 +53,33 @@ static struct user *create_default(const struct config *config, const struct use
     return user;
 }
 
-/* `words` are a name and its rules. Only rules that cannot be part of a password are shown. */
+static bool starts_with_one_of(struct bytes word, const char *signs)
+{
+    return word.size > 0 && memchr(signs, word.data[0], strlen(signs));
+}
+
+/* `words` are a name and its rules. A wrong rule is not shown if it could be a password that lacks
+ * its sign, or the rest of one that holds a space. */
 static bool add_user(struct list *users, const struct bytes *words, size_t count,
                      const struct user_context *context, struct buffer *error)
 {
-    if (!user_name_is_valid(words[0])) {
-        buffer_append(error, BYTES("a user's name cannot hold spaces"));
+    if (!user_name_is_valid(words[0]) || words[0].size == 0) {
+        buffer_append(error, BYTES("a user's name cannot be empty or hold spaces"));
         return false;
     }
     struct user *user = user_create(words[0], context);
     bool follows_password = false;
     for (size_t i = 1; i < count; i++) {
         const char *fault = user_apply_rule(user, words[i], context);
-        bool is_password = words[i].size > 0 && strchr("<>#!", words[i].data[0]);
         if (fault) {
             buffer_printf(error, "user %s: rule %zu", user->name, i);
-            if (!is_password && !follows_password)
+            if (starts_with_one_of(words[i], "+-~&%(") && !follows_password)
                 buffer_printf(error, ", \"%.*s\"", BYTES_SHOWN(words[i]));
             buffer_printf(error, ": %s", fault);
             user_free(user);
             return false;
         }
-        follows_password = is_password;
+        follows_password = starts_with_one_of(words[i], "<>#!");
     }
     users_put(users, user);
     return true;
@@ -129,13 +134,34 @@ static bool read_file(struct list *users, struct io *io, const char *path,
     return fine;
 }
 
+static struct bytes file_of(const struct config_line *line)
+{
+    struct bytes origin = bytes_from(line->origin);
+    /* It is "file:line: ", or empty. */
+    const char *colon = origin.size > 2 ? memrchr(origin.data, ':', origin.size - 2) : NULL;
+    return bytes_prefix(origin, colon ? (size_t)(colon - origin.data) : 0);
+}
+
+/* Another file, or a flag, may replace a user, as it may any setting. */
+static bool repeats_a_user(const struct config_lines *lines, const struct config_line *line)
+{
+    for (const struct config_line *earlier = lines->items; earlier < line; earlier++) {
+        if (bytes_equal(earlier->words[0], line->words[0]) &&
+            bytes_equal(file_of(earlier), file_of(line)))
+            return true;
+    }
+    return false;
+}
+
 static bool read_config_lines(struct list *users, const struct config_lines *lines,
                               const struct user_context *context, struct buffer *error)
 {
     struct buffer fault = {0};
     for (size_t i = 0; i < lines->count && fault.size == 0; i++) {
         const struct config_line *line = &lines->items[i];
-        if (!add_user(users, line->words, line->count, context, &fault))
+        if (repeats_a_user(lines, line))
+            buffer_printf(&fault, "user %.*s is defined twice", BYTES_SHOWN(line->words[0]));
+        if (fault.size > 0 || !add_user(users, line->words, line->count, context, &fault))
             buffer_printf(error, "%s%s", line->origin, buffer_text(&fault));
     }
     bool fine = fault.size == 0;
