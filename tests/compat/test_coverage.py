@@ -10,6 +10,8 @@ from servers import TESTS, ServerTest
 COVERED_ELSEWHERE = set("""
     quit info role lastsave save bgsave bgrewriteaof shutdown monitor
     replicaof slaveof replconf psync sync failover wait waitaof repltoken replwait
+    acl|cat acl|deluser acl|dryrun acl|genpass acl|getuser acl|list acl|load acl|log acl|save
+    acl|setuser acl|users acl|whoami
     client|info client|list client|pause client|reply client|setinfo
     command command|count command|docs command|getkeys command|info command|list
     config|get config|set config|resetstat config|rewrite memory|stats
