@@ -146,6 +146,16 @@ START_TEST(late_write_gets_an_error_and_its_neighbours_keep_their_replies)
 }
 END_TEST
 
+START_TEST(script_is_held_only_if_it_writes)
+{
+    struct server *master = start_master("--min-replicas-to-ack 1 --replica-ack-timeout-ms 20");
+    EXPECT(master, "EVAL \"return redis.call('INCR', 'n')\" 0", UNCONFIRMED);
+    EXPECT(master, "EVAL \"return redis.call('GET', 'n')\" 0", "'1'");
+    RUN(master, "CONFIG SET min-replicas-to-write 1");
+    EXPECT(master, "EVAL \"return redis.call('INCR', 'n')\" 0", "-NOREPLICAS ...");
+}
+END_TEST
+
 START_TEST(replica_that_connects_after_the_write_is_asked_for_it)
 {
     struct server *master = start_master("--min-replicas-to-ack 1 " PATIENT);
@@ -199,6 +209,7 @@ int main(void)
         {reply_is_held_until_enough_replicas_have_the_write},
         {pipeline_runs_before_any_acknowledgement_and_needs_only_one},
         {late_write_gets_an_error_and_its_neighbours_keep_their_replies},
+        {script_is_held_only_if_it_writes},
         {replica_that_connects_after_the_write_is_asked_for_it},
         {replica_with_two_connections_counts_once},
         {demoted_master_releases_every_waiting_client},

@@ -132,6 +132,8 @@ START_TEST(reads_are_refused_while_the_master_is_silent)
                                         "SCAN 0",  "RANDOMKEY", "HGETALL hash", "KEYS *"};
     for (size_t i = 0; i < COUNT_OF(reads); i++)
         EXPECT(end, reads[i], STALE);
+    EXPECT(end, "EVAL_RO \"return redis.call('GET', 'key')\" 0", STALE);
+    EXPECT(end, "EVAL \"return redis.call('GET', 'key')\" 0", STALE);
     EXPECT(end, "PING", "PONG");
     EXPECT_INFO(end, "master_link_status", "up");
     EXPECT(middle, "GET key", "'value'");
