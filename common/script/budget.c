@@ -4,8 +4,8 @@
 
 enum {
     HOOK_INSTRUCTIONS = 1000,
-    /* The allocator cannot tell which coroutine to interrupt, so they are all checked often. */
-    COROUTINE_HOOK_INSTRUCTIONS = 50,
+    DENSE_HOOK_INSTRUCTIONS = 50,
+    LARGE_HEAP_BYTES = 16 * MIB,
     LARGE_BLOCK_BYTES = 32 * KIB,
     COMPILE_PIECE_BYTES = 4 * KIB,
 };
@@ -37,11 +37,14 @@ static void on_count(lua_State *lua, lua_Debug *event)
     budget_check(lua);
 }
 
+/* The hook comes more often in a coroutine, which the allocator cannot interrupt, and in a large
+ * heap, where one instruction may compare megabytes. */
 void budget_watch(lua_State *thread)
 {
-    bool is_main = thread == scripts_of(thread)->lua;
+    const struct scripts *scripts = scripts_of(thread);
+    bool is_dense = thread != scripts->lua || scripts->usage.lua_bytes > LARGE_HEAP_BYTES;
     lua_sethook(thread, on_count, LUA_MASKCOUNT,
-                is_main ? HOOK_INSTRUCTIONS : COROUTINE_HOOK_INSTRUCTIONS);
+                is_dense ? DENSE_HOOK_INSTRUCTIONS : HOOK_INSTRUCTIONS);
 }
 
 void *budget_allocate(void *context, void *block, size_t old_size, size_t size)

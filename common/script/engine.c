@@ -165,8 +165,8 @@ static const char *admit(struct node *node, struct script_run *run)
     if (declares_writes && run->is_read_only)
         return "ERR Can not execute a script with write flag using *_ro command.";
     if (!run->is_read_only) {
-        run->write_refusal =
-            admission_node_refusal(node, CMD_WRITE | (flags & SHEBANG_ALLOW_OOM ? 0 : CMD_GROWS));
+        unsigned growth = flags & SHEBANG_ALLOW_OOM ? 0 : CMD_GROWS;
+        run->write_refusal = admission_node_refusal(node, CMD_EVERY | CMD_WRITE | growth);
         if (declares_writes && run->write_refusal)
             return run->write_refusal;
     }

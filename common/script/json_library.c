@@ -40,6 +40,7 @@ static void add_bytes(struct estimate *estimate, size_t size_bytes)
     estimate->size_bytes += size_bytes;
     if (estimate->size_bytes > ENCODED_LIMIT_BYTES)
         SCRIPT_RAISE(estimate->lua, "Cannot serialise, result is too large");
+    budget_need(estimate->lua, 2 * estimate->size_bytes);
 }
 
 static void measure_value(struct estimate *estimate, int index);
@@ -96,7 +97,6 @@ static int encode(lua_State *lua)
         lua_pop(lua, 3);
     }
     measure_value(&estimate, 1);
-    budget_need(lua, 2 * estimate.size_bytes);
     return pass_on(lua);
 }
 

@@ -18,6 +18,7 @@ COVERED_ELSEWHERE = set("""
     debug|digest debug|digest-value debug|loadaof debug|object debug|populate debug|reload
     debug|set-active-expire debug|sleep
     latency|doctor latency|graph latency|history latency|latest latency|reset
+    eval eval_ro evalsha evalsha_ro script|exists script|flush script|kill script|load
     slowlog|get slowlog|len slowlog|reset
 """.split())
 
