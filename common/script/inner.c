@@ -4,6 +4,7 @@
 #include "script/budget.h"
 #include "script/convert.h"
 #include "script/libraries.h"
+#include "server/acl.h"
 #include "server/admission.h"
 #include "server/dispatch.h"
 
@@ -59,6 +60,29 @@ static const char *node_refusal(const struct scripts *scripts, unsigned flags)
                : refusal;
 }
 
+static enum denial_kind find_denial(const struct scripts *scripts, const struct command *command)
+{
+    const struct user *user = scripts->run.call->client->user;
+    return acl_check(user, command, scripts->args.items, scripts->args.count).kind;
+}
+
+/* Inside a script, Redis has other words than -NOPERM. */
+static const char *describe_denial(struct scripts *scripts, const struct command *command)
+{
+    switch (find_denial(scripts, command)) {
+    case DENIED_COMMAND:
+        return "ERR The user executing the script can't run this command or subcommand";
+    case DENIED_KEY:
+        return "ERR The user executing the script can't access at least one of the keys mentioned "
+               "in the command arguments";
+    case DENIED_CHANNEL:
+        return "ERR The user executing the script can't publish to the channel mentioned in the "
+               "command";
+    default:
+        return buffer_text(&scripts->scratch);
+    }
+}
+
 /* Why the command may not run, or NULL. */
 static const char *find_refusal(struct scripts *scripts, const struct command *command)
 {
@@ -72,7 +96,7 @@ static const char *find_refusal(struct scripts *scripts, const struct command *c
     scripts->scratch.size = 0;
     if (!admission_permits(scripts->run.call->client, command, args->items, args->count,
                            &scripts->scratch))
-        return buffer_text(&scripts->scratch);
+        return describe_denial(scripts, command);
     return node_refusal(scripts, command->flags);
 }
 
@@ -142,8 +166,6 @@ int inner_is_permitted(lua_State *lua)
         return redis_library_raise(lua, "ERR Invalid command passed to redis.acl_check_cmd()");
     if (!command_takes(command, args->count))
         return redis_library_raise(lua, "ERR Wrong number of args for redis.acl_check_cmd()");
-    scripts->scratch.size = 0;
-    lua_pushboolean(lua, admission_permits(scripts->run.call->client, command, args->items,
-                                           args->count, &scripts->scratch));
+    lua_pushboolean(lua, find_denial(scripts, command) == DENIED_NOTHING);
     return 1;
 }

@@ -97,6 +97,24 @@ class Scripts(ServerTest):
                 with self.subTest(script, change=change):
                     self.assert_same("EVAL", script, 0)
 
+    def test_the_permissions_of_the_caller_hold_inside(self):
+        self.assert_same("ACL", "SETUSER", "app", "on", "nopass", "~mine*", "&news",
+                         "+@scripting", "+get", "+set", "+publish")
+        self.assert_same("AUTH", "app", "any")
+        for words in ["GET mine", "GET other", "SET mine v", "DEL mine",
+                      "PUBLISH news x", "PUBLISH other x"]:
+            for function in ("acl_check_cmd", "call"):
+                script = f"return redis.{function}(unpack(ARGV))"
+                with self.subTest(words, function=function):
+                    self.assert_same("EVAL", script, 0, *words.split())
+        for key in ("mine", "other"):
+            for command in ("EVAL", "EVAL_RO"):
+                with self.subTest(command, key=key):
+                    self.assert_same(command, "return 1", 1, key)
+        # An entry starts with its count, reason, context and object.
+        self.assertEqual(*([entry[:8] for entry in server.call("ACL", "LOG")]
+                           for server in self.servers))
+
     def test_errors_are_counted_once(self):
         for script in ["redis.call('INCR')", "return redis.pcall('INCRBY', 'a', 'x')",
                        "redis.call('INCRBY', 'a', 'x')", "error('x')", "return {err = 'MINE x'}"]:
