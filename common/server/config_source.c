@@ -32,8 +32,17 @@ static struct buffer *complain(const struct source *source)
     return source->error;
 }
 
+/* Shows no more than the name, since "name=value" may hold a password. */
 static bool unknown_setting(const struct source *source, struct bytes name)
 {
+    size_t size = 0;
+    while (size < name.size &&
+           (isalnum((uint8_t)name.data[size]) || memchr("-_", name.data[size], 2)))
+        size++;
+    if (size == 0 || size < name.size) {
+        buffer_append(complain(source), BYTES("write a setting's name, a space and its value"));
+        return false;
+    }
     const char *nearest = config_nearest_name(name);
     buffer_append_excerpt(complain(source), name);
     buffer_append(source->error, BYTES(" is not a setting; "));
@@ -165,11 +174,17 @@ static bool read_line(struct source *source, struct bytes line)
     if (line.size == 0 || line.data[0] == '#')
         return true;
     struct words words = {0};
-    bool valid = words_split(&words, line);
-    if (valid)
-        valid = apply(source, words.items[0], words.items + 1, words.count - 1);
-    else
+    bool valid = false;
+    if (!config_is_utf8(line))
+        buffer_append(
+            complain(source),
+            BYTES("this is not UTF-8; save the file as UTF-8, or write such a byte as \"\\xe9\""));
+    else if (!words_split(&words, line))
         buffer_append(complain(source), BYTES("a quote is not closed, or no space follows it"));
+    else
+        valid = apply(source, words.items[0], words.items + 1, words.count - 1);
+    if (!valid)
+        config_point_out_unseen(line, source->error);
     words_free(&words);
     return valid;
 }
@@ -197,6 +212,27 @@ static bool to_utf8(const char *kind, struct bytes contents, struct buffer *out)
     iconv_close(converter);
     buffer_commit(out, to);
     return converted;
+}
+
+bool config_is_utf8(struct bytes text)
+{
+    bool is_ascii = true;
+    for (size_t i = 0; i < text.size; i++)
+        is_ascii &= (uint8_t)text.data[i] < 0x80;
+    struct buffer copy = {0};
+    bool valid = is_ascii || to_utf8("UTF-8", text, &copy);
+    buffer_free(&copy);
+    return valid;
+}
+
+void config_point_out_unseen(struct bytes line, struct buffer *error)
+{
+    bool has_control = false;
+    for (size_t i = 0; i < line.size; i++)
+        has_control |= iscntrl((uint8_t)line.data[i]) && line.data[i] != '\t';
+    if (has_control || memmem(line.data, line.size, "\xc2\xa0", 2))
+        buffer_printf(error, " (the line holds a %s)",
+                      has_control ? "control character" : "no-break space");
 }
 
 bool config_decode(struct bytes contents, struct buffer *text)

@@ -18,5 +18,11 @@ bool config_read_flags(struct config *config, int count, const char *const *flag
 /* Puts `contents` in `text`, which is empty, as UTF-8 without a byte-order mark. */
 bool config_decode(struct bytes contents, struct buffer *text);
 
+/* Text in a code page would not be the bytes that a client sends for it. */
+bool config_is_utf8(struct bytes text);
+
+/* Adds to the error about `line`, if that holds a character that an editor may not show. */
+void config_point_out_unseen(struct bytes line, struct buffer *error);
+
 /* Takes a line, and its end of whatever kind, from the front of `text`. */
 struct bytes config_take_line(struct bytes *text);

@@ -92,6 +92,11 @@ static void log_start(const struct daemon *daemon, struct node *node)
         (user->needs_no_password || !user_accepts_password(user, bytes_from(config->requirepass))))
         log_event(&node->log, LOG_WARNING,
                   "requirepass has no effect: the default user has rules of its own");
+    if ((*config->aclfile || config->users.count > 0) && user->is_enabled &&
+        user->needs_no_password && user->is_unrestricted)
+        log_event(&node->log, LOG_WARNING,
+                  "Users are set up, but the default user may still do anything without a "
+                  "password; give it one, or add \"user default off\"");
 }
 
 static int serve(const struct daemon *daemon, struct node *node, struct service *service)

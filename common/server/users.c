@@ -97,6 +97,15 @@ static void split_at_spaces(struct words *words, struct bytes line)
     }
 }
 
+/* Only passwords are judged: ACL SAVE writes names and patterns of any bytes. */
+static bool has_password_in_code_page(const struct words *words)
+{
+    bool found = false;
+    for (size_t i = 2; i < words->count; i++)
+        found |= starts_with_one_of(words->items[i], "<>") && !config_is_utf8(words->items[i]);
+    return found;
+}
+
 static bool read_file_line(struct list *users, const struct words *words,
                            const struct user_context *context, struct buffer *error)
 {
@@ -104,6 +113,9 @@ static bool read_file_line(struct list *users, const struct words *words,
         return true;
     if (words->count < 2 || !bytes_is(words->items[0], "user"))
         buffer_append(error, BYTES("a line is \"user NAME RULE ...\""));
+    else if (has_password_in_code_page(words))
+        buffer_append(error,
+                      BYTES("a password is not UTF-8; save the file as UTF-8, or give its #hash"));
     else if (users_find(users, words->items[1]))
         buffer_printf(error, "user %.*s is defined twice", BYTES_SHOWN(words->items[1]));
     else
@@ -122,10 +134,13 @@ static bool read_file(struct list *users, struct io *io, const char *path,
         buffer_printf(error, "aclfile: cannot read %s: %s", path,
                       result ? io_error_text(result) : "save it as UTF-8");
     struct bytes text = buffer_bytes(&decoded);
-    for (size_t line = 1; fine && text.size > 0; line++) {
-        split_at_spaces(&words, config_take_line(&text));
-        if (!(fine = read_file_line(users, &words, context, &fault)))
-            buffer_printf(error, "%s:%zu: %s", path, line, buffer_text(&fault));
+    for (size_t number = 1; fine && text.size > 0; number++) {
+        struct bytes line = config_take_line(&text);
+        split_at_spaces(&words, line);
+        if (!(fine = read_file_line(users, &words, context, &fault))) {
+            buffer_printf(error, "%s:%zu: %s", path, number, buffer_text(&fault));
+            config_point_out_unseen(line, error);
+        }
     }
     words_free(&words);
     buffer_free(&fault);

@@ -250,10 +250,13 @@ START_TEST(acl_file_is_loaded_whole_or_not_at_all_and_saved)
     write_file(path, BYTES("\xef\xbb\xbf# Ours\r\nuser app on >a\"b ~* +get\r\n\r\n"
                            "USER\told on nopass +ping"));
     server_start(master);
+    EXPECT_TEXT(server_log(master), "...the default user may still do anything...");
     struct connection *app = connect_as(master, "app 'a\"b'");
     struct connection *old = connect_as(master, "old any");
     write_file(path, BYTES("user app on nopass ~* +set\nuser new +frob\n"));
     EXPECT(master, "ACL LOAD", "-ERR users.acl:2: user new: rule 1, \"+frob\": Unknown command...");
+    write_file(path, BYTES("user app on >caf\xe9 ~* +set\n"));
+    EXPECT(master, "ACL LOAD", "-ERR users.acl:1: a password is not UTF-8...");
     EXPECT(app, "SET key 1", NO_COMMAND("set"));
     write_file(path, BYTES("user app on nopass ~* +set\n"));
     EXPECT(master, "ACL LOAD", "OK");
@@ -327,10 +330,10 @@ END_TEST
 
 START_TEST(start_up_errors_give_the_line_but_no_password)
 {
-    const char *const lines[] = {"requirepass my hunter2", "masterauth \"hunter2",
-                                 "requirpass hunter2",     "user app on hunter2",
-                                 "user app >my hunter2",   "user app >my -hunter2",
-                                 "user app <hunter2",      "user app #hunter2"};
+    const char *const lines[] = {
+        "requirepass my hunter2", "masterauth \"hunter2", "requirpass hunter2",
+        "user app on hunter2",    "user app >my hunter2", "user app >my -hunter2",
+        "user app <hunter2",      "user app #hunter2",    "requirepass=hunter2"};
     for (size_t i = 0; i < COUNT_OF(lines); i++) {
         write_file("ebb.conf", bytes_from(lines[i]));
         const char *complaint = run_program(EBB_MASTER, "ebb.conf --check-config", 1);

@@ -45,6 +45,9 @@ START_TEST(faulty_line_is_refused_with_its_place_and_cause)
         {"cluster-enable yes", "...did you mean cluster-enabled?\n"},
         {"inclde other.conf", "...did you mean include?\n"},
         {"bind 127.0.0.1 # ours", "bind: \"127.0.0.1 # ours\" is not a list of ..."},
+        {"hz=10", "write a setting's name, a space and its value\n"},
+        {"hz\xc2\xa0 10", "...(the line holds a no-break space)\n"},
+        {"masterauth caf\xe9", "this is not UTF-8; ..."},
         {"include none.conf", "cannot read the config file none.conf: No such file..."},
         {"include ebb.conf", "include: files include each other\n"},
         {"rename-command frob x", "rename-command frob: ..."},
@@ -118,6 +121,18 @@ START_TEST(file_paths_change_at_run_time_only_if_enabled)
     EXPECT_INFO(master, "configured_hz", "10");
     RUN(master, text("CONFIG SET dir %s dbfilename other.rdb; SAVE", folder));
     ck_assert(file_exists("other.rdb"));
+}
+END_TEST
+
+START_TEST(debug_that_is_off_cannot_be_reached_through_multi_or_a_script)
+{
+    struct server *master = start_master("--enable-debug-command no");
+    EXPECT(master, "EVAL \"return redis.call('debug', 'populate', 1)\" 0",
+           "-ERR ...not allowed...");
+    EXPECT(master, "MULTI", "OK");
+    EXPECT(master, "DEBUG POPULATE 1", "-ERR DEBUG command not allowed...");
+    EXPECT(master, "EXEC", "-EXECABORT...");
+    EXPECT(master, "DBSIZE", "0");
 }
 END_TEST
 
@@ -202,6 +217,7 @@ int main(void)
         {included_files_are_read_in_place_whatever_their_encoding},
         {renamed_command_reaches_a_replica_and_the_log_under_its_own_name},
         {file_paths_change_at_run_time_only_if_enabled},
+        {debug_that_is_off_cannot_be_reached_through_multi_or_a_script},
         {unix_socket_serves_with_its_mode_and_is_removed_at_the_end},
         {daemonize_returns_once_the_port_is_bound_and_the_pid_file_written},
         {supervised_server_stays_in_front_and_notifies_systemd},
