@@ -21,7 +21,8 @@ static struct server *start_node(const char *program, const char *settings)
     return node;
 }
 
-/* Its periods are shortened, and a busy machine does not send it into TILT. */
+/* Its periods are shortened, and a busy machine does not send it into TILT. It takes up to a ping
+ * period to connect to a new master, so that must be well below down-after-milliseconds. */
 static struct server *start_sentinel(const struct server *master)
 {
     struct server *sentinel =
@@ -29,7 +30,7 @@ static struct server *start_sentinel(const struct server *master)
                                         "sentinel failover-timeout ebb 4000\n",
                                         master->port));
     RUN(sentinel, "SENTINEL DEBUG info-period 200 publish-period 200 ask-period 200 "
-                  "tilt-trigger 600000");
+                  "ping-period 100 tilt-trigger 600000");
     return sentinel;
 }
 
@@ -90,7 +91,7 @@ static void kill_under_load(struct server *master, struct writer *writer)
     process_wait(load);
     /* Only now, so that no Sentinel takes a slow master for a dead one. */
     for (int i = 0; i < SENTINELS; i++)
-        RUN(sentinels[i], "SENTINEL SET ebb down-after-milliseconds 1000");
+        RUN(sentinels[i], "SENTINEL SET ebb down-after-milliseconds 2000");
 }
 
 START_TEST(client_carries_on_and_no_confirmed_write_is_lost)
