@@ -3,8 +3,25 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/words.h"
+#include "disk/rdb.h"
 
 #include <inttypes.h>
+
+#define CHECKSUM_PREFIX "#ebb checksum "
+
+static void put_checksum_line(struct buffer *out, struct bytes rest)
+{
+    buffer_printf(out, CHECKSUM_PREFIX "%016" PRIx64 "\n", rdb_checksum(0, rest));
+}
+
+static bool is_checksum_of(struct bytes line, struct bytes rest)
+{
+    struct buffer expected = {0};
+    put_checksum_line(&expected, rest);
+    bool matches = bytes_equal(line, buffer_bytes(&expected));
+    buffer_free(&expected);
+    return matches;
+}
 
 void manifest_add(struct manifest *manifest, struct bytes name, int64_t sequence, bool is_base)
 {
@@ -56,9 +73,11 @@ const char *manifest_parse(struct manifest *manifest, struct bytes text, size_t 
         struct bytes contents = bytes_prefix(text, end ? (size_t)(end + 1 - text.data) : text.size);
         text = bytes_skip(text, contents.size);
         ++*line;
-        if (contents.data[0] == '#')
+        if (bytes_starts_with(contents, BYTES(CHECKSUM_PREFIX)) && !is_checksum_of(contents, text))
+            fault = "what follows does not match this checksum (after an edit, delete the line)";
+        else if (contents.data[0] == '#')
             continue;
-        if (!words_split(&words, contents))
+        else if (!words_split(&words, contents))
             fault = "a quote is not closed";
         else if (words.count > 0)
             fault = add_line(manifest, &words);
@@ -69,12 +88,17 @@ const char *manifest_parse(struct manifest *manifest, struct bytes text, size_t 
 
 void manifest_format(const struct manifest *manifest, struct buffer *out)
 {
+    struct buffer lines = {0};
     for (size_t i = 0; i < manifest->count; i++) {
         const struct manifest_file *file = &manifest->files[i];
-        buffer_append(out, BYTES("file "));
-        buffer_append_word(out, bytes_from(file->name));
-        buffer_printf(out, " seq %" PRId64 " type %c\n", file->sequence, file->is_base ? 'b' : 'i');
+        buffer_append(&lines, BYTES("file "));
+        buffer_append_word(&lines, bytes_from(file->name));
+        buffer_printf(&lines, " seq %" PRId64 " type %c\n", file->sequence,
+                      file->is_base ? 'b' : 'i');
     }
+    put_checksum_line(out, buffer_bytes(&lines));
+    buffer_append(out, buffer_bytes(&lines));
+    buffer_free(&lines);
 }
 
 bool manifest_has(const struct manifest *manifest, const char *name)

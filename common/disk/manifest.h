@@ -1,4 +1,7 @@
-/* The list of a log's files, in Redis 7's format. All zeroes is an empty one. */
+/* The list of a log's files, in Redis 7's format. All zeroes is an empty one.
+ *
+ * Ours starts with a comment that holds a checksum of the rest: one flipped bit turns "type i" into
+ * "type h", a file that is no longer needed. Redis skips the comment, and writes none. */
 #pragma once
 
 #include "base/buffer.h"
