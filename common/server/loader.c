@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "io/files.h"
 #include "server/node.h"
+#include "server/reload.h"
 #include "server/replay.h"
 #include "server/transaction.h"
 
@@ -61,7 +62,7 @@ static void open_next_file(struct node *node)
     node_wake_now(node);
 }
 
-static void begin(struct node *node)
+void loader_begin(struct node *node)
 {
     struct loader *loader = &node->loader;
     loader->started_at_us = node->monotonic_us;
@@ -77,33 +78,8 @@ bool loader_start(struct node *node, struct buffer *error)
     if (!node->config.appendonly && aof_folder_has_log(&node->aof.rewrite.folder))
         log_event(&node->log, LOG_WARNING, "The log in %s is not loaded, since appendonly is no",
                   node->aof.rewrite.folder.path);
-    begin(node);
+    loader_begin(node);
     return true;
-}
-
-void loader_reload(struct node *node, struct client *client)
-{
-    struct loader *loader = &node->loader;
-    client_block(client, &loader->waiters);
-    if (loader->is_reloading || loader->restart_is_wanted)
-        return;
-    loader->is_reloading = true;
-    pause_hold_writes(node);
-    loader->awaited_save = saver_request(node);
-}
-
-void loader_restart(struct node *node, struct client *client)
-{
-    client_block(client, &node->loader.waiters);
-    node->loader.restart_is_wanted = !node->loader.is_reloading;
-    node_wake_now(node);
-}
-
-static void end_reload(struct node *node, const char *reply)
-{
-    node->loader.is_reloading = false;
-    clients_release(&node->loader.waiters, reply);
-    pause_release_writes(node);
 }
 
 void loader_install(struct node *node, struct dataset dataset)
@@ -126,7 +102,7 @@ static void fail(struct node *node, const char *cause)
     if (loader->is_starting)
         node_stop(node, 1);
     else
-        end_reload(node, "-ERR Error trying to load the RDB dump, check server logs.");
+        reload_end(node, "-ERR Error trying to load the RDB dump, check server logs.");
     loader_destroy(node);
 }
 
@@ -169,7 +145,7 @@ static void finish_snapshot(struct node *node)
     if (loader->is_starting) {
         begin_serving(node);
     } else {
-        end_reload(node, "+OK");
+        reload_end(node, "+OK");
         loader_destroy(node);
     }
 }
@@ -302,43 +278,10 @@ static void report_progress(struct node *node)
               total_bytes);
 }
 
-static void restart(struct node *node)
-{
-    struct loader *loader = &node->loader;
-    struct buffer error = {0};
-    loader->restart_is_wanted = false;
-    aof_flush(node);
-    if (node->aof.state != AOF_WHOLE || aof_refusal(&node->aof)) {
-        clients_release(&loader->waiters, "-ERR The log is off, or does not hold all the data.");
-        return;
-    }
-    aof_stop(node);
-    feeds_close_all(node, "this node is loading its log again");
-    loader->is_starting = true;
-    node_take_role(node);
-    loader_install(
-        node, dataset_create(node->store.dataset.count, &node->store.secret, node->store.now_ms));
-    node->stream.is_known = false;
-    if (!loader_start(node, &error)) {
-        log_event(&node->log, LOG_WARNING, "%s", buffer_text(&error));
-        node_stop(node, 1);
-    }
-    buffer_free(&error);
-}
-
 void loader_work(struct node *node)
 {
     struct loader *loader = &node->loader;
-    if (UNLIKELY(loader->restart_is_wanted) && node->aof.rewrite.state == REWRITE_IDLE &&
-        !node->aof.rewrite.is_wanted && !node->snapshot.file)
-        restart(node);
-    if (UNLIKELY(loader->awaited_save) && node->saver.finished_count >= loader->awaited_save) {
-        loader->awaited_save = 0;
-        if (node->saver.last_failed)
-            end_reload(node, "-ERR Error trying to save the DB, check server logs.");
-        else
-            begin(node);
-    }
+    reload_work(node);
     if (LIKELY(!loader->file))
         return;
     report_progress(node);

@@ -33,11 +33,8 @@ void loader_destroy(struct node *node);
 /* Starts to load the log, if it is on and exists, or else the snapshot file, if that does. */
 bool loader_start(struct node *node, struct buffer *error);
 
-/* Holds writes, saves, loads the file in place of the data, and replies to `client`. */
-void loader_reload(struct node *node, struct client *client);
-
-/* Drops the data, starts again from the log, and replies to `client`. */
-void loader_restart(struct node *node, struct client *client);
+/* Starts on `replay` if there is one, or else on the snapshot file. */
+void loader_begin(struct node *node);
 
 void loader_work(struct node *node);
 
@@ -46,3 +43,11 @@ void loader_progress(const struct loader *loader, uint64_t *done_bytes, uint64_t
 
 /* Puts a loaded dataset in place of the current one. */
 void loader_install(struct node *node, struct dataset dataset);
+
+/* In reload.c: */
+
+/* Holds writes, saves, loads the file in place of the data, and replies to `client`. */
+void loader_reload(struct node *node, struct client *client);
+
+/* Drops the data, starts again from the log, and replies to `client`. */
+void loader_restart(struct node *node, struct client *client);
