@@ -9,12 +9,22 @@ static struct spill_segment *segment_of(const struct list *link)
     return CONTAINER_OF(link, struct spill_segment, link);
 }
 
+/* A file that kept its name would be emptied when the next is created. */
+static int create_nameless(struct io *io, const char *path)
+{
+    int file = io->file_open(io, path, IO_OPEN_REPLACE);
+    int error = file < 0 ? 0 : io->file_remove(io, path);
+    if (error)
+        io->file_close(io, file);
+    return error ? error : file;
+}
+
 static void write_chunk(struct io_job *job)
 {
     struct spill *spill = CONTAINER_OF(job, struct spill, job);
     struct io *io = spill->io;
-    if (spill->file < 0 && (spill->file = io->file_open(io, spill->path, IO_OPEN_REPLACE)) >= 0)
-        io->file_remove(io, spill->path);
+    if (spill->file < 0)
+        spill->file = create_nameless(io, spill->path);
     spill->result = spill->file < 0 ? spill->file
                                     : io->file_append(io, spill->file, buffer_bytes(&spill->chunk));
 }
