@@ -130,8 +130,9 @@ static void await_walk(struct node *node)
         write_base(node);
         return;
     }
-    /* A first sync while writes go on leaves little for the one that they wait for. */
-    if (node->aof.sync.file)
+    /* A first sync while writes go on leaves little for the one that they wait for. Later ones are
+     * not awaited: with appendfsync always, there may be no gap between them. */
+    if (node->aof.sync.file && node->aof.sync.started_at_us <= node->aof.rewrite.started_at_us)
         return;
     node->aof.rewrite.state = REWRITE_SEALING;
     node->snapshot.is_reserved = true;
