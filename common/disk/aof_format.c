@@ -71,13 +71,18 @@ void aof_put_header(struct buffer *out, const struct aof_header *header)
              4);
 }
 
-/* Takes a line that starts with '#', with its end. */
+/* Takes a line that starts with '#', with its end. Either byte of that end is enough to find it, so
+ * a file's last line does not look torn when the other is damaged. */
 static struct bytes get_line(struct rdb_input *in)
 {
-    const char *end = memchr(in->rest.data, '\n', MIN(in->rest.size, LINE_LIMIT_BYTES));
-    if (!end && in->rest.size >= LINE_LIMIT_BYTES)
+    struct bytes window = bytes_prefix(in->rest, LINE_LIMIT_BYTES);
+    for (size_t i = 0; i < window.size; i++) {
+        if (window.data[i] == '\r' || window.data[i] == '\n')
+            return rdb_get_bytes(in, i + (window.data[i] == '\r' ? 2 : 1));
+    }
+    if (window.size == LINE_LIMIT_BYTES)
         rdb_input_fail(in, "a comment line has no end");
-    return rdb_get_bytes(in, end ? (size_t)(end + 1 - in->rest.data) : in->rest.size + 1);
+    return rdb_get_bytes(in, in->rest.size + 1);
 }
 
 /* Returns how many words follow the prefix, or 0 if the line is not there or not intact. */
@@ -267,6 +272,7 @@ size_t aof_skip_unfinished_header(struct aof_reader *reader, struct bytes input)
     aof_reader_free(&trial);
     if (!has_select || in.rest.size > 0)
         return 0;
+    reader->header = header;
     reader->has_foreign = true;
     return header_size;
 }

@@ -59,7 +59,8 @@ bool aof_may_name_position(struct bytes input);
 
 /* For the end of a file, where `input` starved. Redis, given a file that a crash left so, cuts the
  * batch's last command and appends its own, starting with a SELECT. If that may have happened, this
- * returns the size of the record's lines, after which the rest reads as foreign; otherwise 0. */
+ * fills `header` and returns the size of the record's lines, after which the rest reads as foreign;
+ * otherwise 0. */
 size_t aof_skip_unfinished_header(struct aof_reader *reader, struct bytes input);
 
 void aof_reader_free(struct aof_reader *reader);

@@ -6,6 +6,7 @@
 #define CHUNK_BYTES (256 * KIB)
 #define RETRY_PERIOD_US (100 * US_PER_MS)
 #define SYNC_PERIOD_US US_PER_S
+#define UNSYNCED_MARK_BYTES 16
 
 static void update_hold(struct node *node)
 {
@@ -198,6 +199,17 @@ static void write_or_fail(struct node *node)
     }
 }
 
+void aof_mark_unsynced(const struct shared_file *file)
+{
+    file->io->file_truncate(file->io, file->file, file->size + UNSYNCED_MARK_BYTES);
+}
+
+static void note_failed_sync(struct node *node, int error)
+{
+    aof_mark_unsynced(node->aof.file);
+    raise_fault(node, "syncing failed: ", io_error_text(error));
+}
+
 static void run_sync(struct io_job *job)
 {
     struct aof *aof = CONTAINER_OF(job, struct aof, sync.job);
@@ -215,7 +227,7 @@ static void on_synced(struct io_job *job)
     if (is_current && aof->sync.error) {
         aof->trusted_offset = aof_published_offset(node);
         aof->sync_has_failed = true;
-        raise_fault(node, "syncing failed: ", io_error_text(aof->sync.error));
+        note_failed_sync(node, aof->sync.error);
         aof_rebuild(node, true);
     } else if (is_current) {
         aof->synced_offset = aof->sync.offset;
@@ -304,7 +316,7 @@ void aof_stop(struct node *node)
         write_or_fail(node);
     int error = aof->file ? node->io->file_sync(node->io, aof->file->file) : 0;
     if (error)
-        raise_fault(node, "syncing failed: ", io_error_text(error));
+        note_failed_sync(node, error);
     turn_off(node);
 }
 

@@ -10,7 +10,7 @@
  * 2. Data that did not come through the stream needs a new base. So does a file whose sync failed,
  *    since the system may have dropped any part of it.
  * 3. While there is a `fault`, the data stands still and writes get an error. A batch that could
- * not be written stays in the backlog, and is tried again. */
+ *    not be written stays in the backlog, and is tried again. */
 #pragma once
 
 #include "history/history.h"
@@ -25,9 +25,8 @@ struct aof {
     bool holds_writes;
     struct buffer fault; /* empty if there is none */
     int64_t retry_at_us;
-    bool sync_has_failed; /* nothing past `trusted_offset` is published until the new base is there
-                           */
-    int64_t trusted_offset;
+    bool sync_has_failed;
+    int64_t trusted_offset; /* if so, nothing past it is published until the new base is there */
 
     struct shared_file *file; /* NULL while nothing is appended; its size is of whole records */
     bool has_torn_end;        /* a failed write may have left part of a record */
@@ -62,6 +61,11 @@ void aof_destroy(struct node *node);
 /* Goes on with a log that was just replayed. Takes over `file`, which is synced. */
 void aof_resume(struct node *node, struct shared_file *file, bool has_start,
                 uint64_t earlier_bytes);
+
+/* For a file whose sync failed. It still reads back whole, and a later sync succeeds without
+ * writing what was dropped, so the next start must learn of it. Zeroes at its end say so, and need
+ * no room. */
+void aof_mark_unsynced(const struct shared_file *file);
 
 /* If the log is on, replaces it by one that starts from the current data. */
 void aof_rebuild(struct node *node, bool writes_wait);

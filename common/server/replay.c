@@ -23,24 +23,38 @@ static enum replay_status damaged(struct replay *replay, const char *what)
     return REPLAY_FAILED;
 }
 
-/* Takes the stream's position from a record. Nothing is waiting to be applied. */
+/* These two take what a record's lines say, while nothing is waiting to be applied. They return
+ * what is wrong with that, or NULL. */
+
+static const char *take_database(struct replay *replay, const struct aof_header *header)
+{
+    if (header->has_start && header->db >= replay->node->store.dataset.count)
+        return "it uses a database beyond the \"databases\" setting";
+    if (header->has_start)
+        replay->client->db = replay->node->stream.db = header->db;
+    return NULL;
+}
+
 static const char *take_position(struct replay *replay, const struct aof_header *header)
 {
     struct node *node = replay->node;
     struct stream *stream = &node->stream;
-    if (header->has_start && header->db >= node->store.dataset.count)
-        return "it uses a database beyond the \"databases\" setting";
     if (stream->is_known && header->offset != stream_offset(stream))
         return "it does not go on from where the file before it ends";
     if (!stream->is_known)
         node_restart_stream(node, &header->history, header->offset, header->db);
     stream->history = header->history;
-    if (header->has_start)
-        replay->client->db = stream->db = header->db;
-    /* Until the end says otherwise, some replica may need all of this. */
-    if (node->retention.absent_count == 0)
-        retention_await(node, "", 0, header->offset);
-    return NULL;
+    return take_database(replay, header);
+}
+
+/* Keeps as much of the stream as the node kept when it wrote the latest record. */
+static void await_replicas(const struct replay *replay)
+{
+    struct node *node = replay->node;
+    if (replay->needed_offset == AOF_NO_REPLICAS || !node->stream.is_known)
+        retention_stop_awaiting(node, "", 0);
+    else
+        retention_await(node, "", 0, MIN(replay->needed_offset, stream_offset(&node->stream)));
 }
 
 static size_t unapplied_bytes(const struct replay *replay)
@@ -91,6 +105,7 @@ enum replay_status replay_step(struct replay *replay, struct fifo *input)
     node->turn_ends_us = node->monotonic_us + SLICE_US;
     size_t used = apply_input(&replay->applier, replay->client, fifo_bytes(&replay->commands));
     fifo_consume(&replay->commands, used);
+    await_replicas(replay);
     if (replay->applier.result != APPLY_GOING) {
         buffer_printf(&replay->error, "ebb cannot apply %s (before byte %" PRIu64 ")",
                       buffer_text(&replay->applier.failure), replay->position);
@@ -108,6 +123,9 @@ enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
     size_t header_size =
         file->may_be_torn ? aof_skip_unfinished_header(&replay->reader, fifo_bytes(input)) : 0;
     if (header_size > 0) {
+        const char *damage = take_database(replay, &replay->reader.header);
+        if (damage)
+            return damaged(replay, damage);
         fifo_consume(input, header_size);
         replay->position += header_size;
         return REPLAY_MORE;
@@ -123,6 +141,7 @@ enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
                   file->path, replay->reader.is_in_unit ? "transaction" : "write",
                   file->size_on_disk - file->good_bytes, file->good_bytes);
     }
+    await_replicas(replay);
     fifo_free(input);
     fifo_free(&replay->commands);
     applier_free(&replay->applier);

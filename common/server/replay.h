@@ -24,7 +24,7 @@ struct replay {
     size_t count;
     size_t index;
     uint64_t position; /* in the current file; the loader adds a snapshot's size */
-    bool needs_base;   /* it is not ours alone, so ebb cannot append to it */
+    bool needs_base;   /* it is not ours alone, or not all on disk, so ebb cannot append to it */
     struct buffer error;
 
     struct aof_reader reader;

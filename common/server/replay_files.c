@@ -57,6 +57,7 @@ static int add_file(struct replay *replay, char *path, bool is_base)
         return (int)size;
     }
     file->file->size = (uint64_t)size;
+    replay->needs_base |= file->file->size < file->size_on_disk; /* see aof_mark_unsynced */
     /* Only what was written last can be torn. */
     for (size_t i = 0; size > 0 && i + 1 < replay->count; i++)
         replay->files[i].may_be_torn = false;
@@ -118,9 +119,9 @@ static bool settle(struct replay *replay, struct replay_file *file)
     int error = file->good_bytes < file->size_on_disk
                     ? io->file_truncate(io, file->file->file, file->good_bytes)
                     : 0;
-    if (!error)
-        error = io->file_sync(io, file->file->file);
     file->file->size = file->good_bytes;
+    if (!error && (error = io->file_sync(io, file->file->file)))
+        aof_mark_unsynced(file->file);
     if (error)
         buffer_printf(&replay->error, "cannot go on writing %s: %s", file->path,
                       io_error_text(error));
@@ -130,9 +131,6 @@ static bool settle(struct replay *replay, struct replay_file *file)
 bool replay_finish(struct replay *replay)
 {
     struct node *node = replay->node;
-    retention_stop_awaiting(node, "", 0);
-    if (replay->needed_offset != AOF_NO_REPLICAS && node->stream.is_known)
-        retention_await(node, "", 0, replay->needed_offset);
     if (replay->needs_base || !node->config.appendonly)
         return true;
     uint64_t total_bytes = 0;

@@ -110,10 +110,7 @@ static void give_up_on_some(struct node *node)
         bool is_too_late =
             !node->loader.is_starting &&
             ((ttl_us > 0 && away_us > ttl_us) || (!absent->port && away_us > AFTER_START_US));
-        if (is_too_far && node->loader.is_starting) {
-            /* Where the replicas are is known only at the end of the log. */
-            absent->offset = end - (int64_t)allowance;
-        } else if (is_too_far || is_too_late || is_out_of_room) {
+        if (is_too_far || is_too_late || is_out_of_room) {
             if (absent->port)
                 log_event(&node->log, LOG_NOTICE,
                           "The stream is no longer kept for replica %s:%d: %s", absent->ip,
