@@ -7,8 +7,10 @@
 bool incoming_has_room(struct node *node)
 {
     struct incoming *incoming = &node->incoming;
-    if (incoming->is_open)
-        return !incoming->file || !file_writer_is_full(incoming->file);
+    if (incoming->is_open) {
+        incoming->was_full = incoming->file && file_writer_is_full(incoming->file);
+        return !incoming->was_full;
+    }
     if (incoming->file)
         return false; /* the one before has the same temporary name */
     incoming->file = saver_open_incoming(node);
@@ -53,9 +55,9 @@ void incoming_work(struct node *node)
         log_event(&node->log, LOG_WARNING,
                   "The master's snapshot is not kept on disk: cannot %s %s: %s", file->failed_step,
                   file->temporary_path, io_error_text(file->shared->error));
-    if (file_writer_is_over(file) ||
-        (file->state == WRITER_WRITING && !pause_holds_writes(&node->pause)))
+    if (file_writer_is_over(file) || node->incoming.was_full)
         clients_resume_postponed(node);
+    node->incoming.was_full = false;
     if (file_writer_is_over(file)) {
         file_writer_free(file);
         node->incoming.file = NULL;

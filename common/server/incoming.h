@@ -10,6 +10,7 @@ struct node;
 struct incoming {
     struct file_writer *file;
     bool is_open;     /* a transfer is writing to it, or would be if it had not failed */
+    bool was_full;    /* and the transfer waits for room */
     uint64_t changes; /* of the node, when it was committed */
 };
 
