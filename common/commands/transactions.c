@@ -42,7 +42,8 @@ static void run_queue(struct call *call, const struct transaction *transaction)
                 : node->role->refusal(node, queued->command->flags);
         /* The user may have lost a right since the command was queued. */
         struct buffer denial = {0};
-        if (!admission_permits(call->client, queued->command, queued->args, queued->argc, &denial))
+        if (!admission_permits(call->client, queued->command, queued->args, queued->argc, "multi",
+                               &denial))
             refusal = buffer_text(&denial);
         if (refusal) {
             call_fail(&inner, refusal);

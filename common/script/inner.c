@@ -66,23 +66,6 @@ static enum denial_kind find_denial(const struct scripts *scripts, const struct 
     return acl_check(user, command, scripts->args.items, scripts->args.count).kind;
 }
 
-/* Inside a script, Redis has other words than -NOPERM. */
-static const char *describe_denial(struct scripts *scripts, const struct command *command)
-{
-    switch (find_denial(scripts, command)) {
-    case DENIED_COMMAND:
-        return "ERR The user executing the script can't run this command or subcommand";
-    case DENIED_KEY:
-        return "ERR The user executing the script can't access at least one of the keys mentioned "
-               "in the command arguments";
-    case DENIED_CHANNEL:
-        return "ERR The user executing the script can't publish to the channel mentioned in the "
-               "command";
-    default:
-        return buffer_text(&scripts->scratch);
-    }
-}
-
 /* Why the command may not run, or NULL. */
 static const char *find_refusal(struct scripts *scripts, const struct command *command)
 {
@@ -94,9 +77,9 @@ static const char *find_refusal(struct scripts *scripts, const struct command *c
     if (command->flags & CMD_NO_SCRIPT)
         return "ERR This Redis command is not allowed from script";
     scripts->scratch.size = 0;
-    if (!admission_permits(scripts->run.call->client, command, args->items, args->count,
+    if (!admission_permits(scripts->run.call->client, command, args->items, args->count, "lua",
                            &scripts->scratch))
-        return describe_denial(scripts, command);
+        return buffer_text(&scripts->scratch);
     return node_refusal(scripts, command->flags);
 }
 

@@ -77,10 +77,9 @@ static bool may_debug(struct client *client)
     return session_is_granted(client, client->node->config.enable_debug_command);
 }
 
-/* `context` is for ACL LOG. */
-static bool is_permitted(struct client *client, const struct command *command,
-                         const struct bytes *args, size_t argc, const char *context,
-                         struct buffer *error)
+bool admission_permits(struct client *client, const struct command *command,
+                       const struct bytes *args, size_t argc, const char *context,
+                       struct buffer *error)
 {
     if (LIKELY(acl_is_unrestricted(client)))
         return true;
@@ -107,8 +106,8 @@ static void find_fault(struct client *client, const struct command *command,
         admission_describe_unknown(client->node, request, error);
     else if (!command_takes(command, request->argc))
         buffer_printf(error, "ERR wrong number of arguments for '%s' command", command->full_name);
-    else if (!is_permitted(client, command, request->args, request->argc,
-                           client->transaction ? "multi" : "toplevel", error))
+    else if (!admission_permits(client, command, request->args, request->argc,
+                                client->transaction ? "multi" : "toplevel", error))
         return;
     else if (client->modes & MODE_MULTI && command->flags & CMD_NO_MULTI)
         buffer_append(error, BYTES("ERR Command not allowed inside a transaction"));
@@ -191,20 +190,11 @@ static bool must_wait(struct client *client, const struct command *command,
     return waits;
 }
 
-/* A web page can make a browser send these to any port. */
+/* The parser refuses an HTTP request line. These words catch a request that is less regular. */
 static bool is_http(const struct request *request)
 {
     return request->is_inline &&
-           (bytes_is(request->args[0], "post") || bytes_is(request->args[0], "host:") ||
-            (request->argc == 3 && bytes_starts_with(request->args[1], BYTES("/")) &&
-             bytes_starts_with(request->args[2], BYTES("HTTP/"))));
-}
-
-bool admission_permits(struct client *client, const struct command *command,
-                       const struct bytes *args, size_t argc, struct buffer *error)
-{
-    bool is_in_script = !(client->last_command && client->last_command->flags & CMD_RUNS_QUEUE);
-    return is_permitted(client, command, args, argc, is_in_script ? "lua" : "multi", error);
+           (bytes_is(request->args[0], "post") || bytes_is(request->args[0], "host:"));
 }
 
 enum admission admission_check(struct client *client, struct command *command,

@@ -22,10 +22,11 @@ enum admission admission_check(struct client *client, struct command *command,
  * evicts first if that is due. */
 const char *admission_node_refusal(struct node *node, unsigned flags);
 
-/* Whether the client's user may run this command from a transaction or a script. If not, `error`,
- * which is empty, gets the error. */
+/* Whether the client's user may run this command. If not, `error`, which is empty, gets the error.
+ * `context` is "toplevel", "multi" or "lua". */
 bool admission_permits(struct client *client, const struct command *command,
-                       const struct bytes *args, size_t argc, struct buffer *error);
+                       const struct bytes *args, size_t argc, const char *context,
+                       struct buffer *error);
 
 /* Whether a write must wait for a snapshot, or for the backlog to move to disk. `db` is where its
  * keys are. */

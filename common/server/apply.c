@@ -110,7 +110,7 @@ static bool unit_must_wait(struct pass *pass, struct bytes unit)
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
             const struct command *command =
-                command_find_own(&pass->node->commands, request->args[0]);
+                command_find_in_stream(&pass->node->commands, request->args[0]);
             waits |= must_wait(pass, db, command, request);
             db = admission_db_after(pass->node, db, command, request->args);
         }

@@ -129,6 +129,14 @@ const char *command_table_rename(struct command_table *table, struct bytes name,
 /* By what clients call it, and by its own name. */
 struct command *command_find(const struct command_table *table, struct bytes name);
 struct command *command_find_own(const struct command_table *table, struct bytes name);
+
+/* ebb writes a command's own name in the stream and the log; Redis writes the new one. */
+static inline struct command *command_find_in_stream(const struct command_table *table,
+                                                     struct bytes name)
+{
+    struct command *command = command_find_own(table, name);
+    return command ? command : command_find(table, name);
+}
 struct command *command_find_subcommand(const struct command *command, struct bytes name);
 
 /* "get", or "config|get". */
