@@ -165,7 +165,7 @@ START_TEST(rules_hold_in_scripts)
     EXPECT(master, "ACL LOG 1", "[['count', 1, ...'context', 'lua', 'object', 'del', ...]]");
     EXPECT(app, text("%s AUTH default x", script), "-ERR ...not allowed from script...");
     RUN(app, text("MULTI; %s DEL app:1", script));
-    EXPECT(app, "EXEC", "[-...]");
+    EXPECT(app, "EXEC", "[-ERR ...can't run this command...]");
     EXPECT(master, "KEYS *", "['app:1']");
 }
 END_TEST
