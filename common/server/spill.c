@@ -69,15 +69,15 @@ static void drop(struct spill_segment *segment)
 
 static struct shared_file *file_to_write(struct spill *spill, uint64_t segment_bytes)
 {
-    struct spill_segment *last =
-        spill_is_empty(spill) ? NULL : segment_of(spill->segments.previous);
-    if (last && !last->file->is_whole && last->file->size < segment_bytes)
-        return last->file;
-    if (last && last->file->size == 0) {
-        list_remove(&last->link);
-        drop(last);
-    } else if (last) {
+    if (!spill_is_empty(spill)) {
+        struct spill_segment *last = segment_of(spill->segments.previous);
+        if (!last->file->is_whole && last->file->size < segment_bytes)
+            return last->file;
         last->file->is_whole = true;
+        if (last->file->size == 0) {
+            list_remove(&last->link);
+            drop(last);
+        }
     }
     struct spill_segment *segment = memory_alloc(sizeof *segment);
     *segment = (struct spill_segment){.start_offset = spill->end_offset,
