@@ -101,6 +101,15 @@ START_TEST(renamed_command_reaches_a_replica_and_the_log_under_its_own_name)
 }
 END_TEST
 
+START_TEST(replica_of_redis_knows_the_command_that_both_have_renamed)
+{
+    struct server *master = start_redis("--rename-command INCR bump");
+    struct server *replica = start_replica(master, "--rename-command INCR bump");
+    RUN(master, "BUMP n; MULTI; BUMP n; BUMP n; EXEC");
+    AWAIT(replica, "GET n", "'3'");
+}
+END_TEST
+
 START_TEST(file_paths_change_at_run_time_only_if_enabled)
 {
     struct server *master = start_master("");
@@ -216,6 +225,7 @@ int main(void)
         {faulty_line_is_refused_with_its_place_and_cause},
         {included_files_are_read_in_place_whatever_their_encoding},
         {renamed_command_reaches_a_replica_and_the_log_under_its_own_name},
+        {replica_of_redis_knows_the_command_that_both_have_renamed},
         {file_paths_change_at_run_time_only_if_enabled},
         {debug_that_is_off_cannot_be_reached_through_multi_or_a_script},
         {unix_socket_serves_with_its_mode_and_is_removed_at_the_end},
