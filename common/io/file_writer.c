@@ -47,7 +47,8 @@ static void work(struct io_job *job)
     struct file_writer *writer = CONTAINER_OF(job, struct file_writer, job);
     struct io *io = writer->shared->io;
     bool going_on = (writer->job_state == WRITER_WRITING && write_chunk(writer, io)) ||
-                    (writer->job_state == WRITER_COMMITTING && put_in_place(writer, io));
+                    (writer->job_state == WRITER_COMMITTING && !writer->is_for_readers &&
+                     put_in_place(writer, io));
     if (!going_on && writer->file >= 0)
         io->file_remove(io, writer->temporary_path);
 }

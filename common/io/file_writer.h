@@ -18,6 +18,7 @@ struct file_writer {
     struct buffer pending;
     struct shared_file *shared;
     const char *failed_step; /* such as "write" */
+    bool is_for_readers;     /* set at the start: when whole, it is removed and replaces nothing */
 
     /* The job's, while `is_busy`: */
     bool is_busy;

@@ -25,7 +25,7 @@ void feed_await_snapshot(struct feed *feed)
     if (node->monotonic_us < start_us)
         node_wake_at(node, start_us);
     else if (!can_join(node))
-        saver_request(node);
+        saver_request_for_replicas(node);
     if (!can_join(node))
         return;
     const struct rdb_position *position = &node->snapshot.position;

@@ -71,6 +71,10 @@ static void on_saved(struct node *node, const char *error)
     struct saver *saver = &node->saver;
     saver->is_running = false;
     saver->finished_count = saver->started_count;
+    if (saver->is_for_replicas && !error) {
+        saver->save_count++;
+        return;
+    }
     saver->last_failed = error != NULL;
     saver->last_duration_us = node->monotonic_us - saver->started_at_us;
     if (!error) {
@@ -103,6 +107,22 @@ struct file_writer *saver_open_copy(struct node *node, const char *name)
     return open_writer(node, name, SAVING);
 }
 
+static void start(struct node *node, bool is_for_replicas)
+{
+    struct saver *saver = &node->saver;
+    struct file_writer *file = saver_open_copy(node, node->config.dbfilename);
+    saver->is_for_replicas = file->is_for_readers = is_for_replicas;
+    saver->is_requested = false;
+    saver->is_running = true;
+    saver->started_count++;
+    saver->started_at_us = node->monotonic_us;
+    saver->changes_at_start = node->changes;
+    list_move_all(&saver->waiters, &saver->next_waiters);
+    log_event(&node->log, LOG_NOTICE, "Saving %zu keys%s", dataset_key_count(&node->store.dataset),
+              is_for_replicas ? " for replicas only" : "");
+    snapshot_start(node, file, on_saved);
+}
+
 void saver_work(struct node *node)
 {
     struct saver *saver = &node->saver;
@@ -111,14 +131,7 @@ void saver_work(struct node *node)
     /* A master's snapshot that is on its way into place must not land on top of a newer one. */
     if (node->incoming.file && !node->incoming.is_open)
         return;
-    saver->is_requested = false;
-    saver->is_running = true;
-    saver->started_count++;
-    saver->started_at_us = node->monotonic_us;
-    saver->changes_at_start = node->changes;
-    list_move_all(&saver->waiters, &saver->next_waiters);
-    log_event(&node->log, LOG_NOTICE, "Saving %zu keys", dataset_key_count(&node->store.dataset));
-    snapshot_start(node, saver_open_copy(node, node->config.dbfilename), on_saved);
+    start(node, false);
 }
 
 uint64_t saver_request(struct node *node)
@@ -129,6 +142,14 @@ uint64_t saver_request(struct node *node)
     return number;
 }
 
+void saver_request_for_replicas(struct node *node)
+{
+    if (node->config.save.count > 0 || node->saver.is_requested)
+        saver_request(node);
+    else if (snapshot_can_start(node))
+        start(node, true);
+}
+
 void saver_restart(struct node *node)
 {
     struct saver *saver = &node->saver;
@@ -136,7 +157,7 @@ void saver_restart(struct node *node)
         return;
     snapshot_abandon(node);
     saver->is_running = false;
-    saver->is_requested = true;
+    saver->is_requested |= !saver->is_for_replicas;
     list_move_all(&saver->next_waiters, &saver->waiters);
 }
 

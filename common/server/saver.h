@@ -9,6 +9,7 @@ struct buffer;
 struct saver {
     bool is_requested;
     bool is_running;
+    bool is_for_replicas;    /* the running one, which will not replace the file */
     uint64_t started_count;  /* saves are numbered from 1 */
     uint64_t finished_count; /* the number of the latest that ended */
     bool last_failed;
@@ -32,6 +33,10 @@ void saver_release_files(struct node *node);
 
 /* Starts a save now, or as soon as one can. Returns the number that it will have. */
 uint64_t saver_request(struct node *node);
+
+/* Call it each turn until a snapshot runs. With no save rules it leaves the snapshot file alone, or
+ * a node that is meant to keep nothing would come back with the data of its last full sync. */
+void saver_request_for_replicas(struct node *node);
 
 /* Drops the running save, since its data is being replaced. Whoever waits for it gets the next. */
 void saver_restart(struct node *node);

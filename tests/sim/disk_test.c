@@ -142,6 +142,7 @@ END_TEST
 static bool send_full_sync(struct trial *trial)
 {
     struct host *master = trial->master;
+    host_do(master, "CONFIG SET save '3600 1'");
     struct host *replica = fall_behind(trial);
     plan_fault(trial, master);
     SIM_AWAIT(trial->sim, master->disk.fault_was_reached || link_is_up(replica), SETTLE_US);

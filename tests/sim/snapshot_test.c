@@ -66,6 +66,7 @@ static void disturb_and_reload(struct host *saver, struct sim_client *writer,
     struct digest digest = digest_of(saver);
     int64_t offset = offset_of(saver);
     uint64_t saves = saver->node->saver.save_count;
+    sim_client_send(writer, "CONFIG SET save ''"); /* or FLUSHALL would save again */
     disturb(writer);
     SIM_AWAIT(sim, offset_of(saver) > offset, SETTLE_US);
     ck_assert(is_producing(saver));
@@ -88,7 +89,7 @@ static void check(disturbance_fn *send_data, disturbance_fn *disturb)
         sim->pace.short_io_percent = 0;
         sim->pace.network_delay_us = 1;
         sim->pace.socket_buffer_bytes = MIB;
-        struct host *master = start_master(sim, "repl-ping-replica-period 1000");
+        struct host *master = start_master(sim, "repl-ping-replica-period 1000\nsave 3600 1");
         struct sim_client *writer = fill(master, send_data);
         struct host *replica = start_replica(master, "");
         bool replica_saves = seed % 2;

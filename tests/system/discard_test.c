@@ -2,7 +2,6 @@
 #include "harness/durability.h"
 
 #include <glob.h>
-#include <stdio.h>
 
 /* The path of a discarded file, oldest first, or NULL if there are not so many. */
 static const char *discarded(const struct server *server, size_t index)
@@ -23,21 +22,13 @@ static struct server *restore(const char *path)
     return server;
 }
 
-/* The master has no files but the one that a full sync leaves. */
-static void restart_empty(struct server *master)
-{
-    server_kill(master);
-    remove(server_file(master, "dump.rdb"));
-    server_start(master);
-}
-
 START_TEST(replica_of_an_emptied_master_first_saves_its_data)
 {
     struct server *master = start_master("");
     struct server *replica = start_replica(master, _i ? LOG_ON : "");
     write_every_type(master);
     catch_up(replica, master);
-    restart_empty(master);
+    crash_and_restart(master);
     EXPECT_SAME_DATA(replica, master);
     EXPECT(replica, "DBSIZE", "0");
     EXPECT_INFO(replica, "last_full_sync_reason", "its data is of another history");
@@ -65,7 +56,7 @@ START_TEST(newest_and_largest_discarded_files_are_kept)
     for (size_t i = 0; i < COUNT_OF(key_counts); i++) {
         RUN(master, text("DEBUG POPULATE %d", key_counts[i]));
         catch_up(replica, master);
-        restart_empty(master);
+        crash_and_restart(master);
         catch_up(replica, master);
     }
     EXPECT(restore(discarded(replica, 0)), "DBSIZE", "300");
@@ -81,7 +72,7 @@ START_TEST(data_that_cannot_be_saved_is_not_discarded)
     RUN(master, "DEBUG POPULATE 1 large 100000");
     catch_up(replica, master);
     limit_file_size(replica, 64 * KIB);
-    restart_empty(master);
+    crash_and_restart(master);
     AWAIT_INFO(replica, "master_link_error", "...cannot be saved first...");
     EXPECT(replica, "DBSIZE", "1");
 }
@@ -93,7 +84,7 @@ START_TEST(refuse_keeps_serving_until_an_explicit_replicaof)
     struct server *replica = start_replica(master, "--replica-on-new-history refuse");
     RUN(master, "SET key v");
     catch_up(replica, master);
-    restart_empty(master);
+    crash_and_restart(master);
     AWAIT_INFO(replica, "replication_stopped", "1");
     EXPECT_INFO(replica, "master_link_error", "...replica-on-new-history is refuse...");
     EXPECT(replica, "GET key", "'v'");
@@ -109,7 +100,7 @@ START_TEST(follow_keeps_no_copy)
     struct server *replica = start_replica(master, "--replica-on-new-history follow");
     RUN(master, "SET key v");
     catch_up(replica, master);
-    restart_empty(master);
+    crash_and_restart(master);
     EXPECT_SAME_DATA(replica, master);
     ck_assert_ptr_null(discarded(replica, 0));
 }
