@@ -96,11 +96,15 @@ static void on_introduction(struct link *link, struct bytes line)
     struct handover *handover = &link->node->handover;
     handover->was_offered = handover->state == HANDOVER_SWITCHING;
     link->master_is_ebb = link->offered.id.text[0] != '\0';
+    /* A master that restarted and has written nothing since is still where the old id ended. */
+    const struct history_id *id =
+        history_shared_id(&stream->history, stream_offset(stream), &link->offered, INT64_MAX);
     link->state = LINK_ASKING;
     link_send(
         link,
         (struct bytes[]){BYTES("PSYNC"),
-                         can_resume(stream) ? bytes_from(stream->history.id.text) : BYTES("?"),
+                         can_resume(stream) ? bytes_from(id ? id->text : stream->history.id.text)
+                                            : BYTES("?"),
                          number_format(room, can_resume(stream) ? stream_offset(stream) + 1 : -1),
                          BYTES("FAILOVER")},
         handover->was_offered ? 4 : 3);
@@ -127,8 +131,8 @@ static bool would_discard(const struct link *link)
 {
     const struct stream *stream = &link->node->stream;
     return dataset_key_count(&link->node->store.dataset) > 0 &&
-           !(stream->is_known && history_contains(&link->offered, link->offered_offset,
-                                                  &stream->history.id, stream_offset(stream)));
+           !(stream->is_known && history_shared_id(&stream->history, stream_offset(stream),
+                                                   &link->offered, link->offered_offset));
 }
 
 static void on_full_sync(struct link *link, const struct history_id *id)

@@ -50,6 +50,18 @@ bool history_contains(const struct history *history, int64_t our_offset,
     return history_id_equal(&history->id, id);
 }
 
+const struct history_id *history_shared_id(const struct history *ours, int64_t offset,
+                                           const struct history *theirs, int64_t their_offset)
+{
+    const struct history_id *id = &ours->id;
+    for (size_t i = 0; !history_contains(theirs, their_offset, id, offset); i++) {
+        if (i == ours->ancestor_count || ours->ancestors[i].last_offset < offset)
+            return NULL;
+        id = &ours->ancestors[i].id;
+    }
+    return id;
+}
+
 void history_format_ancestors(const struct history *history, struct buffer *out)
 {
     for (size_t i = 0; i < history->ancestor_count; i++) {

@@ -37,6 +37,11 @@ void history_branch(struct history *history, struct history_id id, int64_t offse
 bool history_contains(const struct history *history, int64_t our_offset,
                       const struct history_id *id, int64_t offset);
 
+/* A name for our position, `offset`, that `theirs` knows: our id, or an earlier one under which we
+ * had all that we have. NULL if there is none. */
+const struct history_id *history_shared_id(const struct history *ours, int64_t offset,
+                                           const struct history *theirs, int64_t their_offset);
+
 /* The ancestors as text, "id:offset,id:offset". */
 void history_format_ancestors(const struct history *history, struct buffer *out);
 bool history_parse_ancestors(struct history *history, struct bytes text);

@@ -12,7 +12,7 @@ static bool can_join(const struct node *node)
     return snapshot->file && snapshot->done && !file_writer_is_over(snapshot->file) &&
            snapshot->position.known &&
            history_id_equal(&snapshot->position.history.id, &node->stream.history.id) &&
-           backlog_holds(&node->stream.backlog, snapshot->position.offset);
+           snapshot->position.offset >= retention_first_offset(node);
 }
 
 void feed_await_snapshot(struct feed *feed)
@@ -80,8 +80,10 @@ void feed_send_snapshot(struct feed *feed)
 {
     struct client *client = feed->client;
     const struct shared_file *file = feed->snapshot->shared;
-    /* The header waits for the first chunk: until then, newlines can keep the link alive. */
-    if (!feed->has_header && !file->error && (file->size == 0 || !send_header(feed)))
+    /* The header waits for the first chunk, and for the log to have all that the snapshot holds.
+     * Until then, newlines can keep the link alive. */
+    bool is_ready = file->size > 0 && aof_published_offset(client->node) >= feed->offset;
+    if (!feed->has_header && !file->error && !(is_ready && send_header(feed)))
         return;
     if (fifo_size(&client->reply.out) >= FEED_LOW_WATER_BYTES)
         return;

@@ -118,8 +118,7 @@ static void begin_serving(struct node *node)
         aof_rebuild(node, true);
     listeners_accept(node);
     clients_release(&loader->waiters, "+OK");
-    log_event(&node->log, LOG_NOTICE, "Ready to accept connections on port %" PRId64,
-              node->config.port);
+    log_event(&node->log, LOG_NOTICE, "Ready to accept connections");
 }
 
 static void log_loaded(struct node *node, const char *source)

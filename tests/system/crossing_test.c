@@ -132,6 +132,21 @@ START_TEST(replicas_behind_one_address_both_count)
 }
 END_TEST
 
+START_TEST(old_master_that_restarted_and_wrote_nothing_resumes_as_a_replica)
+{
+    struct server *old = start_master("--appendonly yes --repl-ping-replica-period 3600");
+    struct server *promoted = start_replica(old, "");
+    RUN(old, "SET before v");
+    catch_up(promoted, old);
+    server_kill(old);
+    RUN(promoted, "REPLICAOF NO ONE; SET after v");
+    server_start(old);
+    RUN(old, text("REPLICAOF 127.0.0.1 %d", promoted->port));
+    EXPECT_SAME_DATA(old, promoted);
+    EXPECT_INFO(promoted, "sync_full", "0");
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -144,6 +159,7 @@ int main(void)
         {client_reply_silences_a_save_but_no_subscription},
         {deadline_set_in_the_past_does_not_count_as_late},
         {replicas_behind_one_address_both_count},
+        {old_master_that_restarted_and_wrote_nothing_resumes_as_a_replica},
     };
     return run_system_tests("crossing", tests, COUNT_OF(tests));
 }
