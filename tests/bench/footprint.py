@@ -87,8 +87,9 @@ def shrink(rig: Rig) -> Figures:
     wait_for(lambda: used_bytes() <= limit_bytes + 100_000, "the eviction")
     seconds = time.monotonic() - start
     waits = probe.stop()
-    evicted = master.number("stats", "evicted_keys")
-    require(master.call("DBSIZE") + evicted >= held, "keys are gone that were not evicted")
+    # In this order, since eviction may go on between the two.
+    left, evicted = master.call("DBSIZE"), master.number("stats", "evicted_keys")
+    require(left + evicted >= held, "keys are gone that were not evicted")
     # A server that evicts a slice before each read can fall behind the reader with no long stall.
     return {"Worst stall while maxmemory falls by 1 GB (ms)": waits["round_trip_ms"],
             "Worst read then, with its wait behind earlier reads (ms)": waits["worst_ms"],

@@ -1,7 +1,9 @@
 """On a replica, every read treats a key that is held past its deadline as absent.
 
 Each read runs in two databases. They hold the same live keys, and one also holds the expired."""
+import hashlib
 import itertools
+import re
 import time
 
 from command_table import read_table
@@ -24,6 +26,8 @@ FILLERS = {
     "zset": ["ZADD", "1", "1", "1", "2"],
     "large-zset": ["ZADD", *LARGE],
 }
+
+SCRIPT = "return{redis.call('exists',KEYS[1]),redis.call('dump',KEYS[1]),redis.call('dbsize')}"
 
 # The arguments to try for each read. KEY is each expired key in turn; the other keys are live.
 SAMPLES = {
@@ -51,6 +55,8 @@ SAMPLES = {
     "zrange": ["KEY 0 -1 WITHSCORES", "KEY -inf +inf BYSCORE", "KEY + - BYLEX REV"],
     "sort_ro": ["KEY", "KEY BY nosort", "forms BY expired-* GET #", "forms BY expired-*->1",
                 "forms ALPHA GET expired-*", "forms ALPHA GET expired-*->1"],
+    "eval_ro": [f"{SCRIPT} 1 KEY"],
+    "evalsha_ro": [f"{hashlib.sha1(SCRIPT.encode()).hexdigest()} 1 KEY"],
     "dbsize": [""],
     "keys": ["*", "KEY"],
     "scan": ["0 COUNT 100000", "0 COUNT 100000 TYPE hash", "0 COUNT 100000 MATCH KEY"],
@@ -60,7 +66,7 @@ ARGUMENTS = {name: samples for names, samples in SAMPLES.items() for name in nam
 
 
 def commands_for(name):
-    commands = {tuple(name.split("|") + sample.replace("KEY", f"expired-{form}").split())
+    commands = {tuple(name.split("|") + re.sub(r"\bKEY\b", f"expired-{form}", sample).split())
                 for sample in ARGUMENTS[name] for form in FILLERS}
     return sorted(commands)
 
@@ -101,6 +107,7 @@ class HiddenKeys(ServerTest):
             fill(self.master.client, "")
             self.master.call("RPUSH", "forms", *FILLERS)
         self.hold_expired_keys()
+        self.replica.call("SCRIPT", "LOAD", SCRIPT)
         for protocol in (2, 3):
             readers = [self.reader(database, protocol) for database in (WITH_EXPIRED, WITHOUT)]
             for command in itertools.chain.from_iterable(map(commands_for, self.reads)):
