@@ -24,7 +24,7 @@ void node_read_clock(struct node *node)
 
 bool node_slice_is_over(struct node *node, int64_t started_at_us)
 {
-    if (node_read_stopwatch(node) - started_at_us < SLICE_US)
+    if (node_read_stopwatch(node) - started_at_us < node->slice_us)
         return false;
     node_wake_now(node);
     return true;
@@ -231,6 +231,9 @@ static void maintain_store(struct node *node)
 static void work_in_background(struct node *node)
 {
     node_read_clock(node);
+    /* Short slices keep a light load's replies prompt. Longer ones keep up with a heavy load. */
+    int64_t served_us = node->monotonic_us - (node->turn_ends_us - TURN_US);
+    node->slice_us = MIN(MAX(served_us, SLICE_MIN_US), SLICE_MAX_US);
     if (node->monotonic_us >= node->next_tick_us)
         tick(node);
     node_wake_at(node, node->next_tick_us);

@@ -38,7 +38,8 @@ struct product {
 
 /* How long one kind of background work runs before clients are served again, and how long clients
  * are served before it runs again. */
-#define SLICE_US INT64_C(250)
+#define SLICE_MIN_US INT64_C(80)
+#define SLICE_MAX_US INT64_C(250)
 #define TURN_US INT64_C(1000)
 
 struct node {
@@ -46,7 +47,8 @@ struct node {
     int64_t wall_us; /* as of the latest node_read_clock */
     int64_t monotonic_us;
     int64_t turn_ends_us;
-    int64_t wake_us; /* when the next turn is needed, whatever happens */
+    int64_t slice_us; /* for each kind of background work in this turn */
+    int64_t wake_us;  /* when the next turn is needed, whatever happens */
     bool has_events_left;
     int64_t hz;
     int64_t next_tick_us;

@@ -102,7 +102,7 @@ enum replay_status replay_step(struct replay *replay, struct fifo *input)
     if (unapplied_bytes(replay) == 0)
         return gather(replay, input);
     size_t checked_before = replay->applier.checked_bytes;
-    node->turn_ends_us = node->monotonic_us + SLICE_US;
+    node->turn_ends_us = node->monotonic_us + SLICE_MAX_US;
     size_t used = apply_input(&replay->applier, replay->client, fifo_bytes(&replay->commands));
     fifo_consume(&replay->commands, used);
     await_replicas(replay);

@@ -206,7 +206,7 @@ void chaos_act(struct chaos *chaos)
 
 static void draw_pace(struct sim *sim)
 {
-    static const int64_t clock_reads_us[] = {2, 30, SLICE_US, 3 * SLICE_US};
+    static const int64_t clock_reads_us[] = {2, 30, SLICE_MAX_US, 3 * SLICE_MAX_US};
     static const int64_t delays_us[] = {50, 1000, 20000};
     static const size_t buffers_bytes[] = {200, 1500, 16 * KIB, 256 * KIB};
     static const unsigned percents[] = {0, 10, 60};

@@ -65,7 +65,7 @@ static void try_every_fault(bool (*scenario)(struct trial *), uint64_t least_ope
                 struct trial trial = {sim_create(++seed), NULL, kinds[i].fault, spared,
                                       kinds[i].failing};
                 trial.sim->pace.short_io_percent = 0;
-                trial.sim->pace.clock_read_us = 2 * SLICE_US;
+                trial.sim->pace.clock_read_us = 2 * SLICE_MAX_US;
                 trial.master = start_master(trial.sim, SETTINGS);
                 host_do(trial.master, "DEBUG POPULATE 10 old");
                 was_reached = scenario(&trial);

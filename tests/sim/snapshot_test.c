@@ -97,7 +97,7 @@ static void check(disturbance_fn *send_data, disturbance_fn *disturb)
             await_sync(replica, master);
             sim_client_send(sim_client_connect(replica), "BGSAVE");
         }
-        sim->pace.clock_read_us = 20 * SLICE_US; /* a slice is then one step of the walk */
+        sim->pace.clock_read_us = 20 * SLICE_MAX_US; /* a slice is then one step of the walk */
         disturb_and_reload(replica_saves ? replica : master, writer, disturb);
         sim_destroy(sim);
     }
