@@ -67,17 +67,9 @@ static void rpop_command(struct call *call)
 
 static void pop_or_wait(struct call *call, enum list_end end)
 {
-    const struct bytes *keys = call->args + 1;
-    size_t key_count = call->argc - 2;
-    int64_t timeout_ms;
     struct open_key key;
-    if (!timeout_parse_seconds(call, keys[key_count], &timeout_ms) ||
-        !pops_open_first(call, keys, key_count, TYPE_LIST, &key))
+    if (!pops_open_or_wait(call, call->argc - 2, TYPE_LIST, &key))
         return;
-    if (!key.entry) {
-        pops_wait(call, keys, key_count, TYPE_LIST, timeout_ms);
-        return;
-    }
     reply_array(call->reply, 2);
     reply_bulk(call->reply, key.name);
     take(call, &key, end, 1);

@@ -1,5 +1,7 @@
 #include "commands/pops.h"
 
+#include "commands/timeout.h"
+
 bool pops_open_first(struct call *call, const struct bytes *keys, size_t count,
                      enum value_type type, struct open_key *key)
 {
@@ -20,6 +22,18 @@ void pops_wait(struct call *call, const struct bytes *keys, size_t count, enum v
         blocking_wait(call, keys, count, type, timeout_ms);
     else
         reply_null_array(call->reply);
+}
+
+bool pops_open_or_wait(struct call *call, size_t count, enum value_type type, struct open_key *key)
+{
+    const struct bytes *keys = call->args + 1;
+    int64_t timeout_ms;
+    if (!timeout_parse_seconds(call, call->args[call->argc - 1], &timeout_ms) ||
+        !pops_open_first(call, keys, count, type, key))
+        return false;
+    if (!key->entry)
+        pops_wait(call, keys, count, type, timeout_ms);
+    return key->entry != NULL;
 }
 
 bool pops_parse_multi(struct call *call, size_t at, const char *first_end, const char *second_end,

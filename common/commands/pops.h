@@ -12,6 +12,10 @@ bool pops_open_first(struct call *call, const struct bytes *keys, size_t count,
 void pops_wait(struct call *call, const struct bytes *keys, size_t count, enum value_type type,
                int64_t timeout_ms);
 
+/* For a command whose first `count` arguments are keys and whose last is a timeout in seconds.
+ * Returns true with the key to pop from, or false after replying or blocking. */
+bool pops_open_or_wait(struct call *call, size_t count, enum value_type type, struct open_key *key);
+
 /* The arguments of LMPOP and ZMPOP: numkeys key [key ...] <first end|second end> [COUNT count]. */
 struct multi_pop {
     const struct bytes *keys;

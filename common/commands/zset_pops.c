@@ -54,16 +54,9 @@ static void zpopmax_command(struct call *call)
 
 static void pop_or_wait(struct call *call, bool highest)
 {
-    size_t key_count = call->argc - 2;
-    int64_t timeout_ms;
     struct open_key key;
-    if (!timeout_parse_seconds(call, call->args[call->argc - 1], &timeout_ms) ||
-        !pops_open_first(call, call->args + 1, key_count, TYPE_ZSET, &key))
+    if (!pops_open_or_wait(call, call->argc - 2, TYPE_ZSET, &key))
         return;
-    if (!key.entry) {
-        pops_wait(call, call->args + 1, key_count, TYPE_ZSET, timeout_ms);
-        return;
-    }
     reply_array(call->reply, 3);
     reply_bulk(call->reply, key.name);
     pop_members(call, &key, highest, 1, (struct zset_reply){call->reply, SHAPE_FLAT});
