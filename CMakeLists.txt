@@ -36,7 +36,7 @@ endif()
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET libuv libxxhash liblzf libisal openssl libsystemd
-                  lua5.1 lua5.1-cjson lua5.1-bitop)
+                  libmicrohttpd lua5.1 lua5.1-cjson lua5.1-bitop)
 
 # Everything but the two main.c: both executables link both roles.
 file(GLOB_RECURSE EBB_SOURCES CONFIGURE_DEPENDS common/*.c master/*.c replica/*.c)
@@ -59,6 +59,8 @@ foreach(role master replica)
     target_compile_options(ebb-${role} PRIVATE ${EBB_SOURCE_WARNINGS})
     target_link_libraries(ebb-${role} PRIVATE ebb)
 endforeach()
+
+add_subdirectory(deploy/ebbctl)
 
 # Outside the tests, since the benchmark needs none of their packages.
 add_subdirectory(tests/bench/load)

@@ -2,12 +2,12 @@
 # What the project's scripts share. Each sets `root` and `program` before it reads this file.
 : "${root:?}" "${program:?}"
 
-# The compiler and libraries of the daemons, and redis-tools for redis-cli. Never redis-server:
+# The compiler and libraries, and redis-tools for redis-cli. Never redis-server:
 # that package starts a system service on the port that ebb wants. gcc needs make to optimise
 # across files on all cores.
 readonly BUILD_PACKAGES=(gcc libc6-dev make ninja-build cmake pkg-config libuv1-dev libjemalloc-dev
     libxxhash-dev liblzf-dev libisal-dev libssl-dev liblua5.1-0-dev lua-cjson-dev
-    lua-bitop-dev libsystemd-dev redis-tools)
+    lua-bitop-dev libsystemd-dev libmicrohttpd-dev libhiredis-dev libjansson-dev redis-tools)
 
 say() {
     printf '%s: %s\n' "$program" "$*" >&2

@@ -14,6 +14,7 @@ add_library(system_harness STATIC ${HARNESS})
 target_link_libraries(system_harness PUBLIC ebb PkgConfig::CHECK PkgConfig::HIREDIS)
 target_compile_definitions(system_harness PUBLIC
     EBB_MASTER="$<TARGET_FILE:ebb-master>" EBB_REPLICA="$<TARGET_FILE:ebb-replica>"
+    EBBCTL="$<TARGET_FILE:ebbctl>" SOURCE_ROOT="${PROJECT_SOURCE_DIR}"
     REDIS_SERVER="${REDIS_SERVER}" REDIS_CHECK_RDB="${REDIS_CHECK_RDB}"
     REDIS_BENCHMARK="${REDIS_BENCHMARK}" REDIS_CLI="${REDIS_CLI}"
     REDIS_SENTINEL="${REDIS_SENTINEL}")
@@ -25,7 +26,7 @@ foreach(source ${TESTS})
     add_executable(system_${name} ${source})
     set_target_properties(system_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
     target_link_libraries(system_${name} PRIVATE system_harness)
-    add_dependencies(system_${name} ebb-master ebb-replica)
+    add_dependencies(system_${name} ebb-master ebb-replica ebbctl)
     add_dependencies(system_tests system_${name})
     add_test(NAME system/${name} COMMAND system_${name})
 endforeach()

@@ -1,7 +1,7 @@
 /* Child processes. They die with the test, however it ends. `arguments` are split as an inline
  * command is: at spaces, with 'single' or "double" quotes. The build defines the programs' paths:
- * EBB_MASTER, EBB_REPLICA, REDIS_SERVER, REDIS_SENTINEL, REDIS_CHECK_RDB, REDIS_BENCHMARK and
- * REDIS_CLI. */
+ * EBB_MASTER, EBB_REPLICA, EBBCTL, REDIS_SERVER, REDIS_SENTINEL, REDIS_CHECK_RDB, REDIS_BENCHMARK
+ * and REDIS_CLI. */
 #pragma once
 
 #include <stdbool.h>

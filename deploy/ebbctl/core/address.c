@@ -1,0 +1,141 @@
+#include "core/address.h"
+
+#include "base/number.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { DEFAULT_PORT = 6379, DEFAULT_TIMEOUT_MS = 3000 };
+
+void login_prepare(struct login *login, struct option_row rows[LOGIN_OPTION_ROWS])
+{
+    *login = (struct login){.timeout_ms = DEFAULT_TIMEOUT_MS};
+    const struct option_row table[LOGIN_OPTION_ROWS] = {
+        {"user", "NAME", "Log in as this ACL user", .text = &login->user},
+        {"pass", "PASSWORD", "Its password; REDISCLI_AUTH in the environment keeps it out of ps",
+         .text = &login->password},
+        {"tls", NULL, "Connect with TLS, as a rediss:// URL does", .flag = &login->uses_tls},
+        {"cacert", "FILE", "Trust this authority instead of the system's", .text = &login->ca_file},
+        {"cert", "FILE", "Show this client certificate", .text = &login->cert_file},
+        {"key", "FILE", "Its private key, if that is a file of its own", .text = &login->key_file},
+        {"timeout-ms", "N", "Give up on a node that is silent this long (3000)",
+         .number = &login->timeout_ms, 1, 3600 * MS_PER_S},
+    };
+    memcpy(rows, table, sizeof table);
+}
+
+void login_free(struct login *login)
+{
+    buffer_free(&login->url_user);
+    buffer_free(&login->url_password);
+}
+
+bool address_set(struct address *address, struct bytes host, int64_t port)
+{
+    if (host.size == 0 || host.size >= sizeof address->host || port < 1 || port > UINT16_MAX)
+        return false;
+    *bytes_put(address->host, host) = 0;
+    address->port = (int)port;
+    return true;
+}
+
+const char *address_text(const struct address *address, char room[ADDRESS_TEXT_BYTES])
+{
+    snprintf(room, ADDRESS_TEXT_BYTES, strchr(address->host, ':') ? "[%s]:%d" : "%s:%d",
+             address->host, address->port);
+    for (char *at = room; *at; at++) {
+        if (!isprint((unsigned char)*at))
+            *at = '?';
+    }
+    return room;
+}
+
+/* Leaves in `rest` what is before the last `mark`, and returns what is after it, or no data. */
+static struct bytes cut_after_last(struct bytes *rest, char mark)
+{
+    const char *at = memrchr(rest->data, mark, rest->size);
+    if (!at)
+        return (struct bytes){0};
+    struct bytes after = bytes_skip(*rest, (size_t)(at - rest->data) + 1);
+    rest->size -= after.size + 1;
+    return after;
+}
+
+static bool read_host_and_port(struct bytes text, struct address *address)
+{
+    int64_t port = DEFAULT_PORT;
+    bool has_brackets = bytes_starts_with(text, BYTES("["));
+    if (!has_brackets || text.data[text.size - 1] != ']') {
+        struct bytes digits = cut_after_last(&text, ':');
+        if (digits.data && !number_parse(digits, &port))
+            return false;
+    }
+    if (has_brackets) {
+        if (text.size < 2 || text.data[text.size - 1] != ']')
+            return false;
+        text = (struct bytes){text.data + 1, text.size - 2};
+    } else if (memchr(text.data, ':', text.size) || memchr(text.data, '/', text.size)) {
+        return false;
+    }
+    return address_set(address, text, port);
+}
+
+/* NULL for an empty text. */
+static const char *percent_decode(struct bytes text, struct buffer *out)
+{
+    out->size = 0;
+    for (size_t i = 0; i < text.size; i++) {
+        const char *at = text.data + i;
+        bool is_escape = *at == '%' && i + 2 < text.size && isxdigit((unsigned char)at[1]) &&
+                         isxdigit((unsigned char)at[2]);
+        buffer_append_byte(out, is_escape ? (uint8_t)strtol((char[]){at[1], at[2], 0}, NULL, 16)
+                                          : (uint8_t)*at);
+        i += is_escape ? 2 : 0;
+    }
+    return out->size ? buffer_text(out) : NULL;
+}
+
+/* As for redis-cli, one word before the "@" is the password. */
+static void read_user_and_password(struct bytes text, struct login *login)
+{
+    const char *colon = memchr(text.data, ':', text.size);
+    size_t user_size = colon ? (size_t)(colon - text.data) : 0;
+    if (!login->user)
+        login->user = percent_decode(bytes_prefix(text, user_size), &login->url_user);
+    if (!login->password)
+        login->password =
+            percent_decode(bytes_skip(text, colon ? user_size + 1 : 0), &login->url_password);
+}
+
+static bool read_url(struct bytes rest, struct address *address, struct login *login)
+{
+    struct bytes place = cut_after_last(&rest, '@');
+    if (place.data)
+        read_user_and_password(rest, login);
+    else
+        place = rest;
+    uint64_t db;
+    struct bytes path = cut_after_last(&place, '/');
+    return (path.size == 0 || number_parse_unsigned(path, &db)) &&
+           read_host_and_port(place, address);
+}
+
+bool address_parse(const char *text, struct address *address, struct login *login)
+{
+    struct bytes whole = bytes_from(text);
+    bool is_secure = bytes_starts_with(whole, BYTES("rediss://"));
+    bool is_url = is_secure || bytes_starts_with(whole, BYTES("redis://"));
+    login->uses_tls |= is_secure || login->ca_file || login->cert_file;
+    bool is_read = is_url ? read_url(bytes_from(strstr(text, "//") + 2), address, login)
+                          : !strchr(text, '@') && read_host_and_port(whole, address);
+    const char *from_environment = getenv("REDISCLI_AUTH");
+    if (!login->password && from_environment && *from_environment)
+        login->password = from_environment;
+    const char *past_password = strrchr(text, '@');
+    if (!is_read)
+        tool_fail(EXIT_BAD_USAGE,
+                  "\"%s%s\" is not an address; write HOST:PORT, [IPV6]:PORT or redis://HOST:PORT",
+                  past_password ? "..." : "", past_password ? past_password : text);
+    return is_read;
+}

@@ -1,0 +1,37 @@
+/* Where a node is, and how to be let in. */
+#pragma once
+
+#include "core/options.h"
+
+enum { ADDRESS_HOST_BYTES = 256, ADDRESS_TEXT_BYTES = ADDRESS_HOST_BYTES + 16 };
+
+struct address {
+    char host[ADDRESS_HOST_BYTES];
+    int port;
+};
+
+/* The same for every node of a topology. A text that is not given is NULL. */
+struct login {
+    const char *user, *password;
+    bool uses_tls;
+    const char *ca_file, *cert_file, *key_file;
+    int64_t timeout_ms;     /* for connecting, and for each reply */
+    struct buffer url_user; /* what `user` and `password` point to if a URL gave them */
+    struct buffer url_password;
+};
+
+enum { LOGIN_OPTION_ROWS = 8 };
+
+/* Sets the defaults, and fills in the table of options that change them. */
+void login_prepare(struct login *login, struct option_row rows[LOGIN_OPTION_ROWS]);
+void login_free(struct login *login);
+
+/* Reads HOST, HOST:PORT, [IPV6]:PORT or redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]. What a URL
+ * says goes into `login` unless an option has said otherwise. Prints why it returns false. */
+bool address_parse(const char *text, struct address *address, struct login *login);
+
+/* False if the host is too long or the port is out of range. */
+bool address_set(struct address *address, struct bytes host, int64_t port);
+
+/* HOST:PORT, safe to print, in `room`. */
+const char *address_text(const struct address *address, char room[ADDRESS_TEXT_BYTES]);

@@ -1,0 +1,123 @@
+#include "core/peer.h"
+
+static void hang_up(struct peer *peer)
+{
+    if (!peer->reader)
+        return;
+    redisReaderFree(peer->reader);
+    peer->reader = NULL;
+    transport_close(&peer->transport);
+}
+
+bool peer_open(struct peer *peer, const struct address *address, const struct login *login)
+{
+    *peer = (struct peer){.address = *address};
+    address_text(address, peer->name);
+    if (!transport_open(&peer->transport, address, login, &peer->error))
+        return false;
+    peer->reader = redisReaderCreate();
+    ASSERT(peer->reader);
+    if (login->user)
+        return peer_ask(peer, "AUTH %s %s", login->user, login->password ? login->password : "");
+    return !login->password || peer_ask(peer, "AUTH %s", login->password);
+}
+
+void peer_close(struct peer *peer)
+{
+    hang_up(peer);
+    freeReplyObject(peer->reply);
+    peer->reply = NULL;
+    buffer_free(&peer->error);
+}
+
+/* A connection that has failed keeps its error. */
+static bool start_call(struct peer *peer)
+{
+    peer->was_refused = false;
+    if (peer->reader)
+        peer->error.size = 0;
+    return peer->reader;
+}
+
+static bool send_formatted(struct peer *peer, const char *format, va_list arguments)
+{
+    if (!start_call(peer))
+        return false;
+    char *request;
+    int size = redisvFormatCommand(&request, format, arguments);
+    ASSERT(size > 0);
+    if (!transport_write(&peer->transport, (struct bytes){request, (size_t)size}, &peer->error))
+        hang_up(peer);
+    redisFreeCommand(request);
+    return peer->reader;
+}
+
+bool peer_send(struct peer *peer, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    bool is_sent = send_formatted(peer, format, arguments);
+    va_end(arguments);
+    return is_sent;
+}
+
+static redisReply *read_reply(struct peer *peer)
+{
+    void *reply = NULL;
+    while (redisReaderGetReply(peer->reader, &reply) == REDIS_OK && !reply) {
+        char chunk[16 * KIB];
+        size_t size = transport_read(&peer->transport, chunk, sizeof chunk, &peer->error);
+        if (size == 0)
+            return NULL;
+        redisReaderFeed(peer->reader, chunk, size);
+    }
+    if (!reply)
+        buffer_printf(&peer->error, "it does not speak Redis's protocol (%s)",
+                      peer->reader->errstr);
+    return reply;
+}
+
+const redisReply *peer_receive(struct peer *peer)
+{
+    freeReplyObject(peer->reply);
+    peer->reply = NULL;
+    if (!start_call(peer))
+        return NULL;
+    peer->reply = read_reply(peer);
+    if (!peer->reply) {
+        hang_up(peer);
+    } else if (peer->reply->type == REDIS_REPLY_ERROR) {
+        struct bytes message = {peer->reply->str, peer->reply->len};
+        peer->was_refused = true;
+        tool_append_shown(&peer->error, message);
+        if (bytes_starts_with(message, BYTES("NOAUTH")))
+            buffer_printf(&peer->error, " Set REDISCLI_AUTH, or give --pass.");
+        return NULL;
+    }
+    return peer->reply;
+}
+
+const redisReply *peer_ask(struct peer *peer, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    bool is_sent = send_formatted(peer, format, arguments);
+    va_end(arguments);
+    return is_sent ? peer_receive(peer) : NULL;
+}
+
+const char *peer_error(struct peer *peer)
+{
+    return buffer_text(&peer->error);
+}
+
+enum exit_status peer_fail(struct peer *peer)
+{
+    return tool_fail(EXIT_COULD_NOT_RUN, "%s: %s", peer->name, peer_error(peer));
+}
+
+struct bytes reply_text(const redisReply *reply)
+{
+    bool is_text = reply->type == REDIS_REPLY_STRING || reply->type == REDIS_REPLY_STATUS;
+    return is_text ? (struct bytes){reply->str, reply->len} : BYTES("");
+}

@@ -1,0 +1,78 @@
+#include "core/tool.h"
+
+#include <stdio.h>
+#include <uv.h>
+
+enum exit_status tool_fail(enum exit_status status, const char *format, ...)
+{
+    struct buffer message = {0}, shown = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&message, format, arguments);
+    va_end(arguments);
+    tool_append_shown(&shown, buffer_bytes(&message));
+    fflush(stdout);
+    fprintf(stderr, "ebbctl: %s\n", buffer_text(&shown));
+    buffer_free(&message);
+    buffer_free(&shown);
+    return status;
+}
+
+static void append_escaped(struct buffer *out, struct bytes text, bool keeps_non_ascii)
+{
+    for (size_t i = 0; i < text.size; i++) {
+        uint8_t byte = (uint8_t)text.data[i];
+        if (byte < ' ' || byte == 0x7f || (byte > 0x7f && !keeps_non_ascii))
+            buffer_printf(out, "\\x%02x", byte);
+        else
+            buffer_append_byte(out, byte);
+    }
+}
+
+/* U+0080 to U+009F are control characters too. */
+static bool has_wide_control(struct bytes text)
+{
+    for (size_t i = 0; i + 1 < text.size; i++) {
+        if ((uint8_t)text.data[i] == 0xc2 && (uint8_t)text.data[i + 1] < 0xa0)
+            return true;
+    }
+    return false;
+}
+
+void tool_append_shown(struct buffer *out, struct bytes text)
+{
+    json_t *if_utf8 = json_stringn(text.data, text.size);
+    append_escaped(out, text, if_utf8 && !has_wide_control(text));
+    json_decref(if_utf8);
+}
+
+json_t *tool_json_text(struct bytes text)
+{
+    json_t *value = json_stringn(text.size ? text.data : "", text.size);
+    if (value)
+        return value;
+    struct buffer escaped = {0};
+    append_escaped(&escaped, text, false);
+    value = json_string(buffer_text(&escaped));
+    buffer_free(&escaped);
+    return value;
+}
+
+void tool_print_json(json_t *value)
+{
+    ASSERT(value);
+    json_dumpf(value, stdout, JSON_COMPACT | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(9));
+    putchar('\n');
+    fflush(stdout);
+    json_decref(value);
+}
+
+int64_t tool_monotonic_ms(void)
+{
+    return (int64_t)(uv_hrtime() / 1000000);
+}
+
+void tool_sleep_ms(int64_t duration_ms)
+{
+    uv_sleep((unsigned)MAX(duration_ms, 0));
+}
