@@ -2,6 +2,7 @@
 
 #include "base/number.h"
 
+#include <arpa/inet.h>
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -49,6 +50,19 @@ const char *address_text(const struct address *address, char room[ADDRESS_TEXT_B
             *at = '?';
     }
     return room;
+}
+
+bool address_equal(const struct address *a, const struct address *b)
+{
+    return a->port == b->port && strcmp(a->host, b->host) == 0;
+}
+
+bool address_is_loopback(const struct address *address)
+{
+    struct in_addr number;
+    if (inet_pton(AF_INET, address->host, &number))
+        return ntohl(number.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+    return !strcmp(address->host, "::1") || !strcmp(address->host, "localhost");
 }
 
 /* Leaves in `rest` what is before the last `mark`, and returns what is after it, or no data. */

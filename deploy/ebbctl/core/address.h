@@ -35,3 +35,6 @@ bool address_set(struct address *address, struct bytes host, int64_t port);
 
 /* HOST:PORT, safe to print, in `room`. */
 const char *address_text(const struct address *address, char room[ADDRESS_TEXT_BYTES]);
+
+bool address_equal(const struct address *a, const struct address *b);
+bool address_is_loopback(const struct address *address);

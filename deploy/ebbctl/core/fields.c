@@ -52,6 +52,8 @@ struct bytes field_replica(struct bytes info, size_t number, struct address *add
     snprintf(name, sizeof name, "slave%zu", number);
     struct bytes field = field_text(info, name);
     *address = (struct address){0};
-    address_set(address, field_part(field, "ip"), field_part_number(field, "port", 0));
+    struct bytes host = field_part(field, "ip");
+    if (!address_set(address, host, field_part_number(field, "port", 0)))
+        bytes_put(address->host, bytes_prefix(host, sizeof address->host - 1));
     return field;
 }

@@ -1,0 +1,260 @@
+/* Members are collected in the order of finding, each with a link to its parent, and sorted at the
+ * end. A master's list of replicas goes before a replica's word on its master, since the two may
+ * know each other by addresses that mean nothing here. */
+#include "core/topology.h"
+
+#include "base/memory.h"
+#include "core/fields.h"
+
+#include <uv.h>
+
+struct search {
+    const struct login *login;
+    struct topology *earlier; /* whose connections may be taken, or NULL */
+    struct topology found;
+    bool is_explored[TOPOLOGY_MOST_MEMBERS];
+};
+
+struct bytes member_text(const struct member *member, const char *field)
+{
+    return field_text(buffer_bytes(&member->info), field);
+}
+
+int64_t member_number(const struct member *member, const char *field, int64_t fallback)
+{
+    return field_number(buffer_bytes(&member->info), field, fallback);
+}
+
+bool member_is_master(const struct member *member)
+{
+    return bytes_is(member_text(member, "role"), "master");
+}
+
+bool member_is_replica(const struct member *member)
+{
+    return bytes_is(member_text(member, "role"), "slave");
+}
+
+bool member_is_ebb(const struct member *member)
+{
+    return member_text(member, "ebb_version").size > 0;
+}
+
+bool member_link_is_up(const struct member *member)
+{
+    return bytes_is(member_text(member, "master_link_status"), "up");
+}
+
+static bool take_info(struct member *member)
+{
+    member->info.size = 0;
+    member->asked_at_us = (int64_t)(uv_hrtime() / 1000);
+    const redisReply *reply = peer_ask(&member->peer, "INFO");
+    member->answered_at_us = (int64_t)(uv_hrtime() / 1000);
+    if (reply)
+        buffer_append(&member->info, reply_text(reply));
+    bool has_role = member_is_master(member) || member_is_replica(member);
+    if (reply && !has_role) {
+        buffer_printf(&member->peer.error, "%s",
+                      bytes_is(member_text(member, "redis_mode"), "sentinel")
+                          ? "it is a Sentinel; name one of the nodes that it watches"
+                          : "its INFO names no role");
+        member->info.size = 0;
+    }
+    member->state = has_role ? MEMBER_ANSWERED : MEMBER_UNREACHABLE;
+    return has_role;
+}
+
+bool member_ask_info(struct member *member)
+{
+    return member->state == MEMBER_ANSWERED && take_info(member);
+}
+
+static void member_free(struct member *member)
+{
+    peer_close(&member->peer);
+    buffer_free(&member->info);
+    buffer_free(&member->listing);
+}
+
+static size_t find_address(const struct topology *topology, const struct address *address)
+{
+    for (size_t i = 0; topology && i < topology->count; i++) {
+        if (address_equal(&topology->members[i].peer.address, address))
+            return i;
+    }
+    return NO_MEMBER;
+}
+
+static void dial(struct search *search, struct member *member, const struct address *address)
+{
+    size_t index = find_address(search->earlier, address);
+    struct member *old = index == NO_MEMBER ? NULL : &search->earlier->members[index];
+    if (old && old->state == MEMBER_ANSWERED) {
+        member->peer = old->peer;
+        old->peer = (struct peer){.address = *address};
+        old->state = MEMBER_UNREACHABLE;
+        take_info(member);
+    } else if (peer_open(&member->peer, address, search->login)) {
+        take_info(member);
+    }
+}
+
+/* The member at that address, which is dialled if it is new. NO_MEMBER if there is no room. */
+static size_t reach(struct search *search, const struct address *address)
+{
+    struct topology *found = &search->found;
+    size_t known = address->port ? find_address(found, address) : NO_MEMBER;
+    found->is_cut |= known == NO_MEMBER && found->count == TOPOLOGY_MOST_MEMBERS;
+    if (known != NO_MEMBER || found->is_cut)
+        return known;
+    struct member *member = &found->members[found->count];
+    *member = (struct member){
+        address->port ? MEMBER_UNREACHABLE : MEMBER_HAS_NO_PORT, {.address = *address}, NO_MEMBER};
+    address_text(address, member->peer.name);
+    if (address->port)
+        dial(search, member, address);
+    struct bytes run_id = member_text(member, "run_id");
+    for (size_t i = 0; run_id.size > 0 && i < found->count; i++) {
+        if (bytes_equal(run_id, member_text(&found->members[i], "run_id"))) {
+            member_free(member);
+            return i;
+        }
+    }
+    return found->count++;
+}
+
+/* A node that names a loopback address means its own machine. */
+static size_t reach_from(struct search *search, size_t from, struct address address)
+{
+    const struct address *own = &search->found.members[from].peer.address;
+    if (address_is_loopback(&address) && !address_is_loopback(own))
+        memcpy(address.host, own->host, sizeof address.host);
+    return reach(search, &address);
+}
+
+/* Refuses a second parent, and a circle. */
+static bool attach(struct search *search, size_t child, size_t parent)
+{
+    struct member *members = search->found.members;
+    if (child == NO_MEMBER || parent == NO_MEMBER || members[child].parent != NO_MEMBER)
+        return false;
+    for (size_t above = parent; above != NO_MEMBER; above = members[above].parent) {
+        if (above == child)
+            return false;
+    }
+    members[child].parent = parent;
+    return true;
+}
+
+static void walk_down(struct search *search, size_t index)
+{
+    if (index == NO_MEMBER || search->is_explored[index])
+        return;
+    search->is_explored[index] = true;
+    struct member *members = search->found.members;
+    for (size_t number = 0; !search->found.is_cut; number++) {
+        struct address address;
+        struct bytes listing = field_replica(buffer_bytes(&members[index].info), number, &address);
+        if (listing.size == 0)
+            return;
+        size_t child = reach_from(search, index, address);
+        if (attach(search, child, index))
+            buffer_append(&members[child].listing, listing);
+        walk_down(search, child);
+    }
+}
+
+static size_t explore(struct search *search, const struct address *start)
+{
+    size_t first = reach(search, start);
+    walk_down(search, first);
+    for (size_t index = first; index != NO_MEMBER;) {
+        const struct member *member = &search->found.members[index];
+        struct address address;
+        if (member->parent != NO_MEMBER || !member_is_replica(member) ||
+            !address_set(&address, member_text(member, "master_host"),
+                         member_number(member, "master_port", 0)))
+            break;
+        size_t master = reach_from(search, index, address);
+        walk_down(search, master);
+        attach(search, index, master);
+        index = member->parent;
+    }
+    return first;
+}
+
+static void place(const struct topology *found, size_t index, size_t parent, struct topology *out)
+{
+    size_t position = out->count++;
+    out->members[position] = found->members[index];
+    out->members[position].parent = parent;
+    out->members[position].depth = parent == NO_MEMBER ? 0 : out->members[parent].depth + 1;
+    if (index == found->start)
+        out->start = position;
+    for (size_t i = 0; i < found->count; i++) {
+        if (found->members[i].parent == index)
+            place(found, i, position, out);
+    }
+}
+
+static void begin(struct search *search, const struct login *login, struct topology *earlier)
+{
+    *search = (struct search){login, earlier};
+    search->found.members = memory_alloc(TOPOLOGY_MOST_MEMBERS * sizeof(struct member));
+}
+
+static void finish(struct search *search, struct topology *out)
+{
+    const struct topology *found = &search->found;
+    *out = (struct topology){memory_alloc(found->count * sizeof(struct member)),
+                             .is_cut = found->is_cut};
+    for (int wants_master = 1; wants_master >= 0; wants_master--) {
+        for (size_t i = 0; i < found->count; i++) {
+            const struct member *member = &found->members[i];
+            if (member->parent == NO_MEMBER && member_is_master(member) == wants_master)
+                place(found, i, NO_MEMBER, out);
+        }
+    }
+    memory_free(found->members);
+}
+
+bool topology_discover(struct topology *topology, const struct address *address,
+                       const struct login *login)
+{
+    struct search search;
+    begin(&search, login, NULL);
+    search.found.start = explore(&search, address);
+    finish(&search, topology);
+    return topology->members[topology->start].state == MEMBER_ANSWERED;
+}
+
+void topology_refresh(struct topology *topology, const struct login *login)
+{
+    struct topology earlier = *topology;
+    struct search search;
+    size_t moved_to[TOPOLOGY_MOST_MEMBERS];
+    begin(&search, login, &earlier);
+    for (size_t i = 0; i < earlier.count; i++) {
+        const struct address *address = &earlier.members[i].peer.address;
+        moved_to[i] = address->port ? explore(&search, address) : NO_MEMBER;
+    }
+    /* A replica that is gone stays where it was. */
+    for (size_t i = 0; i < earlier.count; i++) {
+        size_t parent = earlier.members[i].parent;
+        if (moved_to[i] != NO_MEMBER && parent != NO_MEMBER &&
+            search.found.members[moved_to[i]].state == MEMBER_UNREACHABLE)
+            attach(&search, moved_to[i], moved_to[parent]);
+    }
+    search.found.start = moved_to[earlier.start];
+    finish(&search, topology);
+    topology_free(&earlier);
+}
+
+void topology_free(struct topology *topology)
+{
+    for (size_t i = 0; i < topology->count; i++)
+        member_free(&topology->members[i]);
+    memory_free(topology->members);
+    *topology = (struct topology){0};
+}
