@@ -121,6 +121,7 @@ static void on_continue(struct link *link, const struct history_id *id)
             history_branch(&stream->history, *id, stream_offset(stream));
         feeds_close_all(node, "the stream goes on under a new id");
     }
+    node->stats.partial_syncs_taken++;
     log_event(&node->log, LOG_NOTICE, "Resuming from master %s:%d at offset %" PRId64, link->host,
               link->port, stream_offset(stream));
     link_start_streaming(link);
@@ -157,6 +158,7 @@ static void on_full_sync(struct link *link, const struct history_id *id)
     link->needs_backup = discards && node->config.on_new_history != NEW_HISTORY_FOLLOW;
     link->state = LINK_AWAITING_SNAPSHOT;
     node->feeds.last_full_sync_reason = reason;
+    node->stats.full_syncs_taken++;
     log_event(&node->log, LOG_NOTICE, "Full sync from master %s:%d: %s", link->host, link->port,
               reason);
 }

@@ -57,13 +57,16 @@ static int64_t staleness_us(struct node *node)
     return freshness_staleness_us(&probe_of(node)->freshness, &node->stream, node->monotonic_us);
 }
 
-static struct clock_report report_clock(struct node *node, int64_t period_us)
+static int64_t clock_width_us(const struct node *node)
 {
     const struct master_clock *clock = &probe_of(node)->clock;
+    return clock->is_known ? master_clock_width_us(clock, node->monotonic_us) : -1;
+}
+
+static struct clock_report report_clock(struct node *node, int64_t period_us)
+{
     probe_note_demand(probe_of(node), period_us);
-    return (struct clock_report){
-        data_time_us(node), clock->is_known ? master_clock_width_us(clock, node->monotonic_us) : -1,
-        staleness_us(node)};
+    return (struct clock_report){data_time_us(node), clock_width_us(node), staleness_us(node)};
 }
 
 /* The door has hidden the key. It stays until the master's DEL. */
@@ -76,6 +79,17 @@ static void on_overdue(struct node *node, struct open_key *key)
 static bool is_up(const struct node *node)
 {
     return link_of(node)->state == LINK_STREAMING;
+}
+
+static bool is_syncing(const struct node *node)
+{
+    return link_of(node)->state >= LINK_AWAITING_SNAPSHOT && link_of(node)->state <= LINK_SETTLING;
+}
+
+static struct link_report report_link(struct node *node)
+{
+    return (struct link_report){is_up(node), is_syncing(node), staleness_us(node),
+                                data_time_us(node), clock_width_us(node)};
 }
 
 static unsigned guarded_flags(const struct node *node)
@@ -172,18 +186,17 @@ static void describe(struct node *node, struct buffer *out)
 {
     struct link *link = link_of(node);
     int64_t offset = stream_offset(&node->stream);
-    bool is_syncing = link->state >= LINK_AWAITING_SNAPSHOT && link->state <= LINK_SETTLING;
     info_field(out, "role", "slave");
     info_field(out, "master_host", "%s", link->host);
     info_number(out, "master_port", link->port);
     info_field(out, "master_link_status", "%s", is_up(node) ? "up" : "down");
     info_number(out, "master_last_io_seconds_ago",
                 is_up(node) ? seconds_since(node, link->client->active_at_us) : -1);
-    info_count(out, "master_sync_in_progress", is_syncing);
+    info_count(out, "master_sync_in_progress", is_syncing(node));
     info_number(out, "slave_read_repl_offset",
                 offset + (is_up(node) ? (int64_t)fifo_size(&link->client->input) : 0));
     info_number(out, "slave_repl_offset", offset);
-    if (is_syncing)
+    if (is_syncing(node))
         describe_transfer(node, link, out);
     if (!is_up(node)) {
         info_number(out, "master_link_down_since_seconds",
@@ -223,6 +236,7 @@ const struct role replica_role = {
     .renew = renew,
     .data_time_us = data_time_us,
     .report_clock = report_clock,
+    .report_link = report_link,
     .on_overdue = on_overdue,
     .guarded_flags = guarded_flags,
     .refusal = refusal,

@@ -21,6 +21,7 @@ static uint64_t top_of(size_t bin)
 void histogram_add(struct histogram *histogram, uint64_t value)
 {
     histogram->count++;
+    histogram->sum += value;
     histogram->largest = MAX(histogram->largest, value);
     histogram->bins[bin_of(value)]++;
 }
@@ -34,4 +35,12 @@ uint64_t histogram_percentile(const struct histogram *histogram, double percent)
             return MIN(top_of(bin), histogram->largest);
     }
     return histogram->largest;
+}
+
+uint64_t histogram_count_below(const struct histogram *histogram, uint64_t limit)
+{
+    uint64_t count = 0;
+    for (size_t bin = 0, end = bin_of(limit); bin < end; bin++)
+        count += histogram->bins[bin];
+    return count;
 }

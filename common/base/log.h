@@ -4,6 +4,7 @@
 #include "base/bytes.h"
 
 enum log_level { LOG_DEBUG, LOG_VERBOSE, LOG_NOTICE, LOG_WARNING };
+enum log_format { LOG_AS_TEXT, LOG_AS_JSON };
 
 struct log {
     enum log_level level;
@@ -13,6 +14,7 @@ struct log {
     int64_t (*wall_us)(void *context);
     void (*write)(void *context, struct bytes line);
     void (*mirror)(enum log_level level, struct bytes message); /* may be NULL */
+    enum log_format format;
 };
 
 /* Control characters in the message are escaped, so that users' text cannot forge a line. */

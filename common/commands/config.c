@@ -102,7 +102,7 @@ static bool put_to_use(struct call *call, const struct config *wanted)
     const struct bytes *tls_name = find_flagged(call, SETTING_TLS);
     const struct bytes *path_name = find_flagged(call, SETTING_PROTECTED);
     struct buffer reason = {0};
-    size_t most_clients = reconfigure_most_clients(node->io);
+    size_t most_clients = reconfigure_most_clients(node);
     bool fine = true;
     if (wanted->maxclients > node->config.maxclients && (size_t)wanted->maxclients > most_clients) {
         buffer_printf(&reason,

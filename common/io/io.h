@@ -55,6 +55,18 @@ enum io_open_mode {
 
 typedef void io_name_fn(void *context, const char *name);
 
+struct io_http;
+
+enum { IO_HTTP_CONNECTIONS = 32, IO_HTTP_PATIENCE_S = 5 };
+
+struct io_http_answer {
+    unsigned status;
+    const char *content_type;
+    struct bytes body; /* copied at once */
+};
+
+typedef struct io_http_answer io_http_fn(void *context, const char *path);
+
 enum tls_clients {
     TLS_CLIENTS_ANY,
     TLS_CLIENTS_CERTIFIED,
@@ -124,6 +136,16 @@ struct io {
 
     /* Drops the socket's queued events too. */
     void (*close)(struct io *io, struct io_socket *socket);
+
+    /* An HTTP server for GET and HEAD; only a node with a metrics-port needs these. `watcher` is
+     * told when http_serve has work, which does not wait and asks `answer` for each request. */
+    int (*http_open)(struct io *io, struct io_watcher *watcher, struct io_http **http);
+    void (*http_serve)(struct io *io, struct io_http *http, io_http_fn *answer, void *context);
+    void (*http_close)(struct io *io, struct io_http *http);
+
+    /* Takes over an accepted socket, for one request. It is dropped after IO_HTTP_PATIENCE_S, or
+     * when it is the oldest of IO_HTTP_CONNECTIONS, so slow clients cannot keep others out. */
+    void (*http_take)(struct io *io, struct io_http *http, struct io_socket *socket);
 
     /* Files block. Once a node serves, it calls these from jobs, except to append to its log. A
      * file that is open outlives its name. */

@@ -173,6 +173,7 @@ struct io *uv_io_create(void)
     uv_sockets_install(&uv->io);
     uv_listeners_install(&uv->io);
     uv_files_install(&uv->io);
+    uv_http_install(&uv->io);
     list_init(&uv->ready_sockets);
     list_init(&uv->done_jobs);
     raise_descriptor_limit();

@@ -27,6 +27,7 @@ static inline struct uv_io *uv_io_of(struct io *io)
 void uv_sockets_install(struct io *io);
 void uv_listeners_install(struct io *io);
 void uv_files_install(struct io *io);
+void uv_http_install(struct io *io);
 
 bool uv_sockets_next_event(struct uv_io *uv, struct io_event *event);
 
@@ -34,6 +35,12 @@ bool uv_sockets_next_event(struct uv_io *uv, struct io_event *event);
  */
 struct io_socket *uv_sockets_adopt(struct io *io, int descriptor, char *path);
 int uv_sockets_descriptor(const struct io_socket *socket);
+
+/* Frees an accepted socket that was never watched, and returns its descriptor, still open. */
+int uv_sockets_release(struct io_socket *socket);
+
+/* Queues an event for the socket's watcher. */
+void uv_sockets_report(struct io_socket *socket, unsigned readiness);
 
 /* Sets what every TCP connection gets. */
 void uv_sockets_tune(const struct io *io, int descriptor);

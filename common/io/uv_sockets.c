@@ -30,7 +30,7 @@ struct io_socket {
 
 static void on_poll(uv_poll_t *poll, int status, int events);
 
-static void report(struct io_socket *socket, unsigned readiness)
+void uv_sockets_report(struct io_socket *socket, unsigned readiness)
 {
     socket->readiness |= readiness;
     list_append(&socket->uv->ready_sockets, &socket->ready_link);
@@ -123,6 +123,14 @@ int uv_sockets_descriptor(const struct io_socket *socket)
     return socket->descriptor;
 }
 
+int uv_sockets_release(struct io_socket *socket)
+{
+    int descriptor = socket->descriptor;
+    uv_close((uv_handle_t *)socket->poll, free_handle);
+    memory_free(socket);
+    return descriptor;
+}
+
 static int open_descriptor(const struct io *io, const struct addrinfo *address)
 {
     int descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
@@ -139,7 +147,7 @@ static void shake_hands(struct io_socket *socket)
     socket->error = MIN(result, 0);
     arm(socket);
     if (result <= 0)
-        report(socket, IO_READABLE | IO_WRITABLE);
+        uv_sockets_report(socket, IO_READABLE | IO_WRITABLE);
 }
 
 static bool configure_tls(struct io *io, const struct tls_settings *settings, struct buffer *error)
@@ -188,7 +196,7 @@ static void try_next_address(struct io_socket *socket)
         close(descriptor);
     }
     stop_connecting(socket);
-    report(socket, IO_READABLE | IO_WRITABLE);
+    uv_sockets_report(socket, IO_READABLE | IO_WRITABLE);
 }
 
 static void finish_connecting(struct io_socket *socket)
@@ -208,7 +216,7 @@ static void finish_connecting(struct io_socket *socket)
         return;
     }
     arm(socket);
-    report(socket, IO_WRITABLE);
+    uv_sockets_report(socket, IO_WRITABLE);
 }
 
 static void on_poll(uv_poll_t *poll, int status, int events)
@@ -221,10 +229,10 @@ static void on_poll(uv_poll_t *poll, int status, int events)
     } else if (status < 0) {
         /* libuv has stopped watching. The next read or write tells the owner what happened. */
         arm(socket);
-        report(socket, IO_READABLE | IO_WRITABLE);
+        uv_sockets_report(socket, IO_READABLE | IO_WRITABLE);
     } else {
-        report(socket, (events & UV_READABLE ? IO_READABLE : 0U) |
-                           (events & UV_WRITABLE ? IO_WRITABLE : 0U));
+        uv_sockets_report(socket, (events & UV_READABLE ? IO_READABLE : 0U) |
+                                      (events & UV_WRITABLE ? IO_WRITABLE : 0U));
     }
 }
 

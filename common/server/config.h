@@ -88,6 +88,8 @@ struct config {
     int64_t unixsocket_mode;
     int64_t tcp_backlog;
     int64_t tcp_keepalive_s;
+    int64_t metrics_port;
+    char *metrics_bind;
     int64_t tls_port;
     struct tls_settings tls;
     bool protected_mode;
@@ -110,6 +112,7 @@ struct config {
 
     int64_t databases;
     int64_t loglevel;
+    int64_t log_format;
     char *logfile;
     int64_t enable_debug_command;
     int64_t slowlog_slower_than_us;

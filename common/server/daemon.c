@@ -71,7 +71,7 @@ static bool configure(const struct daemon *daemon, struct config *config, int ar
 
 static void fit_descriptor_limit(struct node *node)
 {
-    size_t room = reconfigure_most_clients(node->io);
+    size_t room = reconfigure_most_clients(node);
     if (room >= (size_t)node->config.maxclients)
         return;
     node->config.maxclients = (int64_t)room;

@@ -54,23 +54,29 @@ static void info_server(struct node *node, struct buffer *out)
     info_field(out, "config_file", "%s", node->config.path);
 }
 
-static void info_clients(struct node *node, struct buffer *out)
+struct client_census info_count_clients(const struct node *node)
 {
-    size_t most_input = 0, most_output = 0, waiting = 0, timed = 0, of_replicas = 0;
+    struct client_census census = {0};
     LIST_EACH (link, &node->clients.all) {
         const struct client *client = client_in_all(link);
-        most_input = MAX(most_input, client->input.buffer.capacity);
-        most_output = MAX(most_output, fifo_size(&client->reply.out));
-        waiting += client->state != CLIENT_ACTIVE;
-        timed += client->timer.position != 0;
-        of_replicas += client->feed || client->asks_for_clock;
+        census.most_input_bytes = MAX(census.most_input_bytes, client->input.buffer.capacity);
+        census.most_output_bytes = MAX(census.most_output_bytes, fifo_size(&client->reply.out));
+        census.blocked += client->state != CLIENT_ACTIVE;
+        census.timed += client->timer.position != 0;
+        census.of_replicas += client->feed || client->asks_for_clock;
     }
-    info_count(out, "connected_clients", node->clients.count - of_replicas);
+    return census;
+}
+
+static void info_clients(struct node *node, struct buffer *out)
+{
+    struct client_census census = info_count_clients(node);
+    info_count(out, "connected_clients", node->clients.count - census.of_replicas);
     info_number(out, "maxclients", node->config.maxclients);
-    info_count(out, "client_recent_max_input_buffer", most_input);
-    info_count(out, "client_recent_max_output_buffer", most_output);
-    info_count(out, "blocked_clients", waiting);
-    info_count(out, "clients_in_timeout_table", timed);
+    info_count(out, "client_recent_max_input_buffer", census.most_input_bytes);
+    info_count(out, "client_recent_max_output_buffer", census.most_output_bytes);
+    info_count(out, "blocked_clients", census.blocked);
+    info_count(out, "clients_in_timeout_table", census.timed);
 }
 
 static void info_cpu(struct node *node, struct buffer *out)

@@ -3,25 +3,29 @@
 
 #include "io/io.h"
 #include "server/config.h"
+#include "server/endpoints.h"
 
 struct node;
+
+enum listener_kind { LISTENER_PLAIN, LISTENER_TLS, LISTENER_HTTP };
 
 struct listener {
     struct node *node;
     struct io_socket *socket;
     struct io_watcher watcher;
-    bool is_secure;
+    enum listener_kind kind;
 };
 
 struct listeners {
     size_t count;
-    struct listener each[2 * BIND_LIMIT + 1]; /* plain, TLS, and a Unix socket */
+    struct listener each[3 * BIND_LIMIT + 1]; /* of each kind, and a Unix socket */
+    struct endpoints endpoints;
 };
 
 /* Whether there is anything to listen on. */
 bool listeners_are_configured(const struct config *config, struct buffer *error);
 
-/* Binds the configured addresses. Connections wait until listeners_accept. */
+/* Binds the configured addresses. Connections, but for HTTP, wait until listeners_accept. */
 bool listeners_open(struct node *node, struct buffer *error);
 void listeners_accept(struct node *node);
 void listeners_close(struct node *node);

@@ -63,6 +63,7 @@ void node_apply_config(struct node *node)
     node->hz = config->hz;
     node->next_tick_us = MIN(node->next_tick_us, node->monotonic_us + US_PER_S / node->hz);
     node->log.level = (enum log_level)config->loglevel;
+    node->log.format = (enum log_format)config->log_format;
     node->store.limits = config->pack;
     node->store.frees_overwritten_later = config->lazy_server_del;
     node->store.access.counts_frequency = config->maxmemory_policy == EVICT_ALLKEYS_LFU ||

@@ -8,10 +8,13 @@
 /* For files that the node opens besides its clients. */
 enum { RESERVED_DESCRIPTORS = 32 };
 
-size_t reconfigure_most_clients(struct io *io)
+size_t reconfigure_most_clients(const struct node *node)
 {
-    size_t limit = io->usage(io).descriptor_limit;
-    return limit == 0 ? SIZE_MAX : MAX(limit, RESERVED_DESCRIPTORS + 1) - RESERVED_DESCRIPTORS;
+    size_t limit = node->io->usage(node->io).descriptor_limit;
+    size_t reserved = RESERVED_DESCRIPTORS;
+    if (node->config.metrics_port)
+        reserved += IO_HTTP_CONNECTIONS;
+    return limit == 0 ? SIZE_MAX : MAX(limit, reserved + 1) - reserved;
 }
 
 bool reconfigure_tls(struct io *io, const struct config *config, struct buffer *error)

@@ -9,7 +9,7 @@
 struct node;
 
 /* How many clients the limit on file descriptors leaves room for. */
-size_t reconfigure_most_clients(struct io *io);
+size_t reconfigure_most_clients(const struct node *node);
 
 /* Each of the others returns false with the cause in `error`, and leaves what was in use as it was.
  */

@@ -13,6 +13,15 @@ struct clock_report {
     int64_t staleness_us; /* of the node's data; -1 if it is not known */
 };
 
+/* How a replica stands with its master. */
+struct link_report {
+    bool is_up;
+    bool is_syncing;
+    int64_t staleness_us;   /* -1 if it is not known */
+    int64_t clock_us;       /* the master's, as in struct clock_report */
+    int64_t clock_width_us; /* -1 if it is not known */
+};
+
 struct role {
     const char *name; /* as HELLO says it */
     char log_letter;
@@ -30,6 +39,9 @@ struct role {
 
     /* For a replica that asks every `period_us`. */
     struct clock_report (*report_clock)(struct node *node, int64_t period_us);
+
+    /* NULL for a role that follows no master. */
+    struct link_report (*report_link)(struct node *node);
 
     /* A command met a key past its deadline: delete it, or leave it hidden. */
     void (*on_overdue)(struct node *node, struct open_key *key);

@@ -39,6 +39,12 @@ const struct setting settings[] = {
      "For each class: the unsent output that closes a client at once, and the amount that does "
      "after so many seconds."},
 
+    {"metrics-port", NULL, FIELD(number, metrics_port), "0",
+     "The TCP port for /metrics, /healthz and /readyz over HTTP; 0 is none.", RANGE(0, 65535),
+     AT_START},
+    {"metrics-bind", NULL, FIELD(addresses, metrics_bind), "127.0.0.1 -::1",
+     "The addresses for that port, written as for bind. It asks for no password.", AT_START},
+
     {"protected-mode", NULL, FIELD(flag, protected_mode), "yes",
      "While the default user needs no password, take connections from this machine only."},
     {"requirepass", NULL, FIELD(text, requirepass), "",
@@ -100,6 +106,9 @@ const struct setting settings[] = {
      AT_START},
     {"loglevel", NULL, FIELD(choice, loglevel), "notice", "The least important events to log.",
      CHOICES("debug", "verbose", "notice", "warning")},
+    {"log-format", NULL, FIELD(choice, log_format), "text",
+     "Each line of the server log is in Redis's layout, or a JSON object.",
+     CHOICES("text", "json")},
     {"logfile", NULL, FIELD(text, logfile), "", "Where to log; empty is standard output.",
      AT_START},
     {"enable-debug-command", NULL, FIELD(choice, enable_debug_command), "no",
