@@ -99,17 +99,22 @@ static void log_start(const struct daemon *daemon, struct node *node)
                   "password; give it one, or add \"user default off\"");
 }
 
+static enum service_phase phase_of(const struct node *node)
+{
+    if (node->shutdown.state != SHUTDOWN_NONE)
+        return SERVICE_STOPPING;
+    return node->loader.is_starting ? SERVICE_LOADING : SERVICE_SERVING;
+}
+
 static int serve(const struct daemon *daemon, struct node *node, struct service *service)
 {
     service_started(service, &node->config, &node->log);
     log_start(daemon, node);
     fit_descriptor_limit(node);
-    while (!node->is_stopped && node->loader.is_starting)
+    while (!node->is_stopped) {
+        service_report(service, phase_of(node), node->monotonic_us);
         node_turn(node);
-    if (!node->is_stopped)
-        service_ready(service);
-    while (!node->is_stopped)
-        node_turn(node);
+    }
     int status = node->exit_status;
     node_close(node);
     service_end(service, &node->config);

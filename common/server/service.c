@@ -14,6 +14,8 @@
 static const enum log_level WARNING = LOG_WARNING;
 #include <syslog.h>
 
+#define ONE_MORE_MINUTE "EXTEND_TIMEOUT_USEC=60000000"
+
 _Noreturn static void wait_for_start(int pipe_end, pid_t child)
 {
     char byte;
@@ -85,16 +87,24 @@ void service_started(struct service *service, const struct config *config, struc
         write_pid_file(service, config->pidfile, log);
     if (config->supervised == SUPERVISED_SYSTEMD && !service->notifies_systemd)
         log_event(log, WARNING, "supervised systemd has no effect: NOTIFY_SOCKET is not set");
-    if (service->notifies_systemd)
-        sd_notify(0, "STATUS=Loading the data");
     if (service->parent_pipe >= 0)
         leave_terminal(service);
 }
 
-void service_ready(const struct service *service)
+void service_report(struct service *service, enum service_phase phase, int64_t monotonic_us)
 {
-    if (service->notifies_systemd)
-        sd_notify(0, "READY=1\nSTATUS=Ready to accept connections");
+    /* A shutdown can be called off and STOPPING=1 cannot, so that waits for service_end. */
+    static const char *const messages[] = {
+        [SERVICE_LOADING] = "STATUS=Loading the data\n" ONE_MORE_MINUTE,
+        [SERVICE_SERVING] = "READY=1\nSTATUS=Ready to accept connections",
+        [SERVICE_STOPPING] = "STATUS=Shutting down\n" ONE_MORE_MINUTE,
+    };
+    if (!service->notifies_systemd ||
+        (phase == service->phase && monotonic_us < service->next_report_us))
+        return;
+    service->phase = phase;
+    service->next_report_us = phase == SERVICE_SERVING ? INT64_MAX : monotonic_us + US_PER_S;
+    sd_notify(0, messages[phase]);
 }
 
 void service_end(const struct service *service, const struct config *config)

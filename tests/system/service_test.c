@@ -199,21 +199,56 @@ static const char *next_notification(int socket)
     return text("%.*s", (int)size, message);
 }
 
-START_TEST(supervised_server_stays_in_front_and_notifies_systemd)
+/* Passes over the requests for more time, whose number depends on the machine. */
+static const char *next_change(int socket)
+{
+    const char *message = next_notification(socket);
+    while (strstr(message, "EXTEND_TIMEOUT_USEC="))
+        message = next_notification(socket);
+    return message;
+}
+
+/* For the servers that start until NOTIFY_SOCKET is unset. */
+static int listen_as_systemd(void)
 {
     struct sockaddr_un address = {AF_UNIX, "notify"};
     int notify = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     ck_assert(notify >= 0 && bind(notify, (struct sockaddr *)&address, sizeof address) == 0);
     setenv("NOTIFY_SOCKET", text("/proc/%d/cwd/notify", getpid()), true);
+    return notify;
+}
+
+START_TEST(supervised_server_stays_in_front_and_notifies_systemd)
+{
+    int notify = listen_as_systemd();
     struct server *master = start_master("--supervised auto --daemonize yes");
     EXPECT_INFO(master, "process_id", text("%d", master->pid));
-    EXPECT_TEXT(next_notification(notify), "STATUS=Loading...");
-    EXPECT_TEXT(next_notification(notify), "READY=1\n...");
+    EXPECT_TEXT(next_notification(notify), "STATUS=Loading the data\nEXTEND_TIMEOUT_USEC=...");
+    EXPECT_TEXT(next_change(notify), "READY=1\n...");
     server_stop(master);
-    EXPECT_TEXT(next_notification(notify), "STOPPING=1");
+    EXPECT_TEXT(next_change(notify), "STOPPING=1");
     close(notify);
     unsetenv("NOTIFY_SOCKET");
     EXPECT_TEXT(server_log(start_master("--supervised systemd")), "...NOTIFY_SOCKET is not set...");
+}
+END_TEST
+
+START_TEST(long_shutdown_keeps_asking_systemd_for_time_until_it_is_called_off)
+{
+    int notify = listen_as_systemd();
+    struct server *master = start_master("--supervised systemd --shutdown-timeout 600");
+    unsetenv("NOTIFY_SOCKET");
+    EXPECT_TEXT(next_change(notify), "READY=1\n...");
+    struct server *replica = start_replica(master, "");
+    server_freeze(replica);
+    EXPECT(master, "SET unacknowledged 1", "OK");
+    SEND(connect_to(master), "SHUTDOWN");
+    for (int i = 0; i < 2; i++)
+        EXPECT_TEXT(next_notification(notify), "STATUS=Shutting down\nEXTEND_TIMEOUT_USEC=...");
+    EXPECT(master, "SHUTDOWN ABORT", "OK");
+    EXPECT_TEXT(next_change(notify), "READY=1\n...");
+    server_thaw(replica);
+    close(notify);
 }
 END_TEST
 
@@ -231,6 +266,7 @@ int main(void)
         {unix_socket_serves_with_its_mode_and_is_removed_at_the_end},
         {daemonize_returns_once_the_port_is_bound_and_the_pid_file_written},
         {supervised_server_stays_in_front_and_notifies_systemd},
+        {long_shutdown_keeps_asking_systemd_for_time_until_it_is_called_off},
     };
     return run_system_tests("service", tests, COUNT_OF(tests));
 }
