@@ -1,10 +1,6 @@
 #include "server/unsupported.h"
 
-static const struct {
-    const char *feature;
-    const char *container; /* if the names are of its subcommands */
-    const char *names;     /* each with a space after it */
-} missing[] = {
+const struct missing_feature missing_features[] = {
     {"streams", NULL,
      "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup "
      "xrevrange xsetid xtrim "},
@@ -23,6 +19,7 @@ static const struct {
     {"computer art", NULL, "lolwut "},
     {"modules", NULL, "module "},
     {"cluster mode", NULL, "asking cluster migrate readonly readwrite restore-asking "},
+    {0},
 };
 
 static bool is_listed(const char *names, struct bytes name)
@@ -40,12 +37,12 @@ static bool is_listed(const char *names, struct bytes name)
 
 const char *unsupported_feature(const struct bytes *args, size_t argc)
 {
-    for (size_t i = 0; i < COUNT_OF(missing); i++) {
-        const char *container = missing[i].container;
+    for (const struct missing_feature *missing = missing_features; missing->feature; missing++) {
+        const char *container = missing->container;
         if (container
-                ? argc > 1 && bytes_is(args[0], container) && is_listed(missing[i].names, args[1])
-                : is_listed(missing[i].names, args[0]))
-            return missing[i].feature;
+                ? argc > 1 && bytes_is(args[0], container) && is_listed(missing->names, args[1])
+                : is_listed(missing->names, args[0]))
+            return missing->feature;
     }
     return NULL;
 }
