@@ -2,6 +2,8 @@
  * CMakeLists.txt. */
 #include "base/memory.h"
 
+#include "base/allocator_usage.h"
+
 #include <malloc.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -91,5 +93,20 @@ void memory_after_fork(void)
 #ifdef EBB_JEMALLOC
     bool enabled = true;
     mallctl("background_thread", NULL, NULL, &enabled, sizeof enabled);
+#endif
+}
+
+bool allocator_usage_read(struct allocator_usage *usage)
+{
+    *usage = (struct allocator_usage){0};
+#ifdef EBB_JEMALLOC
+    size_t size = sizeof(size_t);
+    /* The figures are as of the latest epoch. */
+    return mallctl("epoch", NULL, NULL, &(uint64_t){1}, sizeof(uint64_t)) == 0 &&
+           mallctl("stats.allocated", &usage->allocated_bytes, &size, NULL, 0) == 0 &&
+           mallctl("stats.active", &usage->active_bytes, &size, NULL, 0) == 0 &&
+           mallctl("stats.resident", &usage->resident_bytes, &size, NULL, 0) == 0;
+#else
+    return false;
 #endif
 }

@@ -44,6 +44,8 @@ struct io_usage {
     uint64_t system_bytes;
     int64_t user_cpu_us;
     int64_t system_cpu_us;
+    int64_t thread_user_cpu_us; /* the caller's share of those */
+    int64_t thread_system_cpu_us;
     size_t descriptor_limit;
 };
 

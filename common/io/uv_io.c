@@ -50,12 +50,18 @@ static void sleep_for(struct io *io, int64_t duration_us)
         continue;
 }
 
+static int64_t interval_us(struct timeval interval)
+{
+    return interval.tv_sec * US_PER_S + interval.tv_usec;
+}
+
 static struct io_usage usage(struct io *io)
 {
     (void)io;
-    struct rusage used = {0};
+    struct rusage used = {0}, by_thread = {0};
     struct rlimit descriptors = {0};
     size_t resident_bytes = 0;
+    getrusage(RUSAGE_THREAD, &by_thread);
     getrusage(RUSAGE_SELF, &used);
     getrlimit(RLIMIT_NOFILE, &descriptors);
     uv_resident_set_memory(&resident_bytes);
@@ -63,8 +69,10 @@ static struct io_usage usage(struct io *io)
         .pid = getpid(),
         .resident_bytes = resident_bytes,
         .system_bytes = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE),
-        .user_cpu_us = used.ru_utime.tv_sec * US_PER_S + used.ru_utime.tv_usec,
-        .system_cpu_us = used.ru_stime.tv_sec * US_PER_S + used.ru_stime.tv_usec,
+        .user_cpu_us = interval_us(used.ru_utime),
+        .system_cpu_us = interval_us(used.ru_stime),
+        .thread_user_cpu_us = interval_us(by_thread.ru_utime),
+        .thread_system_cpu_us = interval_us(by_thread.ru_stime),
         .descriptor_limit = descriptors.rlim_cur,
     };
 }

@@ -52,6 +52,7 @@ static void info_server(struct node *node, struct buffer *out)
     info_number(out, "hz", node->hz);
     info_number(out, "configured_hz", node->config.hz);
     info_field(out, "config_file", "%s", node->config.path);
+    info_count(out, "io_threads_active", 0);
 }
 
 struct client_census info_count_clients(const struct node *node)
@@ -77,6 +78,8 @@ static void info_clients(struct node *node, struct buffer *out)
     info_count(out, "client_recent_max_output_buffer", census.most_output_bytes);
     info_count(out, "blocked_clients", census.blocked);
     info_count(out, "clients_in_timeout_table", census.timed);
+    info_count(out, "tracking_clients", 0);
+    info_count(out, "cluster_connections", 0);
 }
 
 static void info_cpu(struct node *node, struct buffer *out)
@@ -87,6 +90,10 @@ static void info_cpu(struct node *node, struct buffer *out)
     /* There are no child processes. */
     info_field(out, "used_cpu_sys_children", "0.000000");
     info_field(out, "used_cpu_user_children", "0.000000");
+    info_field(out, "used_cpu_sys_main_thread", "%.6f",
+               (double)usage.thread_system_cpu_us / US_PER_S);
+    info_field(out, "used_cpu_user_main_thread", "%.6f",
+               (double)usage.thread_user_cpu_us / US_PER_S);
 }
 
 static void info_cluster(struct node *node, struct buffer *out)

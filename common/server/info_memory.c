@@ -1,3 +1,4 @@
+#include "base/allocator_usage.h"
 #include "base/memory.h"
 #include "server/footprint.h"
 #include "server/info.h"
@@ -25,6 +26,21 @@ static double ratio(size_t part, size_t whole)
     return whole ? (double)part / (double)whole : 0;
 }
 
+static void describe_allocator(struct buffer *out)
+{
+    struct allocator_usage usage;
+    if (!allocator_usage_read(&usage))
+        return;
+    size_t allocated = usage.allocated_bytes, active = usage.active_bytes;
+    info_count(out, "allocator_allocated", allocated);
+    info_count(out, "allocator_active", active);
+    info_count(out, "allocator_resident", usage.resident_bytes);
+    info_field(out, "allocator_frag_ratio", "%.2f", ratio(active, allocated));
+    info_number(out, "allocator_frag_bytes", (int64_t)active - (int64_t)allocated);
+    info_field(out, "allocator_rss_ratio", "%.2f", ratio(usage.resident_bytes, active));
+    info_number(out, "allocator_rss_bytes", (int64_t)usage.resident_bytes - (int64_t)active);
+}
+
 void info_memory(struct node *node, struct buffer *out)
 {
     struct footprint footprint = footprint_measure(node);
@@ -49,6 +65,7 @@ void info_memory(struct node *node, struct buffer *out)
     size_fields(out, "maxmemory", (uint64_t)node->config.maxmemory_bytes);
     info_field(out, "maxmemory_policy", "%s",
                config_find(BYTES("maxmemory-policy"))->choices[node->config.maxmemory_policy]);
+    describe_allocator(out);
     info_field(out, "mem_fragmentation_ratio", "%.2f", ratio(usage.resident_bytes, used));
     info_number(out, "mem_fragmentation_bytes", (int64_t)usage.resident_bytes - (int64_t)used);
     info_count(out, "mem_not_counted_for_evict", footprint_uncounted_bytes(node));
@@ -57,6 +74,7 @@ void info_memory(struct node *node, struct buffer *out)
     info_count(out, "mem_clients_slaves", footprint.replica_bytes);
     info_count(out, "mem_clients_normal", footprint.client_bytes);
     info_field(out, "mem_allocator", "%s", memory_allocator_name());
+    info_count(out, "active_defrag_running", 0);
     info_count(out, "lazyfree_pending_objects", lazyfree_pending(node).objects);
     info_count(out, "lazyfreed_objects", node->stats.lazyfreed_objects);
 }

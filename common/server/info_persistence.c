@@ -26,10 +26,11 @@ static void describe_log(const struct node *node, struct buffer *out)
     const struct aof_rewrite *rewrite = &aof->rewrite;
     bool is_running = rewrite->state != REWRITE_IDLE;
     bool is_backing_off = rewrite->not_before_us > node->monotonic_us;
+    bool is_scheduled = rewrite->is_wanted && (is_running || is_backing_off);
     info_count(out, "aof_enabled", node->config.appendonly);
     info_count(out, "aof_rewrite_in_progress",
                is_running || (rewrite->is_wanted && !is_backing_off));
-    info_count(out, "aof_rewrite_scheduled", rewrite->is_wanted && (is_running || is_backing_off));
+    info_count(out, "aof_rewrite_scheduled", is_scheduled);
     info_number(out, "aof_last_rewrite_time_sec",
                 rewrite->last_duration_us < 0 ? -1 : rewrite->last_duration_us / US_PER_S);
     info_number(out, "aof_current_rewrite_time_sec",
@@ -45,6 +46,8 @@ static void describe_log(const struct node *node, struct buffer *out)
     info_number(out, "aof_buffer_length",
                 aof->file ? stream_offset(&node->stream) - aof->written_offset : 0);
     info_count(out, "aof_pending_bio_fsync", aof->sync.file != NULL);
+    info_count(out, "aof_pending_rewrite", is_scheduled);
+    info_count(out, "aof_delayed_fsync", 0); /* no write is put off for a sync */
     info_number(out, "aof_synced_offset", aof->synced_offset);
 }
 

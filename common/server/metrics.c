@@ -21,6 +21,9 @@ static void write_node(struct node *node, struct exposition *page)
                       node->loader.is_starting);
     exposition_single(page, "process_cpu_seconds_total", "User and system time of all threads.",
                       exposition_seconds(usage.user_cpu_us + usage.system_cpu_us));
+    exposition_single(page, "ebb_loop_cpu_seconds_total",
+                      "The same, of the one thread that runs commands.",
+                      exposition_seconds(usage.thread_user_cpu_us + usage.thread_system_cpu_us));
     exposition_single(page, "process_resident_memory_bytes", "Resident memory.",
                       (double)usage.resident_bytes);
 }
