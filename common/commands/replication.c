@@ -66,6 +66,14 @@ static bool set_option(struct call *call, struct bytes name, struct bytes value)
         if (!call_integer_in(call, value, 0, 1, NULL, &number))
             return false;
         offer->wants_snapshot_only = number;
+    } else if (bytes_is(name, "rdb-filter-only") && !call->client->feed) {
+        /* What to keep in the snapshot: nothing, or the functions, of which ebb has none. */
+        if (value.size > 0 && !bytes_is(value, "functions")) {
+            reply_error(call->reply, "ERR Unsupported rdb-filter-only option: %.*s",
+                        BYTES_SHOWN(value));
+            return false;
+        }
+        offer->wants_no_keys = true;
     } else {
         reply_error(call->reply, "ERR Unrecognized REPLCONF option: %.*s", BYTES_SHOWN(name));
         return false;

@@ -108,16 +108,21 @@ static void put_db_sizes(struct rdb_section *section, const struct dataset *data
     }
 }
 
+static void put_header(struct rdb_output *out)
+{
+    buffer_printf(&out->buffer, "REDIS%04d", RDB_VERSION);
+    put_aux(out, "redis-ver", BYTES(REDIS_VERSION));
+    put_aux(out, "ebb-ver", BYTES(EBB_VERSION));
+    put_aux_number(out, "redis-bits", 64);
+}
+
 void rdb_writer_start(struct rdb_writer *writer, struct store *store,
                       const struct rdb_position *position, struct rdb_options options)
 {
     struct rdb_section empty = {.out.compresses = options.compresses, .db = NO_DB};
     *writer = (struct rdb_writer){empty, empty, .options = options, .access = &store->access};
     struct rdb_output *out = &writer->main.out;
-    buffer_printf(&out->buffer, "REDIS%04d", RDB_VERSION);
-    put_aux(out, "redis-ver", BYTES(REDIS_VERSION));
-    put_aux(out, "ebb-ver", BYTES(EBB_VERSION));
-    put_aux_number(out, "redis-bits", 64);
+    put_header(out);
     put_aux_number(out, "ctime", store->now_ms / MS_PER_S);
     if (position->known)
         put_position(out, position);
@@ -140,6 +145,14 @@ void rdb_writer_finish(struct rdb_writer *writer, struct buffer *to)
     put_code(&writer->main.out, RDB_END);
     rdb_writer_drain(writer, to);
     buffer_append(to, (struct bytes){(const char *)&writer->checksum, sizeof writer->checksum});
+}
+
+void rdb_write_empty(struct buffer *to)
+{
+    struct rdb_writer writer = {.options.has_checksum = true};
+    put_header(&writer.main.out);
+    rdb_writer_finish(&writer, to);
+    rdb_writer_free(&writer);
 }
 
 void rdb_writer_free(struct rdb_writer *writer)

@@ -29,6 +29,9 @@ struct rdb_writer {
 void rdb_writer_start(struct rdb_writer *writer, struct store *store,
                       const struct rdb_position *position, struct rdb_options options);
 
+/* A whole snapshot that holds no keys. */
+void rdb_write_empty(struct buffer *to);
+
 /* Moves what has been produced to `to`. */
 void rdb_writer_drain(struct rdb_writer *writer, struct buffer *to);
 

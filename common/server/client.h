@@ -51,6 +51,7 @@ struct replica_offer {
     bool takes_eof_mark;
     bool takes_new_id;
     bool wants_snapshot_only;
+    bool wants_no_keys; /* in its snapshot */
 };
 
 struct client {

@@ -15,10 +15,53 @@ static bool can_join(const struct node *node)
            snapshot->position.offset >= retention_first_offset(node);
 }
 
+static void begin(struct feed *feed, const struct history_id *id, int64_t offset)
+{
+    feed->state = FEED_SENDING_SNAPSHOT;
+    feed->offset = feed->safe_offset = offset;
+    if (feed->used_psync)
+        reply_status(&feed->client->reply, "FULLRESYNC %s %" PRId64, id->text, offset);
+}
+
+static void finish(struct feed *feed)
+{
+    struct client *client = feed->client;
+    file_reader_free(feed->snapshot);
+    feed->snapshot = NULL;
+    feed->state = FEED_AWAITING_ACK;
+    if (feed->uses_mark)
+        reply_raw(&client->reply, bytes_from(feed->mark.text));
+    if (client->offer.wants_snapshot_only)
+        client_close_after_reply(client);
+    else if (!feed->uses_mark)
+        feed_go_online(feed);
+}
+
+/* So that watching the stream, as redis-cli --replica does, costs no walk and no file. */
+static void send_empty_snapshot(struct feed *feed)
+{
+    struct client *client = feed->client;
+    struct stream *stream = &client->node->stream;
+    struct buffer snapshot = {0};
+    rdb_write_empty(&snapshot);
+    stream->must_select = true;
+    begin(feed, &stream->history.id, stream_offset(stream));
+    buffer_printf(&client->reply.out.buffer, "$%zu\r\n", snapshot.size);
+    reply_raw(&client->reply, buffer_bytes(&snapshot));
+    buffer_free(&snapshot);
+    finish(feed);
+    client_wrote(client);
+}
+
 void feed_await_snapshot(struct feed *feed)
 {
     struct client *client = feed->client;
     struct node *node = client->node;
+    if (client->offer.wants_no_keys) {
+        if (node->stream.unit_depth == 0)
+            send_empty_snapshot(feed);
+        return;
+    }
     bool uses_mark = client->offer.takes_eof_mark && node->config.repl_diskless_sync;
     int64_t start_us =
         feed->created_at_us + (uses_mark ? node->config.repl_sync_delay_s * US_PER_S : 0);
@@ -29,14 +72,10 @@ void feed_await_snapshot(struct feed *feed)
     if (!can_join(node))
         return;
     const struct rdb_position *position = &node->snapshot.position;
-    feed->state = FEED_SENDING_SNAPSHOT;
-    feed->offset = feed->safe_offset = position->offset;
+    begin(feed, &position->history.id, position->offset);
     feed->snapshot = file_reader_follow(node->snapshot.file->shared);
     feed->uses_mark = uses_mark;
     feed->mark = node_random_id(node);
-    if (feed->used_psync)
-        reply_status(&client->reply, "FULLRESYNC %s %" PRId64, position->history.id.text,
-                     position->offset);
     client_wrote(client);
 }
 
@@ -60,20 +99,6 @@ static bool send_header(struct feed *feed)
     else if (file->is_whole)
         buffer_printf(out, "$%" PRIu64 "\r\n", file->size);
     return feed->has_header = feed->uses_mark || file->is_whole;
-}
-
-static void finish(struct feed *feed)
-{
-    struct client *client = feed->client;
-    file_reader_free(feed->snapshot);
-    feed->snapshot = NULL;
-    feed->state = FEED_AWAITING_ACK;
-    if (feed->uses_mark)
-        reply_raw(&client->reply, bytes_from(feed->mark.text));
-    if (client->offer.wants_snapshot_only)
-        client_close_after_reply(client);
-    else if (!feed->uses_mark)
-        feed_go_online(feed);
 }
 
 void feed_send_snapshot(struct feed *feed)

@@ -90,6 +90,37 @@ START_TEST(sync_sends_a_snapshot_and_the_stream)
 }
 END_TEST
 
+static const char *const keyless_requests[] = {"SYNC", "PSYNC ? -1"};
+
+START_TEST(filter_gives_the_stream_without_a_walk)
+{
+    struct server *master = start_master("--repl-ping-replica-period 600");
+    RUN(master, "SELECT 2; SET before sync");
+    EXPECT(master, "REPLCONF rdb-filter-only keys",
+           "-ERR Unsupported rdb-filter-only option: keys");
+    struct wire *link = wire_connect(master->port);
+    EXPECT_RAW(link, "REPLCONF capa eof rdb-filter-only \"\"\r\n", "+OK\r\n");
+    wire_send(link, resp(keyless_requests[_i]));
+    if (_i == 1)
+        EXPECT_TEXT(wire_line(link), full_resync_line(master));
+    expect_snapshot(take_sized_snapshot(link), 0);
+    RUN(master, "SET after sync");
+    EXPECT_STREAM(link, "SELECT 2; SET after sync");
+    EXPECT_INFO(master, "rdb_saves", "0");
+}
+END_TEST
+
+START_TEST(filter_for_functions_alone_gives_an_empty_file)
+{
+    struct server *master = start_master("");
+    RUN(master, "SET key value");
+    struct wire *link = introduce(master, "rdb-only 1 rdb-filter-only functions");
+    wire_send(link, "SYNC\r\n");
+    expect_snapshot(take_sized_snapshot(link), 0);
+    AWAIT_INFO(master, "connected_slaves", "0");
+}
+END_TEST
+
 START_TEST(psync_resends_exactly_what_was_missed)
 {
     struct server *master = start_master("--repl-ping-replica-period 600");
@@ -180,6 +211,8 @@ int main(void)
         {full_sync_ends_with_a_mark_and_the_stream_follows_the_ack},
         {full_sync_announces_its_size_when_either_side_wants_that, COUNT_OF(sized_framings)},
         {sync_sends_a_snapshot_and_the_stream},
+        {filter_gives_the_stream_without_a_walk, COUNT_OF(keyless_requests)},
+        {filter_for_functions_alone_gives_an_empty_file},
         {psync_resends_exactly_what_was_missed},
         {psync_that_cannot_be_served_becomes_a_full_sync},
         {sync_delay_lets_replicas_share_one_snapshot},
