@@ -27,6 +27,8 @@ static bool take_value(const struct option_row *row, const char *value)
         *row->flag = true;
     } else if (row->text) {
         *row->text = value;
+    } else if (row->texts) {
+        words_add(row->texts, bytes_from(value));
     } else if (number_parse(bytes_from(value), &number) && number >= row->least &&
                number <= row->most) {
         *row->number = number;

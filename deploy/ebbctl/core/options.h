@@ -1,9 +1,10 @@
 /* A subcommand's command line, read by a table that also gives its --help. */
 #pragma once
 
+#include "base/words.h"
 #include "core/tool.h"
 
-/* Exactly one of `flag`, `text` and `number` is set. A table ends with a row of zeroes. */
+/* Exactly one of `flag`, `text`, `number` and `texts` is set. A table ends with a row of zeroes. */
 struct option_row {
     const char *name;
     const char *value_name; /* NULL for a flag */
@@ -12,6 +13,7 @@ struct option_row {
     const char **text;
     int64_t *number;
     int64_t least, most; /* of a number */
+    struct words *texts; /* for an option that may be repeated */
 };
 
 /* Fills in what the rows of `tables`, which ends with NULL, point to, and exactly `operand_count`
