@@ -1,0 +1,227 @@
+#include "chaos/child.h"
+
+#include "core/tool.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <limits.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+#include <uv.h>
+
+enum { VERSION_TIMEOUT_MS = 30000, REMOVAL_ATTEMPTS = 50 };
+
+static bool is_program(struct bytes folder, const char *name, struct buffer *path)
+{
+    struct stat status;
+    path->size = 0;
+    buffer_printf(path, "%.*s%s%s", (int)folder.size, folder.data, folder.size ? "/" : "", name);
+    return stat(buffer_text(path), &status) == 0 && S_ISREG(status.st_mode) &&
+           access(path->data, X_OK) == 0;
+}
+
+bool child_find_program(const char *name, struct buffer *path)
+{
+    if (strchr(name, '/'))
+        return is_program(BYTES(""), name, path);
+    char own[PATH_MAX];
+    size_t size = sizeof own;
+    if (uv_exepath(own, &size) == 0 &&
+        is_program((struct bytes){own, (size_t)(strrchr(own, '/') - own)}, name, path))
+        return true;
+    for (const char *folders = getenv("PATH"); folders && *folders;) {
+        struct bytes folder = {folders, strcspn(folders, ":")};
+        if (folder.size > 0 && is_program(folder, name, path))
+            return true;
+        folders += folder.size + (folders[folder.size] == ':');
+    }
+    return false;
+}
+
+/* The new process has left the terminal's group, and with it Ctrl-C, and has no handler of ours. */
+static pid_t fork_apart(void)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    sigprocmask(SIG_SETMASK, &all, &before);
+    pid_t pid = fork();
+    if (pid >= 0)
+        setpgid(pid, pid);
+    for (int number = 1; pid == 0 && number < NSIG; number++) {
+        signal(number, SIG_IGN); /* discards one that is pending */
+        signal(number, SIG_DFL);
+    }
+    sigprocmask(SIG_SETMASK, &before, NULL);
+    return pid;
+}
+
+/* Not uv_spawn, which cannot ask for the child's death at its parent's. */
+pid_t child_start(const char *program, const char *argument, int output)
+{
+    pid_t parent = getpid(), pid = fork_apart();
+    if (pid != 0)
+        return pid;
+    if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != parent)
+        _exit(127);
+    dup2(output, STDOUT_FILENO);
+    dup2(output, STDERR_FILENO);
+    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
+    closefrom(STDERR_FILENO + 1);
+    execl(program, program, argument, (char *)NULL);
+    dprintf(STDERR_FILENO, "cannot run it: %s\n", strerror(errno));
+    _exit(127);
+}
+
+void child_ask_version(const char *program, struct buffer *version)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0)
+        return;
+    pid_t pid = child_start(program, "--version", ends[1]);
+    close(ends[1]);
+    struct pollfd readable = {ends[0], POLLIN};
+    for (char c; version->size < 200 && poll(&readable, 1, VERSION_TIMEOUT_MS) > 0 &&
+                 read(ends[0], &c, 1) == 1 && c != '\n';)
+        buffer_append_byte(version, (uint8_t)c);
+    close(ends[0]);
+    child_kill(pid);
+}
+
+void child_signal(pid_t pid, int signal_number)
+{
+    if (pid > 0)
+        kill(-pid, signal_number);
+}
+
+static void reap(pid_t pid)
+{
+    while (pid > 0 && waitpid(pid, NULL, 0) < 0 && errno == EINTR)
+        continue;
+}
+
+void child_kill(pid_t pid)
+{
+    child_signal(pid, SIGKILL);
+    reap(pid);
+}
+
+bool child_has_ended(pid_t pid, struct buffer *how)
+{
+    siginfo_t end = {0};
+    if (waitid(P_PID, (id_t)pid, &end, WEXITED | WNOHANG | WNOWAIT) != 0 || end.si_pid == 0)
+        return false;
+    if (end.si_code == CLD_EXITED)
+        buffer_printf(how, "exited with status %d", end.si_status);
+    else
+        buffer_printf(how, "died of signal %d (%s)", end.si_status, strsignal(end.si_status));
+    child_kill(pid); /* what it forked, while the group's number is still ours */
+    return true;
+}
+
+int64_t child_resident_bytes(pid_t pid)
+{
+    char text[128];
+    snprintf(text, sizeof text, "/proc/%d/statm", pid);
+    FILE *file = fopen(text, "re");
+    if (!file)
+        return -1;
+    const char *pages = fgets(text, sizeof text, file) ? strchr(text, ' ') : NULL;
+    fclose(file);
+    return pages ? strtoll(pages, NULL, 10) * sysconf(_SC_PAGESIZE) : -1;
+}
+
+int64_t child_descriptor_count(pid_t pid)
+{
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/fd", pid);
+    DIR *folder = opendir(path);
+    if (!folder)
+        return -1;
+    int64_t count = 0;
+    for (const struct dirent *entry; (entry = readdir(folder));)
+        count += entry->d_name[0] != '.';
+    closedir(folder);
+    return count;
+}
+
+/* A socket that is bound and does not listen keeps others from being given the port, and lets in
+ * a server that asks for it with SO_REUSEADDR. */
+int child_reserve_port(int *port)
+{
+    struct sockaddr_in address;
+    socklen_t size = sizeof address;
+    int yes = 1, holder = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (holder < 0)
+        return -1;
+    uv_ip4_addr("127.0.0.1", *port, &address);
+    if (setsockopt(holder, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes) != 0 ||
+        bind(holder, (struct sockaddr *)&address, size) != 0 ||
+        getsockname(holder, (struct sockaddr *)&address, &size) != 0) {
+        int error = errno;
+        close(holder);
+        errno = error;
+        return -1;
+    }
+    *port = ntohs(address.sin_port);
+    return holder;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *place)
+{
+    (void)status, (void)type, (void)place;
+    remove(path);
+    return 0;
+}
+
+static _Noreturn void be_janitor(const char *path, int lifeline)
+{
+    char nothing;
+    signal(SIGTERM, SIG_IGN);
+    signal(SIGHUP, SIG_IGN);
+    dup2(lifeline, STDIN_FILENO);
+    closefrom(STDIN_FILENO + 1);
+    while (read(STDIN_FILENO, &nothing, 1) < 0 && errno == EINTR)
+        continue;
+    /* If ebbctl was killed, its nodes may write for a moment more. */
+    for (int i = 0; i < REMOVAL_ATTEMPTS && access(path, F_OK) == 0; i++) {
+        tool_sleep_ms(i ? 100 : 0);
+        nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
+    }
+    _exit(0);
+}
+
+bool scratch_create(struct scratch *scratch, bool is_kept)
+{
+    const char *parent = getenv("TMPDIR");
+    char absolute[PATH_MAX];
+    int ends[2];
+    if (!realpath(parent && *parent ? parent : "/tmp", absolute))
+        return false;
+    buffer_printf(&scratch->path, "%s/ebb-chaos-XXXXXX", absolute);
+    if (!mkdtemp((char *)buffer_text(&scratch->path)))
+        return false;
+    if (is_kept)
+        return true;
+    if (pipe2(ends, O_CLOEXEC) != 0 || (scratch->janitor = fork_apart()) < 0) {
+        rmdir(scratch->path.data);
+        return false;
+    }
+    if (scratch->janitor == 0)
+        be_janitor(scratch->path.data, ends[0]);
+    close(ends[0]);
+    scratch->lifeline = ends[1];
+    return true;
+}
+
+void scratch_release(struct scratch *scratch)
+{
+    if (scratch->janitor > 0)
+        close(scratch->lifeline);
+    reap(scratch->janitor);
+    buffer_free(&scratch->path);
+}

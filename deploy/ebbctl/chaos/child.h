@@ -1,0 +1,42 @@
+/* The processes, ports and folder that a run borrows from the system. None outlives ebbctl, however
+ * it ends. */
+#pragma once
+
+#include "base/buffer.h"
+
+#include <sys/types.h>
+
+/* Looks beside this executable, and then on PATH; a name with a slash is taken as it is. */
+bool child_find_program(const char *name, struct buffer *path);
+
+/* Starts `program argument` in a process group of its own, writing to `output`. -1 on failure. */
+pid_t child_start(const char *program, const char *argument, int output);
+
+/* Appends the first line that the program prints for --version. */
+void child_ask_version(const char *program, struct buffer *version);
+
+void child_signal(pid_t pid, int signal_number);
+
+/* Returns once it is gone. */
+void child_kill(pid_t pid);
+
+/* If the process has ended, reaps it and appends how, as in "exited with status 1". */
+bool child_has_ended(pid_t pid, struct buffer *how);
+
+/* These return -1 if the process is gone. */
+int64_t child_resident_bytes(pid_t pid);
+int64_t child_descriptor_count(pid_t pid);
+
+/* Keeps a port of loopback for a server, also while that is down. If `*port` is 0, picks a free
+ * one. Returns a descriptor to close afterwards, or -1 with errno set. */
+int child_reserve_port(int *port);
+
+struct scratch {
+    struct buffer path;
+    pid_t janitor; /* removes the folder when `lifeline` closes; 0 if the folder is kept */
+    int lifeline;
+};
+
+/* Makes a temporary folder. Returns false with errno set. */
+bool scratch_create(struct scratch *scratch, bool is_kept);
+void scratch_release(struct scratch *scratch);

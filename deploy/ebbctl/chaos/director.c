@@ -1,0 +1,161 @@
+/* Plays the plan. Its clock stands still while a step waits, so on a slow machine the steps keep
+ * their order and the gaps between them. */
+#include "chaos/lab.h"
+#include "chaos/workload.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+static void note_exemptions(struct lab *lab)
+{
+    struct promise *promises = lab->promises;
+    bool has_bound = false;
+    EACH_NODE (node, lab)
+        has_bound |= node->staleness_bound_ms > 0;
+    if (!has_bound)
+        promises[PROMISE_FRESH].exemption =
+            lab->is_ebb ? "replica-max-staleness-ms is 0" : "Redis has no such bound";
+    if (!lab->is_ebb)
+        promises[PROMISE_TOKEN].exemption = "Redis has no tokens";
+    if (!lab->settings.survives_kill)
+        promises[PROMISE_DURABLE].exemption = "with these settings a crash may lose writes";
+    if (lab->settings.evicts)
+        promises[PROMISE_KEPT].exemption = promises[PROMISE_WHOLE].exemption =
+            "keys may be evicted";
+    for (int id = 0; lab->options.has_no_workload && id <= PROMISE_DURABLE; id++)
+        promises[id].exemption = "it needs the workload";
+    if (!lab->plan->path)
+        promises[PROMISE_SCENARIO].exemption = "there is no scenario";
+}
+
+static void end_episode(struct lab *lab, const struct step *step)
+{
+    for (size_t i = lab->episode_count; i-- > 0;) {
+        struct episode *episode = &lab->episodes[i];
+        if (episode->step->node == step->node && episode->step->action == step->action) {
+            episode->end_at_ms = lab_at_ms(lab);
+            episode->is_over = true;
+            return;
+        }
+    }
+}
+
+static void play_fault(struct lab *lab, const struct step *step, const char *text)
+{
+    struct lab_node *node = &lab->nodes[step->node];
+    if (step->is_end) {
+        lab_say(lab, "%s %s",
+                step->action == ACTION_KILL     ? "restart"
+                : step->action == ACTION_FREEZE ? "thaw"
+                                                : "mend the link of",
+                node->name);
+        lab_end_fault(lab, step);
+    } else {
+        lab_say(lab, "%s%s", text, node == lab->master ? " (the master)" : "");
+        lab->episodes[lab->episode_count++] =
+            (struct episode){step, lab_at_ms(lab), .was_master = node == lab->master};
+        lab_begin_fault(lab, step);
+    }
+    if (step->action == ACTION_HANDOVER && node == lab->master)
+        lab_say(lab, "  %s is the master, on port %d", node->name, node->port);
+    if (step->is_end || step->action == ACTION_HANDOVER)
+        end_episode(lab, step);
+}
+
+static void play(struct lab *lab, const struct step *step)
+{
+    struct buffer text = {0}, answer = {0};
+    plan_describe(step, &text);
+    if (step->action < ACTION_SEND) {
+        play_fault(lab, step, buffer_text(&text));
+    } else if (step->action == ACTION_SEND) {
+        bool is_answered = lab_ask(&lab->nodes[step->node], &answer, "%s", step->subject);
+        lab_say(lab, "%s: %.*s", buffer_text(&text), BYTES_SHOWN(buffer_bytes(&answer)));
+        if (is_answered && *buffer_text(&answer) == '-' && !strtod(answer.data, NULL))
+            lab_check(lab, PROMISE_SCENARIO, false, "%s:%zu: %s: the reply is %s", lab->plan->path,
+                      step->line, text.data, answer.data);
+    } else {
+        lab_expect(lab, step);
+    }
+    buffer_free(&text);
+    buffer_free(&answer);
+}
+
+static bool pass_time(struct lab *lab, int64_t duration_ms)
+{
+    for (int64_t until = lab->awake_ms + duration_ms; lab_wait(lab, until);)
+        continue;
+    return !lab->is_stopped;
+}
+
+static bool ask_digest(struct lab_node *node, struct buffer *digest)
+{
+    bool is_given = lab_ask(node, digest, "DEBUG DIGEST") && *buffer_text(digest) != '-';
+    return is_given || lab_check(node->lab, PROMISE_CONVERGE, false, "%s gave no digest: %s",
+                                 node->name, buffer_text(digest));
+}
+
+/* A pause holds expiry, and the writes of a user's application too. */
+static void compare_nodes(struct lab *lab)
+{
+    struct buffer wanted = {0}, state = {0};
+    struct lab_node *master = lab->master;
+    lab_ask(master, &state, "CLIENT PAUSE %" PRId64 " WRITE", LONGEST_RUN_S * MS_PER_S);
+    bool has_digest = ask_digest(master, &wanted);
+    int64_t deadline = lab_patience(lab);
+    EACH_NODE (node, lab) {
+        state.size = 0;
+        if (node == master || !has_digest)
+            continue;
+        if (!lab_await_catch_up(node, MAX(deadline, lab->awake_ms + MS_PER_S), &state))
+            lab_check(lab, PROMISE_CONVERGE, false, "%" PRId64 " s after the last fault, %s",
+                      lab->options.patience_s, buffer_text(&state));
+        else if (ask_digest(node, &state))
+            lab_check(lab, PROMISE_CONVERGE,
+                      bytes_equal(buffer_bytes(&state), buffer_bytes(&wanted)),
+                      "at offset %" PRId64 ", %s has the digest %s (%.*s) and the master %s (%.*s)",
+                      node->sample.offset, node->name, buffer_text(&state),
+                      BYTES_SHOWN(lab_field(node, "db0")), buffer_text(&wanted),
+                      BYTES_SHOWN(lab_field(master, "db0")));
+    }
+    buffer_free(&wanted);
+    buffer_free(&state);
+}
+
+static void settle(struct lab *lab)
+{
+    lab_say(lab, "the faults are over; comparing the nodes");
+    if (lab->workload) {
+        workload_finish(lab->workload);
+        for (int64_t deadline = lab_patience(lab);
+             !workload_is_finished(lab->workload) && lab_wait(lab, deadline);)
+            continue;
+    }
+    compare_nodes(lab);
+    lab_notice_deaths(lab);
+    EACH_NODE (node, lab)
+        lab_check(lab, PROMISE_ALIVE, true, "it lived to the end");
+}
+
+void lab_direct(struct lab *lab)
+{
+    const struct plan *plan = lab->plan;
+    if (!lab_start_nodes(lab))
+        return;
+    note_exemptions(lab);
+    lab_say(lab, "%s, seed %" PRId64 ", %s%s%.10g s", buffer_text(&lab->version), lab->options.seed,
+            plan->path ? plan->path : "", plan->path ? ", " : "", (double)plan->length_ms / 1000);
+    EACH_NODE (node, lab)
+        lab_say(lab, "%s is %s on 127.0.0.1:%d (pid %d)", node->name,
+                node == lab->master ? "the master" : "a replica", node->port, node->pid);
+    lab->origin_ms = lab->reported_ms = tool_monotonic_ms();
+    if (!lab->options.has_no_workload)
+        lab->workload = workload_create(lab);
+    int64_t at_ms = 0;
+    for (size_t i = 0; i < plan->count && pass_time(lab, plan->steps[i].at_ms - at_ms); i++) {
+        at_ms = plan->steps[i].at_ms;
+        play(lab, &plan->steps[i]);
+    }
+    if (pass_time(lab, plan->length_ms - at_ms))
+        settle(lab);
+}

@@ -1,0 +1,72 @@
+/* Faults are dealt from a shuffled deck, so that even a short run meets every kind. They last
+ * longer than the gaps between them, so some overlap. */
+#include "base/random.h"
+#include "chaos/plan.h"
+
+enum { KILL_MASTER = FAULT_KINDS, CARDS, GRAIN_MS = 100 };
+
+static int64_t between(struct random *random, int64_t least, int64_t most)
+{
+    return least + (int64_t)random_below(random, (uint64_t)(most - least + 1));
+}
+
+static int64_t draw_time_ms(struct random *random, int64_t least_ms, int64_t most_ms)
+{
+    return MAX(between(random, least_ms, most_ms) / GRAIN_MS, 1) * GRAIN_MS;
+}
+
+static size_t shuffle(struct random *random, unsigned kinds, int deck[CARDS])
+{
+    size_t count = 0;
+    for (int card = 0; card < CARDS; card++) {
+        if (!(kinds >> (card == KILL_MASTER ? ACTION_KILL : card) & 1))
+            continue;
+        size_t place = random_below(random, count + 1);
+        deck[count++] = deck[place];
+        deck[place] = card;
+    }
+    return count;
+}
+
+static struct step draw_step(const struct plan *plan, struct random *random, int card,
+                             int64_t pace_ms)
+{
+    struct step step = {
+        .action = card == KILL_MASTER ? ACTION_KILL : (enum action)card,
+        .node = plan_replica(plan, (int)between(random, 0, plan->node_count - 2)),
+        .duration_ms = draw_time_ms(random, pace_ms / 3, pace_ms * 3 / 2),
+    };
+    if (card == KILL_MASTER || (card == ACTION_FREEZE && random_below(random, 3) == 0)) {
+        step.node = plan->master;
+        step.duration_ms = draw_time_ms(random, pace_ms / 6, pace_ms * 2 / 3);
+    } else if (random_below(random, 8) == 0) {
+        step.duration_ms *= 3; /* may outlast repl-timeout */
+    }
+    if (card == ACTION_DELAY)
+        step.amount = 10 * between(random, 5, 60);
+    else if (card == ACTION_THROTTLE)
+        step.amount = 1024 * between(random, 2, 32);
+    else if (card == ACTION_HANDOVER)
+        step.duration_ms = 0;
+    return step;
+}
+
+void schedule_draw(struct plan *plan, uint64_t seed, unsigned kinds)
+{
+    struct random random = {seed};
+    struct buffer conflict = {0};
+    int deck[CARDS] = {0};
+    int64_t pace_ms = MIN(MAX(plan->length_ms / (CARDS + 3), 200), 2000);
+    int64_t at_ms = draw_time_ms(&random, pace_ms / 2, pace_ms);
+    for (size_t left = 0; kinds && at_ms + GRAIN_MS < plan->length_ms; conflict.size = 0) {
+        if (left == 0)
+            left = shuffle(&random, kinds, deck);
+        struct step step = draw_step(plan, &random, deck[left - 1], pace_ms);
+        step.at_ms = at_ms;
+        step.duration_ms = MIN(step.duration_ms, plan->length_ms - at_ms);
+        bool fits = plan_add(plan, step, &conflict);
+        left -= fits;
+        at_ms += fits ? draw_time_ms(&random, pace_ms / 2, pace_ms * 3 / 2) : GRAIN_MS;
+    }
+    buffer_free(&conflict);
+}
