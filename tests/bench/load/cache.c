@@ -1,11 +1,11 @@
 /* The seed, the number of reads and their pace are the same for every server, so each sees the
  * same keys at the same times, and a faster one gains nothing against the TTLs. */
 #include "modes.h"
+#include "zipf.h"
 
 #include "base/memory.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdio.h>
 
 #define ZIPF_EXPONENT 0.99
@@ -13,32 +13,9 @@
 struct cache_client {
     struct job *job;
     struct connection connection;
-    double *weights;  /* for each key, its popularity added to that of all keys before it */
+    struct zipf popularity;
     uint64_t *wanted; /* the keys of the pipeline under way */
 };
-
-static double *sum_weights(uint64_t keys)
-{
-    double *weights = memory_alloc(keys * sizeof *weights);
-    double sum = 0;
-    for (uint64_t i = 0; i < keys; i++)
-        weights[i] = sum += pow((double)(i + 1), -ZIPF_EXPONENT);
-    return weights;
-}
-
-static uint64_t draw_key(struct cache_client *client)
-{
-    uint64_t low = 0, high = client->job->keys - 1;
-    double target = ldexp((double)random_next(&client->job->random), -64) * client->weights[high];
-    while (low < high) {
-        uint64_t middle = low + (high - low) / 2;
-        if (client->weights[middle] < target)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
-}
 
 /* A third of the keys each live for an eighth of the job, for half of it, and beyond its end. */
 static uint64_t ttl_ms_of(const struct job *job, uint64_t key)
@@ -53,18 +30,14 @@ static uint64_t read_keys(struct cache_client *client)
     struct job *job = client->job;
     struct connection *connection = &client->connection;
     for (uint64_t i = 0; i < job->depth; i++, job->sent++) {
-        client->wanted[i] = draw_key(client);
+        client->wanted[i] = zipf_draw(&client->popularity, &job->random);
         append_get(job, &connection->requests, client->wanted[i]);
     }
     connection_send(connection);
     uint64_t misses = 0;
     for (uint64_t i = 0; i < job->depth; i++) {
-        if (connection_take(connection, BYTES("$-1\r\n"))) {
+        if (!await_hit_or_miss(job, connection, client->wanted[i]))
             client->wanted[misses++] = client->wanted[i];
-        } else {
-            append_value_reply(job, &connection->expected, client->wanted[i]);
-            connection_await(connection);
-        }
     }
     return job->depth - misses;
 }
@@ -81,7 +54,7 @@ static void store_keys(struct cache_client *client, uint64_t count)
 void run_cache(struct job *job, request_fn *request)
 {
     (void)request;
-    struct cache_client client = {job, .weights = sum_weights(job->keys),
+    struct cache_client client = {job, .popularity = zipf_create(job->keys, ZIPF_EXPONENT),
                                   .wanted = memory_zeroed(job->depth * sizeof(uint64_t))};
     uint64_t total = job->rate * job->duration_ms / MS_PER_S, warm_reads = 0, warm_hits = 0;
     connection_open(&client.connection, job->port);
@@ -98,6 +71,6 @@ void run_cache(struct job *job, request_fn *request)
     printf("reads %" PRIu64 "\nhits %" PRIu64 "\nseconds %f\n", warm_reads, warm_hits,
            job_seconds(job));
     connection_close(&client.connection);
-    memory_free(client.weights);
+    zipf_free(&client.popularity);
     memory_free(client.wanted);
 }

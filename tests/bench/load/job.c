@@ -17,10 +17,13 @@ static void on_signal(int number)
 void job_init(struct job *job)
 {
     signal(SIGTERM, on_signal);
+    memset(job->key, '0', sizeof job->key);
     bytes_put(job->key, BYTES("key:"));
     /* Random letters, so that a value does not compress to nothing in a snapshot. */
     while (job->value.size < job->value_bytes)
         buffer_append_byte(&job->value, (uint8_t)('a' + random_below(&job->random, 26)));
+    /* Only now, so that a job can read the values that one with another seed wrote. */
+    job->random.state += job->seed;
 }
 
 void job_free(struct job *job)
@@ -50,9 +53,20 @@ int64_t job_due_us(const struct job *job)
     return job->start_us + (int64_t)(job->sent * US_PER_S / job->rate);
 }
 
+uint64_t job_draw_ttl_ms(struct job *job)
+{
+    uint64_t shares = 0;
+    for (size_t i = 0; i < TTL_KINDS; i++)
+        shares += job->ttls[i].share;
+    size_t kind = 0;
+    for (uint64_t drawn = random_below(&job->random, shares); drawn >= job->ttls[kind].share;)
+        drawn -= job->ttls[kind++].share;
+    return job->ttls[kind].ms;
+}
+
 void job_select_key(struct job *job, uint64_t number)
 {
-    char *digits = job->key + KEY_BYTES - KEY_DIGITS;
+    char *digits = job->key + job->key_bytes - KEY_DIGITS;
     for (int i = KEY_DIGITS; i-- > 0; number /= 10)
         digits[i] = (char)('0' + number % 10);
     memcpy(job->value.data + job->value.size - KEY_DIGITS, digits, KEY_DIGITS);

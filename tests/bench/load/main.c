@@ -24,12 +24,16 @@ static const struct workload {
     {"integer-sets", run_in_order, request_integer_set},
     {"sorted-sets", run_in_order, request_sorted_set},
     {"members", run_in_order, request_member},
+    {"deletions", run_in_order, request_deletion},
+    {"churn", run_at_random, request_churn},
+    {"traffic", run_traffic, NULL},
     {"probe", run_probe, request_get, .needs_rate = true},
     {"lag", run_lag, NULL, .needs_rate = true},
     {"cache", run_cache, NULL, .needs_rate = true},
 };
 
 #define FIELD(name) #name, offsetof(struct job, name)
+#define TTL_FIELD(kind, name) "ttl" #kind "_" #name, offsetof(struct job, ttls[kind].name)
 
 static const struct option {
     const char *name;
@@ -42,13 +46,24 @@ static const struct option {
     {FIELD(depth), 256, 1, 1024, "requests in a pipeline"},
     {FIELD(first), 0, 0, KEY_LIMIT, "the number of the first key"},
     {FIELD(keys), 1, 1, KEY_LIMIT, "how many keys"},
+    {FIELD(key_bytes), MIN_KEY_BYTES, MIN_KEY_BYTES, MAX_KEY_BYTES, "the size of a key"},
     {FIELD(value_bytes), 32, KEY_DIGITS, MIB, "the size of a string"},
     {FIELD(duration_ms), 300000, 1, 3600000, "when to stop"},
     {FIELD(rate), 0, 0, 100000000, "requests a second; 0 is no limit"},
     {FIELD(ttl_s), 0, 0, INT32_MAX, "a string gets a TTL between this and twice this"},
     {FIELD(deadline_ms), 0, 0, INT64_MAX, "a string expires at this Unix time"},
+    {FIELD(spread_ms), 0, 0, 3600000, "the deadlines follow that time evenly, over this long"},
     {FIELD(wait_replicas), 0, 0, 1000, "a pipeline ends with a WAIT for this many replicas"},
     {FIELD(replica_port), 0, 0, UINT16_MAX, "where lag reads"},
+    {FIELD(seed), 0, 0, UINT64_MAX, "chooses the random keys and TTLs"},
+    {FIELD(read_percent), 50, 0, 100, "how much of traffic is GET; the rest is SET"},
+    {FIELD(skew), 0, 0, 1000, "traffic's Zipf exponent, in hundredths"},
+    {TTL_FIELD(0, ms), 1000, 1, INT32_MAX, "a TTL in the mix that traffic and churn give"},
+    {TTL_FIELD(0, share), 1, 1, 1000, "its weight in the mix"},
+    {TTL_FIELD(1, ms), 1000, 1, INT32_MAX, "a second TTL"},
+    {TTL_FIELD(1, share), 0, 0, 1000, "its weight"},
+    {TTL_FIELD(2, ms), 1000, 1, INT32_MAX, "a third TTL"},
+    {TTL_FIELD(2, share), 0, 0, 1000, "its weight"},
 };
 
 static _Noreturn void exit_with_usage(void)
