@@ -31,7 +31,7 @@ def acknowledged(rig: Rig) -> Figures:
     """SET from 50 connections, confirmed by a replica: min-replicas-to-ack 1, or Redis's WAIT.
 
     Redis gets one WAIT at the end of each pipeline, which is the cheapest way to use it."""
-    is_ebb = rig.system.name == "ebb"
+    is_ebb = rig.system.is_ebb
     master, keys, figures = rig.master(), rig.count(MILLION), {}
     rig.fill(master, keys)
     rig.replica(master)

@@ -35,8 +35,10 @@ def free_port() -> int:
 
 
 class Node:
-    def __init__(self, executable: Path, folder: Path, flags: tuple[object, ...]) -> None:
+    def __init__(self, executable: Path, folder: Path, flags: tuple[object, ...],
+                 environment: dict[str, str]) -> None:
         self.words = [*TIED_TO_US, executable, "--dir", folder, *COMMON_FLAGS, *flags]
+        self.environment = os.environ | environment
         self.log = folder / "server.log"
         self.process: Optional[subprocess.Popen[bytes]] = None
         self.port = self.pid = 0
@@ -48,7 +50,7 @@ class Node:
             with open(self.log, "wb") as log:
                 self.process = process = subprocess.Popen(
                     [*map(str, self.words), "--port", str(self.port)], stdin=subprocess.DEVNULL,
-                    stdout=log, stderr=log, start_new_session=True)
+                    stdout=log, stderr=log, start_new_session=True, env=self.environment)
             self.pid = process.pid
             wait_for(lambda: process.poll() is not None or self._connect(), "the server to start")
             if process.returncode is None:
@@ -72,8 +74,8 @@ class Node:
             os.killpg(self.pid, signal.SIGKILL)
             self.process.wait()
 
-    def info(self, section: str) -> dict[str, str]:
-        lines = self.call("INFO", section).splitlines()
+    def info(self, *sections: str) -> dict[str, str]:
+        lines = self.call("INFO", *sections).splitlines()
         return dict(line.split(":", 1) for line in lines if ":" in line)
 
     def number(self, section: str, field: str) -> int:
@@ -98,6 +100,14 @@ class Node:
         own = time.clock_gettime(~self.pid << 3 | 2)
         fields = Path(f"/proc/{self.pid}/stat").read_text().rsplit(")", 1)[1].split()
         return own + (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+    def used_bytes(self) -> int:
+        return self.number("memory", "used_memory")
+
+    def rss_bytes(self) -> int:
+        """Unlike resident_bytes, this does not move when other programs share its libraries."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.split("VmRSS:")[1].split()[0]) * 1024
 
     def resident_bytes(self) -> int:
         """Of the process and its children, with the pages that they share counted once."""

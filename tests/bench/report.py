@@ -4,14 +4,18 @@ import math
 import os
 import platform
 import re
-import statistics
+import shlex
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Optional
 
-from rig import Figures, System
+from goals import Row, is_more_better
+from results import Result
+from rig import System
 
-TABLE_HEAD = "| Scenario | Figure | ebb | Redis | Ratio |\n| --- | --- | ---: | ---: | ---: |"
+TABLE_HEAD = ("| Scenario | Figure | ebb | Redis | Ratio | Goal |\n"
+              "| --- | --- | ---: | ---: | ---: | --- |")
 
 
 def output_of(*words: object) -> str:
@@ -20,7 +24,9 @@ def output_of(*words: object) -> str:
 
 def version_of(system: System) -> str:
     version = re.search(r"\d+\.\d+\.\d+", output_of(system.master, "--version"))
-    return f"{system.name} {version[0]}" if version else system.name
+    name = f"{system.name} {version[0]}" if version else system.name
+    extras = [*map("=".join, system.environment), *system.flags]
+    return f"{name} with {shlex.join(extras)}" if extras else name
 
 
 def hardware() -> str:
@@ -31,24 +37,47 @@ def hardware() -> str:
             f"{memory_gib:.0f} GiB, Linux {platform.release()}, data files on {file_system}")
 
 
-def heading(systems: list[System], runs: int, scale: float) -> str:
-    method = "one run each" if runs == 1 else f"medians of {runs} alternating runs"
+def method(systems: list[System], runs: int, scale: float) -> str:
+    one, many = ("one run each", "alternating runs") if len(systems) > 1 else ("one run", "runs")
+    count = one if runs == 1 else f"medians of {runs} {many}"
     size = "" if scale == 1 else f", at {scale:g} times the full size"
-    return (f"{' beside '.join(map(version_of, systems))}: {method}{size}. "
-            f"The ratio is ebb's figure over Redis's.\n\nHardware: {hardware()}.\n\n{TABLE_HEAD}")
+    return f"{' beside '.join(map(version_of, systems))}: {count}{size}"
 
 
-def rounded(value: float) -> str:
+def as_text(words: str) -> str:
+    """Escapes what would end a cell, or begin a tag or a link."""
+    return re.sub(r"[\\|<\[]", r"\\\g<0>", words)
+
+
+def rounded(value: Optional[float]) -> str:
     """At least three significant digits, and no exponent."""
+    if value is None:
+        return "n/a"
     decimals = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
     return f"{value:,.{decimals}f}"
 
 
-def rows(scenario: str, ebb_runs: list[Figures], redis_runs: list[Figures]) -> str:
-    lines = []
-    for figure in ebb_runs[0]:
-        ebb = statistics.median(run[figure] for run in ebb_runs)
-        redis = statistics.median(run[figure] for run in redis_runs)
-        ratio = rounded(ebb / redis) if redis else "n/a"
-        lines.append(f"| {scenario} | {figure} | {rounded(ebb)} | {rounded(redis)} | {ratio} |")
-    return "\n".join(lines)
+def verdict(row: Row) -> str:
+    if not row.goal:
+        return ""
+    subject = "ratio" if row.goal.is_ratio else "ebb"
+    outcome = {True: "met", False: "**missed**", None: "not judged"}[row.meets_goal]
+    return f"{subject} {'≥' if is_more_better(row.figure) else '≤'} {row.goal.limit:g}: {outcome}"
+
+
+class Table:
+    """Prints results as they come. One that was measured in another way begins a new table."""
+
+    def __init__(self) -> None:
+        self.heading = ""
+
+    def add(self, scenario: str, result: Result) -> None:
+        ratio = " The ratio is ebb's figure over Redis's." if result.redis else ""
+        heading = as_text(f"{result.method}.{ratio}\n\nHardware: {result.hardware}.")
+        if heading != self.heading:
+            print("\n" * bool(self.heading) + f"{heading}\n\n{TABLE_HEAD}")
+            self.heading = heading
+        for row in result.rows(scenario):
+            cells = [as_text(scenario), as_text(row.figure),
+                     *map(rounded, (row.ebb, row.redis, row.ratio)), verdict(row)]
+            print(f"| {' | '.join(cells)} |", flush=True)

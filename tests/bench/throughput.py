@@ -1,7 +1,5 @@
 """How much work a server does. Keys have 16 bytes, values 32, and every SET gives a TTL."""
 
-import os
-
 from client import require
 from node import wait_for
 from rig import HOUR_S, MILLION, Figures, Rig
@@ -13,14 +11,12 @@ def speed(rig: Rig) -> Figures:
     """GET and SET of a million keys from 50 connections; server and load have a core each."""
     master, keys, figures = rig.master(), rig.count(MILLION), {}
     rig.fill(master, keys)
-    cores = sorted(os.sched_getaffinity(0))
-    os.sched_setaffinity(master.pid, cores[:1])
+    rig.separate_cores(master)
     for depth, manner in ((1, "no pipeline"), (32, "pipeline 32")):
         for command in ("get", "set"):
             before = master.cpu_seconds()
             load = rig.load(master, command, connections=CONNECTIONS, depth=depth, keys=keys,
                             ttl_s=HOUR_S, duration_ms=rig.milliseconds(3000))
-            os.sched_setaffinity(load.process.pid, cores[-1:])
             rate = load.finish()["requests"] / (master.cpu_seconds() - before)
             figures[f"{command.upper()} per CPU second, {manner}"] = rate
     return figures
