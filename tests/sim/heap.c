@@ -1,5 +1,7 @@
 #include "heap.h"
 
+#include "base/allocator_usage.h"
+
 #include <stdlib.h>
 
 #ifdef __SANITIZE_ADDRESS__
@@ -98,6 +100,12 @@ void memory_publish(void)
 size_t memory_used(void)
 {
     return charged->used_bytes;
+}
+
+bool allocator_usage_read(struct allocator_usage *usage)
+{
+    (void)usage;
+    return false;
 }
 
 const char *memory_allocator_name(void)
