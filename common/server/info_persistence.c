@@ -1,3 +1,4 @@
+#include "server/admission.h"
 #include "server/info.h"
 #include "server/node.h"
 
@@ -51,11 +52,19 @@ static void describe_log(const struct node *node, struct buffer *out)
     info_number(out, "aof_synced_offset", aof->synced_offset);
 }
 
+/* Client libraries wait for this to clear before they send anything, so it also covers a replica
+ * that is taking in its first data. */
+static bool is_loading(struct node *node)
+{
+    const char *refusal = admission_node_refusal(node, CMD_EVERY | CMD_READ);
+    return refusal && bytes_starts_with(bytes_from(refusal), BYTES("LOADING"));
+}
+
 void info_persistence(struct node *node, struct buffer *out)
 {
     const struct saver *saver = &node->saver;
     const struct walk *walk = &node->store.walk;
-    info_count(out, "loading", node->loader.is_starting);
+    info_count(out, "loading", is_loading(node));
     info_count(out, "async_loading", node->loader.is_reloading);
     info_field(out, "current_fork_perc", "%.2f", percent(walk->taken_keys, walk->total_keys));
     info_count(out, "current_save_keys_processed", walk->taken_keys);

@@ -71,6 +71,28 @@ START_TEST(snapshot_with_a_mark_may_come_in_any_pieces)
 }
 END_TEST
 
+START_TEST(info_says_loading_just_while_reads_get_that_error)
+{
+    master = fake_master_create();
+    replica = start_replica_of_port(master->port, "");
+    fake_master_accept(master);
+    EXPECT_INFO(replica, "loading", "0");
+    struct bytes snapshot = rdb_with_key("key", "data");
+    const char *header = text("+FULLRESYNC " FAKE_ID " %d\r\n$%zu\r\n", OFFSET, snapshot.size);
+    wire_send(master->link, header);
+    AWAIT(replica, "GET key", "-LOADING ...");
+    EXPECT_INFO(replica, "loading", "1");
+    wire_send_bytes(master->link, snapshot);
+    AWAIT_INFO(replica, "loading", "0");
+    EXPECT(replica, "GET key", "'data'");
+
+    reconnect(psync_after(0));
+    wire_send(master->link, header);
+    AWAIT_INFO(replica, "master_sync_in_progress", "1");
+    EXPECT_INFO(replica, "loading", "0");
+}
+END_TEST
+
 START_TEST(replica_acknowledges_on_getack_and_every_second)
 {
     start_synced("");
@@ -240,6 +262,7 @@ int main(void)
     const struct system_test tests[] = {
         {handshake_works_with_a_master_that_knows_only_redis},
         {snapshot_with_a_mark_may_come_in_any_pieces},
+        {info_says_loading_just_while_reads_get_that_error},
         {replica_acknowledges_on_getack_and_every_second},
         {replica_leaves_a_silent_master_and_resumes},
         {transaction_that_is_cut_off_is_not_applied_in_part},

@@ -42,8 +42,9 @@ void server_start_with(struct server *server, const char *arguments)
             fail_test("%s ended with status %d", server->folder, status);
         keep_waiting(since_ms, "a server to listen");
     }
-    /* Sentinel has no such field. */
-    WAIT_UNTIL(!matches(info_text(server, "loading"), "1"));
+    /* Sentinel has no such field. A replica's first sync is not waited for. */
+    WAIT_UNTIL(!matches(info_text(server, "loading"), "1") ||
+               matches(info_text(server, "master_sync_in_progress"), "1"));
 }
 
 void server_start(struct server *server)
