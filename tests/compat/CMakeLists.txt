@@ -9,3 +9,5 @@ foreach(source ${MODULES})
              WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
     set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT EBB_BUILD=${PROJECT_BINARY_DIR})
 endforeach()
+
+add_subdirectory(clients)

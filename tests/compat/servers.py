@@ -53,7 +53,8 @@ def free_port():
 
 
 class Server:
-    """`program` is ebb-master, ebb-replica or redis-server. It starts with copies of `files`."""
+    """`program` is ebb-master, ebb-replica, redis-server or redis-sentinel. It starts with copies
+    of `files`."""
 
     def __init__(self, program, settings, files=()):
         self.program = program
@@ -66,8 +67,8 @@ class Server:
 
     def start(self):
         path = BUILD / self.program
-        if self.program == "redis-server":
-            # One executable is both programs, and its name decides which.
+        if self.program.startswith("redis-"):
+            # One executable is all three programs, and its name decides which.
             path = self.folder / self.program
             path.symlink_to(redis_tool("redis-check-rdb"))
         # Another process may take the port before the server does.
@@ -77,7 +78,7 @@ class Server:
                        f"{self.program} listens")
             if self.process.poll() is None:
                 self.client = self.connect()
-                wait_until(lambda: self.info()["loading"] == "0", f"{self.program} has loaded")
+                wait_until(lambda: self.info().get("loading") != "1", f"{self.program} has loaded")
                 return
         raise AssertionError(f"{self.program} did not start")
 

@@ -1,0 +1,1 @@
+"""Real client libraries and tools against a master and its replica."""
