@@ -178,6 +178,33 @@ START_TEST(a_log_event_is_one_line_whatever_it_quotes)
 }
 END_TEST
 
+START_TEST(a_json_log_event_is_one_valid_line_for_any_bytes)
+{
+    static const char *const cases[][2] = {
+        {"", ""},
+        {"a\r\n\"b\"\\\x7f", "a\\u000d\\u000a\\\"b\\\"\\\\\\u007f"},
+        {"é€😀\xf4\x8f\xbf\xbf", "é€😀\xf4\x8f\xbf\xbf"},
+        {"\xc2\x85\xe2\x80\xa8\xe2\x80\xa9", "\\u0085\\u2028\\u2029"},
+        {"\x80\xff", "\\\\x80\\\\xff"},
+        {"\xc0\xa2", "\\\\xc0\\\\xa2"},                       /* too long */
+        {"\xed\xa0\x80", "\\\\xed\\\\xa0\\\\x80"},            /* a surrogate */
+        {"\xf4\x90\x80\x80", "\\\\xf4\\\\x90\\\\x80\\\\x80"}, /* past the last */
+        {"\xe2\"\xe2\x82", "\\\\xe2\\\"\\\\xe2\\\\x82"},      /* cut short */
+    };
+    struct buffer lines = {0}, expected = {0};
+    struct log log = {LOG_NOTICE, 42, 'S', &lines, fixed_wall_us, keep_line, NULL, LOG_AS_JSON};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        log_event(&log, LOG_NOTICE, "%s", cases[i][0]);
+        buffer_printf(&expected,
+                      "{\"time\":\"1970-01-02T00:00:00.007Z\",\"level\":\"notice\",\"pid\":42,"
+                      "\"role\":\"replica\",\"message\":\"%s\"}\n",
+                      cases[i][1]);
+    }
+    ck_assert_drained(&lines, buffer_text(&expected));
+    buffer_free(&expected);
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
@@ -190,6 +217,7 @@ int main(void)
         the_first_timer_is_the_earliest_that_runs,
         percentiles_are_at_most_a_sixteenth_above_those_of_a_sorted_array,
         a_log_event_is_one_line_whatever_it_quotes,
+        a_json_log_event_is_one_valid_line_for_any_bytes,
         NULL,
     };
     return run_tests("base", tests);
