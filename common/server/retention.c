@@ -91,6 +91,13 @@ int64_t retention_needed_offset(const struct node *node)
     return needed == INT64_MAX ? -1 : needed;
 }
 
+/* As the target of a handover or a failover has. */
+static bool has_become_master(const struct node *node, const struct absent_replica *absent)
+{
+    const struct master_address *master = &node->config.replicaof;
+    return master->host && master->port == absent->port && strcmp(master->host, absent->ip) == 0;
+}
+
 /* Without a working disk, absent replicas get no more memory than a brief lag would. */
 static void give_up_on_some(struct node *node)
 {
@@ -117,6 +124,8 @@ static void give_up_on_some(struct node *node)
                           absent->port,
                           is_too_late ? "it has been away for longer than repl-backlog-ttl"
                                       : "it is too far behind");
+            forget(retention, i);
+        } else if (has_become_master(node, absent)) {
             forget(retention, i);
         }
     }

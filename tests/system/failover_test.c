@@ -47,6 +47,17 @@ START_TEST(failover_loses_no_write_and_needs_no_full_sync)
 }
 END_TEST
 
+START_TEST(old_master_keeps_no_backlog_for_its_new_master)
+{
+    struct server *master = start_master("");
+    struct server *target = start_replica(master, "");
+    EXPECT(master, failover_to(target, ""), "OK");
+    await_handover(master, target);
+    AWAIT_INFO(master, "connected_slaves", "0");
+    AWAIT_INFO(master, "repl_backlog_absent_replicas", "0");
+}
+END_TEST
+
 START_TEST(failover_without_a_target_takes_the_replica_that_has_it_all)
 {
     struct server *master = start_master("");
@@ -252,6 +263,7 @@ int main(void)
 {
     const struct system_test tests[] = {
         {failover_loses_no_write_and_needs_no_full_sync},
+        {old_master_keeps_no_backlog_for_its_new_master},
         {failover_without_a_target_takes_the_replica_that_has_it_all},
         {nothing_is_written_expired_or_evicted_until_it_is_aborted},
         {timeout_leaves_the_master_as_it_was},
