@@ -5,7 +5,7 @@
 
 #include <unistd.h>
 
-enum { TICK_MS = 10, LONGEST_TICK_MS = 100 };
+enum { TICK_MS = 10, LONGEST_TICK_MS = 100, LEAST_START_PATIENCE_S = 30 };
 
 static void on_tick(uv_timer_t *timer)
 {
@@ -118,7 +118,8 @@ bool lab_wait(struct lab *lab, int64_t deadline)
 
 int64_t lab_patience(const struct lab *lab)
 {
-    return lab->awake_ms + lab->options.patience_s * MS_PER_S;
+    int64_t least_s = lab->origin_ms ? 0 : LEAST_START_PATIENCE_S;
+    return lab->awake_ms + MAX(lab->options.patience_s, least_s) * MS_PER_S;
 }
 
 struct question {

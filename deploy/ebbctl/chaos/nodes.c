@@ -225,7 +225,7 @@ bool lab_start_nodes(struct lab *lab)
         lab_node_start(node);
         while (!lab_node_is_ready(node, 0) || node->full_sync_excuse) {
             if (!lab_wait(lab, deadline))
-                return lab_fail(lab, "%s did not %s within --patience", node->name,
+                return lab_fail(lab, "%s did not %s in time", node->name,
                                 lab_node_is_ready(node, 0) ? "sync" : "answer");
         }
     }

@@ -102,7 +102,7 @@ static int64_t measure_lag_ms(const struct lab_node *node, int64_t now_ms)
 static void measure_usage(struct usage *usage, pid_t pid, int64_t at_ms)
 {
     struct series *memory = &usage->resident_bytes;
-    if (!pid || at_ms / series_step_ms(memory) < (int64_t)memory->count)
+    if (at_ms / series_step_ms(memory) < (int64_t)memory->count)
         return;
     series_add(memory, at_ms, child_resident_bytes(pid));
     series_add(&usage->descriptors, at_ms, child_descriptor_count(pid));
@@ -124,7 +124,8 @@ void lab_observe(struct lab *lab)
         node->lag_ms = node == lab->master ? 0 : measure_lag_ms(node, now_ms);
         if (node != lab->master)
             series_add(&node->lag, at_ms, node->lag_ms);
-        measure_usage(&node->usage, node->pid, at_ms);
+        if (lab_node_is_ready(node, 0))
+            measure_usage(&node->usage, node->pid, at_ms);
     }
     if (lab->origin_ms)
         measure_usage(&lab->own_usage, getpid(), at_ms);

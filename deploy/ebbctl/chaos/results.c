@@ -59,7 +59,7 @@ void results_describe_totals(const struct lab *lab, struct buffer *out)
         full += node->full_syncs;
         partial += node->partial_syncs;
     }
-    buffer_printf(out, "%zu fault%s in %.1f s; %" PRId64 " partial and %" PRId64 " full syncs",
+    buffer_printf(out, "%zu fault%s in %.1f s; syncs: %" PRId64 " partial, %" PRId64 " full",
                   lab->episode_count, lab->episode_count == 1 ? "" : "s",
                   (double)lab->length_ms / 1000, partial, full);
     if (!lab->options.has_no_workload)

@@ -56,6 +56,9 @@ void schedule_draw(struct plan *plan, uint64_t seed, unsigned kinds)
     struct random random = {seed};
     struct buffer conflict = {0};
     int deck[CARDS] = {0};
+    /* An old master cannot know that its replicas have moved on. By default it would keep the
+     * stream for them for an hour, which looks like a leak. */
+    plan_add_setting(plan, BYTES("repl-backlog-ttl 20"), &conflict);
     int64_t pace_ms = MIN(MAX(plan->length_ms / (CARDS + 3), 200), 2000);
     int64_t at_ms = draw_time_ms(&random, pace_ms / 2, pace_ms);
     for (size_t left = 0; kinds && at_ms + GRAIN_MS < plan->length_ms; conflict.size = 0) {
