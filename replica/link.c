@@ -35,6 +35,7 @@ void link_destroy(struct link *link)
     intake_free(link->intake);
     applier_free(&link->applier);
     buffer_free(&link->error);
+    buffer_free(&link->last_sync_reason);
     memory_free(link->host);
 }
 
@@ -115,8 +116,22 @@ static void acknowledge(struct link *link)
               link->acked_synced_offset < 0 ? 3 : 5);
 }
 
+static void note_sync(struct link *link)
+{
+    struct buffer *reason = &link->last_sync_reason;
+    reason->size = 0;
+    link->last_sync_was_full = link->state == LINK_SETTLING;
+    if (link->last_sync_was_full)
+        buffer_printf(reason, "%s", link->node->feeds.last_full_sync_reason);
+    else if (link->down_since_us)
+        buffer_printf(reason, "the link was down: %s", buffer_text(&link->error));
+    else
+        buffer_printf(reason, "a start or a change of master");
+}
+
 void link_start_streaming(struct link *link)
 {
+    note_sync(link);
     link->state = LINK_STREAMING;
     link->up_since_us = link->node->monotonic_us;
     link->error.size = 0;

@@ -45,6 +45,8 @@ struct link {
     int64_t acked_offset;
     int64_t acked_synced_offset;
     struct buffer error; /* why it is down */
+    bool last_sync_was_full;
+    struct buffer last_sync_reason; /* of the one that ended at `up_since_us` */
 
     bool awaits_login;
     int replies_left;       /* of the introduction */

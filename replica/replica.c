@@ -182,6 +182,16 @@ static void describe_clock(struct node *node, struct buffer *out)
     info_number(out, "staleness_ms", age_us < 0 ? -1 : age_us / US_PER_MS);
 }
 
+static void describe_last_sync(const struct node *node, struct link *link, struct buffer *out)
+{
+    const char *kind = link->last_sync_was_full ? "full" : "partial";
+    bool has_synced = link->last_sync_reason.size > 0;
+    info_field(out, "last_sync_kind", "%s", has_synced ? kind : "none");
+    info_number(out, "last_sync_seconds_ago",
+                has_synced ? seconds_since(node, link->up_since_us) : -1);
+    info_field(out, "last_sync_reason", "%s", buffer_text(&link->last_sync_reason));
+}
+
 static void describe(struct node *node, struct buffer *out)
 {
     struct link *link = link_of(node);
@@ -204,6 +214,7 @@ static void describe(struct node *node, struct buffer *out)
         info_field(out, "master_link_error", "%s", buffer_text(&link->error));
     }
     info_count(out, "replication_stopped", link->state == LINK_STOPPED);
+    describe_last_sync(node, link, out);
     describe_clock(node, out);
     info_number(out, "slave_priority", node->config.replica_priority);
     info_count(out, "slave_read_only", 1);

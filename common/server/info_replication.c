@@ -25,6 +25,21 @@ static void describe_feeds(const struct node *node, struct buffer *out)
     }
 }
 
+static void describe_absent(const struct node *node, struct buffer *out)
+{
+    size_t number = 0;
+    info_count(out, "repl_backlog_absent_replicas", node->retention.absent_count);
+    for (size_t i = 0; i < node->retention.absent_count; i++) {
+        const struct absent_replica *absent = &node->retention.absent[i];
+        if (absent->port == 0)
+            continue;
+        buffer_printf(out, "absent_replica%zu", number++);
+        info_field(out, "", "ip=%s,port=%d,offset=%" PRId64 ",seconds=%" PRId64, absent->ip,
+                   absent->port, absent->offset,
+                   (node->monotonic_us - absent->since_us) / US_PER_S);
+    }
+}
+
 void info_replication(struct node *node, struct buffer *out)
 {
     const struct history *history = &node->stream.history;
@@ -46,7 +61,7 @@ void info_replication(struct node *node, struct buffer *out)
     info_number(out, "repl_backlog_histlen", backlog->end_offset - retention_first_offset(node));
     info_number(out, "repl_backlog_disk_bytes",
                 node->retention.spill.end_offset - node->retention.spill.start_offset);
-    info_count(out, "repl_backlog_absent_replicas", node->retention.absent_count);
+    describe_absent(node, out);
     info_field(out, "last_full_sync_reason", "%s",
                node->feeds.last_full_sync_reason ? node->feeds.last_full_sync_reason : "");
 }
