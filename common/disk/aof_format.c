@@ -7,6 +7,8 @@ enum { LINE_LIMIT_BYTES = 1024, SEAL_BYTES = sizeof " 01234567\r\n" - 1, LINE_WO
 
 #define PREFIX BYTES("#ebb ")
 
+const char aof_newer_format[] = "a newer ebb wrote it, in a format that this one does not know";
+
 uint64_t aof_batch_checksum(int64_t offset)
 {
     return rdb_checksum(0, (struct bytes){(const char *)&offset, sizeof offset});
@@ -117,7 +119,7 @@ static bool read_start(struct rdb_input *in, const struct bytes *words, struct a
 {
     int64_t version, db;
     if (!number_parse(words[1], &version) || version != AOF_FORMAT_VERSION)
-        rdb_input_fail(in, "a newer ebb wrote it, in a format that this one does not know");
+        rdb_input_fail(in, aof_newer_format);
     if (!parse_count(words[2], INT64_MAX / 2, &header->offset) ||
         !parse_count(words[3], INT32_MAX, &db))
         return false;
@@ -251,26 +253,33 @@ bool aof_may_name_position(struct bytes input)
     return bytes_starts_with(input, BYTES("#")) && !bytes_starts_with(input, BYTES("#ebb batch "));
 }
 
-size_t aof_skip_unfinished_header(struct aof_reader *reader, struct bytes input)
+size_t aof_read_header(struct bytes input, struct aof_header *header)
 {
     if (!bytes_starts_with(input, PREFIX))
         return 0;
     struct rdb_input in = {.rest = input};
-    struct aof_header header = {0};
     struct bytes checksum;
-    read_header(&in, &header, &checksum);
-    size_t header_size = input.size - in.rest.size;
+    read_header(&in, header, &checksum);
+    return rdb_input_ok(&in) ? input.size - in.rest.size : 0;
+}
+
+size_t aof_skip_unfinished_header(struct aof_reader *reader, struct bytes input)
+{
+    struct aof_header header = {0};
+    size_t header_size = aof_read_header(input, &header);
+    if (header_size == 0)
+        return 0;
+    struct bytes rest = bytes_skip(input, header_size);
     struct aof_reader trial = {0};
     bool has_select = false;
     for (enum aof_item item;
-         rdb_input_ok(&in) &&
-         ((item = aof_read(&trial, in.rest)) == AOF_FOREIGN || item == AOF_COMMENT);) {
+         ((item = aof_read(&trial, rest)) == AOF_FOREIGN || item == AOF_COMMENT);) {
         has_select |= item == AOF_FOREIGN &&
                       bytes_is(trial.batch.requests[trial.next_request - 1].args[0], "select");
-        in.rest = bytes_skip(in.rest, trial.size);
+        rest = bytes_skip(rest, trial.size);
     }
     aof_reader_free(&trial);
-    if (!has_select || in.rest.size > 0)
+    if (!has_select || rest.size > 0)
         return 0;
     reader->header = header;
     reader->has_foreign = true;

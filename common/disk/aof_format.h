@@ -51,8 +51,15 @@ struct aof_reader {
     size_t next_request; /* of `batch`, which is used for as long as the input has not moved */
 };
 
+/* The `damage` of a file that is good, but not for this version to read. */
+extern const char aof_newer_format[];
+
 /* Reads the item at the start of `input`. */
 enum aof_item aof_read(struct aof_reader *reader, struct bytes input);
+
+/* Reads only the lines of a record, wherever it stands. Returns their size, or 0 if they are not
+ * whole and intact. */
+size_t aof_read_header(struct bytes input, struct aof_header *header);
 
 /* False if the item at the start of `input` surely has no start or history line. */
 bool aof_may_name_position(struct bytes input);

@@ -56,4 +56,12 @@ struct rdb_position {
     int db;
 };
 
+/* Whether it has all of the stream `id` up to `offset`, and more. */
+static inline bool rdb_position_is_past(const struct rdb_position *position,
+                                        const struct history_id *id, int64_t offset)
+{
+    return position->known && position->offset > offset &&
+           history_contains(&position->history, position->offset, id, offset);
+}
+
 uint64_t rdb_checksum(uint64_t checksum, struct bytes more);

@@ -90,9 +90,21 @@ void loader_install(struct node *node, struct dataset dataset)
     node->loader.last_key_count = dataset_key_count(&dataset);
 }
 
+static bool end_in_inspection(struct node *node, const char *failure)
+{
+    if (!node->loader.inspect)
+        return false;
+    node->loader.inspect(node->loader.inspect_context, node, failure);
+    node_stop(node, failure != NULL);
+    loader_destroy(node);
+    return true;
+}
+
 static void fail(struct node *node, const char *cause)
 {
     const struct loader *loader = &node->loader;
+    if (end_in_inspection(node, cause))
+        return;
     log_event(
         &node->log, LOG_WARNING, "Cannot load %s: %s. %s", loader->path, cause,
         !loader->is_starting ? "The data in memory stays"
@@ -140,6 +152,8 @@ static void finish_snapshot(struct node *node)
         leave_snapshot(loader);
         return;
     }
+    if (end_in_inspection(node, NULL))
+        return;
     log_loaded(node, node->config.dbfilename);
     if (loader->is_starting) {
         begin_serving(node);
@@ -160,10 +174,8 @@ static bool snapshot_is_ahead(struct node *node)
     files_read(node->io, path, SNAPSHOT_HEAD_BYTES, &head);
     rdb_reader_init(&reader, &node->store, false);
     rdb_reader_step(&reader, buffer_bytes(&head), &used);
-    const struct rdb_position *saved = &reader.position;
-    bool is_ahead = stream->is_known && saved->known && saved->offset > stream_offset(stream) &&
-                    history_contains(&saved->history, saved->offset, &stream->history.id,
-                                     stream_offset(stream));
+    bool is_ahead = stream->is_known && rdb_position_is_past(&reader.position, &stream->history.id,
+                                                             stream_offset(stream));
     rdb_reader_destroy(&reader);
     buffer_free(&head);
     memory_free(path);
@@ -173,6 +185,8 @@ static bool snapshot_is_ahead(struct node *node)
 static void finish_replay(struct node *node)
 {
     struct loader *loader = &node->loader;
+    if (end_in_inspection(node, NULL))
+        return;
     log_loaded(node, "the log");
     if (snapshot_is_ahead(node)) {
         log_event(&node->log, LOG_WARNING,

@@ -25,6 +25,11 @@ struct loader {
     int64_t started_at_s; /* wall time */
     int64_t next_report_us;
     size_t last_key_count;
+
+    /* For ebbctl check. If it is set, the node stops where it would serve or refuse to start, and
+     * this sees the loader as it is then. `failure` is NULL if the files are good. */
+    void (*inspect)(void *context, struct node *node, const char *failure);
+    void *inspect_context;
 };
 
 void loader_init(struct loader *loader);

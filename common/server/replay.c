@@ -7,6 +7,8 @@
 /* Commands are gathered up to this, so that they are applied in batches. */
 #define GATHER_BYTES (32 * KIB)
 
+static const char TOO_FEW_DATABASES[] = "it uses a database beyond the \"databases\" setting";
+
 static struct replay_file *current(const struct replay *replay)
 {
     return &replay->files[replay->index];
@@ -15,6 +17,12 @@ static struct replay_file *current(const struct replay *replay)
 static enum replay_status damaged(struct replay *replay, const char *what)
 {
     buffer_printf(&replay->error, "%s (at byte %" PRIu64 ")", what, replay->position);
+    /* Nothing is wrong with such a file, and a cut would throw good data away. */
+    if (what == TOO_FEW_DATABASES || what == aof_newer_format)
+        return REPLAY_FAILED;
+    replay->cause_size = replay->error.size;
+    buffer_printf(&replay->error, "; \"ebbctl check\" on it says what a cut would lose, and with "
+                                  "--repair keeps a copy and makes that cut");
     if (current(replay)->may_be_torn)
         buffer_printf(&replay->error,
                       "; \"truncate -s %" PRIu64
@@ -29,7 +37,7 @@ static enum replay_status damaged(struct replay *replay, const char *what)
 static const char *take_database(struct replay *replay, const struct aof_header *header)
 {
     if (header->has_start && header->db >= replay->node->store.dataset.count)
-        return "it uses a database beyond the \"databases\" setting";
+        return TOO_FEW_DATABASES;
     if (header->has_start)
         replay->client->db = replay->node->stream.db = header->db;
     return NULL;

@@ -26,6 +26,8 @@ struct replay {
     uint64_t position; /* in the current file; the loader adds a snapshot's size */
     bool needs_base;   /* it is not ours alone, or not all on disk, so ebb cannot append to it */
     struct buffer error;
+    size_t cause_size; /* if a cut at the current file's good_bytes mends the error: the size of
+                          `error` without the advice; otherwise 0 */
 
     struct aof_reader reader;
     struct fifo commands;

@@ -166,7 +166,8 @@ START_TEST(damage_stops_the_start_and_says_where_and_what_to_do)
     server_stop(master);
     expect_flip_to_be_refused(
         master, last_log_file(master), "precious",
-        text(": ...checksum (at byte %zu)...truncate -s %zu...Restore...", good_bytes, good_bytes));
+        text(": ...checksum (at byte %zu)...ebbctl check...truncate -s %zu...Restore...",
+             good_bytes, good_bytes));
     expect_flip_to_be_refused(master, first_log_file(master), "in-the-base",
                               ": ...checksum...byte...Restore...");
     expect_flip_to_be_refused(master, server_file(master, MANIFEST_NAME), "type i",
