@@ -153,3 +153,15 @@ bool address_parse(const char *text, struct address *address, struct login *logi
                   past_password ? "..." : "", past_password ? past_password : text);
     return is_read;
 }
+
+bool target_read(struct target *target, const struct subcommand *subcommand, int count,
+                 char **arguments, const struct option_row *rows, enum exit_status *status)
+{
+    struct option_row login_rows[LOGIN_OPTION_ROWS];
+    const char *operand;
+    login_prepare(&target->login, login_rows);
+    return options_read(subcommand, count, arguments,
+                        (const struct option_row *const[]){rows, login_rows, NULL}, &operand, 1,
+                        status) &&
+           address_parse(operand, &target->address, &target->login);
+}

@@ -38,3 +38,13 @@ const char *address_text(const struct address *address, char room[ADDRESS_TEXT_B
 
 bool address_equal(const struct address *a, const struct address *b);
 bool address_is_loopback(const struct address *address);
+
+/* The command line of a subcommand whose one operand is a node. */
+struct target {
+    struct address address;
+    struct login login; /* for login_free, whatever the outcome */
+};
+
+/* As options_read, with the options of a login after `rows`. */
+bool target_read(struct target *target, const struct subcommand *subcommand, int count,
+                 char **arguments, const struct option_row *rows, enum exit_status *status);

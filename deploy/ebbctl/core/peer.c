@@ -84,7 +84,11 @@ const redisReply *peer_receive(struct peer *peer)
     if (!start_call(peer))
         return NULL;
     peer->reply = read_reply(peer);
+    bool is_first = !peer->has_answered;
+    peer->has_answered = true;
     if (!peer->reply) {
+        if (is_first && !peer->transport.tls && !strstr(peer_error(peer), "in time"))
+            buffer_printf(&peer->error, "; if that port is for TLS, give --tls");
         hang_up(peer);
     } else if (peer->reply->type == REDIS_REPLY_ERROR) {
         struct bytes message = {peer->reply->str, peer->reply->len};
@@ -106,6 +110,15 @@ const redisReply *peer_ask(struct peer *peer, const char *format, ...)
     return is_sent ? peer_receive(peer) : NULL;
 }
 
+bool peer_get_setting(struct peer *peer, const char *name, struct bytes *value)
+{
+    const redisReply *reply = peer_ask(peer, "CONFIG GET %s", name);
+    if (!reply || reply->type != REDIS_REPLY_ARRAY || reply->elements != 2)
+        return false;
+    *value = reply_text(reply->element[1]);
+    return true;
+}
+
 const char *peer_error(struct peer *peer)
 {
     return buffer_text(&peer->error);
@@ -114,10 +127,4 @@ const char *peer_error(struct peer *peer)
 enum exit_status peer_fail(struct peer *peer)
 {
     return tool_fail(EXIT_COULD_NOT_RUN, "%s: %s", peer->name, peer_error(peer));
-}
-
-struct bytes reply_text(const redisReply *reply)
-{
-    bool is_text = reply->type == REDIS_REPLY_STRING || reply->type == REDIS_REPLY_STATUS;
-    return is_text ? (struct bytes){reply->str, reply->len} : BYTES("");
 }

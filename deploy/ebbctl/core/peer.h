@@ -13,6 +13,7 @@ struct peer {
     redisReply *reply;   /* the latest */
     struct buffer error; /* why the latest call failed */
     bool was_refused;    /* that failure was an error reply, and the connection is still good */
+    bool has_answered;
 };
 
 /* Connects and logs in. It must be closed even if that fails. */
@@ -27,10 +28,17 @@ const redisReply *peer_ask(struct peer *peer, const char *format, ...);
 bool peer_send(struct peer *peer, const char *format, ...);
 const redisReply *peer_receive(struct peer *peer);
 
+/* False if CONFIG GET fails or the node lacks that setting. `value` lasts until the next call. */
+bool peer_get_setting(struct peer *peer, const char *name, struct bytes *value);
+
 const char *peer_error(struct peer *peer);
 
 /* Prints "ebbctl: HOST:PORT: " and the error. Returns EXIT_COULD_NOT_RUN. */
 enum exit_status peer_fail(struct peer *peer);
 
-/* Empty if it is not a string. */
-struct bytes reply_text(const redisReply *reply);
+/* Empty if it is not a string. Inline, since the daemon's library has a reply_text too. */
+static inline struct bytes reply_text(const redisReply *reply)
+{
+    bool is_text = reply->type == REDIS_REPLY_STRING || reply->type == REDIS_REPLY_STATUS;
+    return is_text ? (struct bytes){reply->str, reply->len} : BYTES("");
+}

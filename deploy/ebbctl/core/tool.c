@@ -3,19 +3,33 @@
 #include <stdio.h>
 #include <uv.h>
 
-enum exit_status tool_fail(enum exit_status status, const char *format, ...)
+static void print_line(FILE *out, const char *prefix, const char *format, va_list arguments)
 {
     struct buffer message = {0}, shown = {0};
-    va_list arguments;
-    va_start(arguments, format);
     buffer_vprintf(&message, format, arguments);
-    va_end(arguments);
     tool_append_shown(&shown, buffer_bytes(&message));
     fflush(stdout);
-    fprintf(stderr, "ebbctl: %s\n", buffer_text(&shown));
+    fprintf(out, "%s%s\n", prefix, buffer_text(&shown));
+    fflush(out);
     buffer_free(&message);
     buffer_free(&shown);
+}
+
+enum exit_status tool_fail(enum exit_status status, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line(stderr, "ebbctl: ", format, arguments);
+    va_end(arguments);
     return status;
+}
+
+void tool_say(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line(stdout, "", format, arguments);
+    va_end(arguments);
 }
 
 static void append_escaped(struct buffer *out, struct bytes text, bool keeps_non_ascii)
@@ -56,6 +70,32 @@ json_t *tool_json_text(struct bytes text)
     value = json_string(buffer_text(&escaped));
     buffer_free(&escaped);
     return value;
+}
+
+json_t *tool_json_vprintf(const char *format, va_list arguments)
+{
+    struct buffer text = {0};
+    buffer_vprintf(&text, format, arguments);
+    json_t *value = tool_json_text(buffer_bytes(&text));
+    buffer_free(&text);
+    return value;
+}
+
+json_t *tool_json_printf(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    json_t *value = tool_json_vprintf(format, arguments);
+    va_end(arguments);
+    return value;
+}
+
+struct bytes tool_json_field(const json_t *object, const char *name)
+{
+    const json_t *value = json_object_get(object, name);
+    return json_is_string(value)
+               ? (struct bytes){json_string_value(value), json_string_length(value)}
+               : BYTES("");
 }
 
 void tool_print_json(json_t *value)

@@ -33,6 +33,16 @@ void tool_append_shown(struct buffer *out, struct bytes text);
 /* A JSON string of any bytes. Those that are not UTF-8 come as \xff escapes in its text. */
 json_t *tool_json_text(struct bytes text);
 
+/* The same, of a formatted text. */
+PRINTF_LIKE(1) json_t *tool_json_printf(const char *format, ...);
+json_t *tool_json_vprintf(const char *format, va_list arguments);
+
+/* The string under that name in an object, or an empty one. */
+struct bytes tool_json_field(const json_t *object, const char *name);
+
+/* Prints a line of standard output, with control characters escaped. */
+PRINTF_LIKE(1) void tool_say(const char *format, ...);
+
 /* Prints the value on one line of standard output, and releases it. */
 void tool_print_json(json_t *value);
 

@@ -125,12 +125,24 @@ static size_t reach(struct search *search, const struct address *address)
 }
 
 /* A node that names a loopback address means its own machine. */
-static size_t reach_from(struct search *search, size_t from, struct address address)
+static struct address as_seen_from_here(const struct member *speaker, struct address address)
 {
-    const struct address *own = &search->found.members[from].peer.address;
-    if (address_is_loopback(&address) && !address_is_loopback(own))
-        memcpy(address.host, own->host, sizeof address.host);
+    if (address_is_loopback(&address) && !address_is_loopback(&speaker->peer.address))
+        memcpy(address.host, speaker->peer.address.host, sizeof address.host);
+    return address;
+}
+
+static size_t reach_from(struct search *search, size_t speaker, struct address address)
+{
+    address = as_seen_from_here(&search->found.members[speaker], address);
     return reach(search, &address);
+}
+
+size_t topology_find(const struct topology *topology, const struct member *speaker,
+                     struct address address)
+{
+    address = as_seen_from_here(speaker, address);
+    return find_address(topology, &address);
 }
 
 /* Refuses a second parent, and a circle. */
@@ -184,6 +196,22 @@ static size_t explore(struct search *search, const struct address *start)
     return first;
 }
 
+/* By address, so that the order depends neither on the start nor on who connected first. The child
+ * becomes its own parent, to be taken once. */
+static size_t take_first_child(const struct topology *found, size_t parent)
+{
+    struct member *members = found->members;
+    size_t first = NO_MEMBER;
+    for (size_t i = 0; i < found->count; i++) {
+        if (i != parent && members[i].parent == parent &&
+            (first == NO_MEMBER || strverscmp(members[i].peer.name, members[first].peer.name) < 0))
+            first = i;
+    }
+    if (first != NO_MEMBER)
+        members[first].parent = first;
+    return first;
+}
+
 static void place(const struct topology *found, size_t index, size_t parent, struct topology *out)
 {
     size_t position = out->count++;
@@ -192,10 +220,8 @@ static void place(const struct topology *found, size_t index, size_t parent, str
     out->members[position].depth = parent == NO_MEMBER ? 0 : out->members[parent].depth + 1;
     if (index == found->start)
         out->start = position;
-    for (size_t i = 0; i < found->count; i++) {
-        if (found->members[i].parent == index)
-            place(found, i, position, out);
-    }
+    for (size_t child; (child = take_first_child(found, index)) != NO_MEMBER;)
+        place(found, child, position, out);
 }
 
 static void begin(struct search *search, const struct login *login, struct topology *earlier)

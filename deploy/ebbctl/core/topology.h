@@ -43,6 +43,10 @@ void topology_refresh(struct topology *topology, const struct login *login);
 
 void topology_free(struct topology *topology);
 
+/* The member that `speaker` means by that address, or NO_MEMBER. */
+size_t topology_find(const struct topology *topology, const struct member *speaker,
+                     struct address address);
+
 /* Renews `info` of one that has answered. Returns whether it still does. */
 bool member_ask_info(struct member *member);
 

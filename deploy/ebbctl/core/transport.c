@@ -19,7 +19,8 @@ static bool explain_failure(const struct transport *transport, struct buffer *er
         buffer_printf(error, "its TLS certificate is not trusted (%s); see --cacert",
                       X509_verify_cert_error_string(verdict));
     else if (code)
-        buffer_printf(error, "TLS failed: %s", reason ? reason : "no cause is given");
+        buffer_printf(error, "%s%s", ERR_SYSTEM_ERROR(code) ? "" : "TLS failed: ",
+                      reason ? reason : "no cause is given");
     else if (cause == EAGAIN || cause == EINPROGRESS)
         buffer_printf(error, "it did not answer in time");
     else
