@@ -1,5 +1,5 @@
 /* TLS for clients and for replication. Each test makes its own certificates. */
-#include "harness/harness.h"
+#include "harness/operator.h"
 
 #include <openssl/ssl.h>
 
@@ -268,6 +268,29 @@ START_TEST(wrong_tls_setting_is_named_at_start)
 }
 END_TEST
 
+START_TEST(ebbctl_shows_and_hands_over_a_topology_that_uses_tls)
+{
+    static const char identity[] = "--cacert ours-ca.crt --cert ours.crt --key ours.key";
+    make_identity("ours");
+    struct secure_server master = start_secure(EBB_MASTER, "");
+    struct secure_server replica = follow(master, EBB_REPLICA, "");
+    catch_up(replica.server, master.server);
+    const char *url = text("rediss://127.0.0.1:%d", replica.port);
+    EXPECT_TEXT(EBBCTL_SAYS(0, "status %s %s --sample-ms 1", url, identity),
+                text("...:%d  ...master...:%d  ...replica...", master.port, replica.port));
+    EXPECT_TEXT(EBBCTL_SAYS(3, "status %s --cacert missing.crt", url),
+                "...use missing.crt: No such...");
+    EXPECT_TEXT(EBBCTL_SAYS(3, "status %s --cacert ours.crt", url), "...not trusted...--cacert\n");
+    EXPECT_TEXT(EBBCTL_SAYS(3, "status %s --cacert ours-ca.crt", url), "ebbctl: 127.0.0.1:...");
+    EXPECT_TEXT(EBBCTL_SAYS(3, "status 127.0.0.1:%d", replica.port), "...--tls...");
+    EXPECT_TEXT(EBBCTL_SAYS(1, "handover %s %s", url, identity),
+                "...only one has tls-replication...Nothing was changed.\n");
+    RUN(master.server, "CONFIG SET tls-replication yes");
+    EXPECT_TEXT(EBBCTL_SAYS(0, "handover %s %s", url, identity), "...Done, with no full sync...");
+    EXPECT_INFO(master.server, "master_port", text("%d", replica.port));
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -282,6 +305,7 @@ int main(void)
         {closing_alert_right_behind_a_request_ends_the_connection},
         {handshake_that_never_ends_delays_nobody_and_times_out},
         {wrong_tls_setting_is_named_at_start},
+        {ebbctl_shows_and_hands_over_a_topology_that_uses_tls},
     };
     return run_system_tests("tls", tests, COUNT_OF(tests));
 }
