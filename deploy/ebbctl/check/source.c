@@ -1,0 +1,190 @@
+#include "check/source.h"
+
+#include "base/memory.h"
+#include "disk/manifest.h"
+#include "io/files.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define USUAL_SNAPSHOT "dump.rdb"
+#define USUAL_LOG_FOLDER "appendonlydir"
+#define USUAL_LOG_NAME "appendonly.aof"
+#define MANIFEST_SUFFIX ".manifest"
+#define MANIFEST_LIMIT_BYTES MIB
+
+static char *copy(const char *text)
+{
+    return memory_copy_text(bytes_from(text));
+}
+
+static bool ends_with(const char *name, const char *suffix)
+{
+    size_t size = strlen(name), suffix_size = strlen(suffix);
+    return size > suffix_size && strcmp(name + size - suffix_size, suffix) == 0;
+}
+
+static char *name_of_log(const char *manifest)
+{
+    return memory_copy_text((struct bytes){manifest, strlen(manifest) - strlen(MANIFEST_SUFFIX)});
+}
+
+/* Cuts an absolute path before its last part, and returns that. The root becomes "". */
+static char *cut_last_part(char *path)
+{
+    char *slash = strrchr(path, '/');
+    if (!slash)
+        return path;
+    *slash = '\0';
+    return slash + 1;
+}
+
+/* What cannot be looked at counts as there, so that the cause gets reported. */
+static bool holds(const char *folder, const char *name)
+{
+    char *path = file_path(folder, name, "");
+    bool is_there = access(path, F_OK) == 0 || errno != ENOENT;
+    memory_free(path);
+    return is_there;
+}
+
+static void read_start(const char *folder, const char *name, size_t limit, struct buffer *out)
+{
+    char *path = file_path(folder, name, "");
+    FILE *file = fopen(path, "rbe");
+    if (file) {
+        out->size += fread(buffer_reserve(out, limit), 1, limit, file);
+        fclose(file);
+    }
+    memory_free(path);
+}
+
+/* A manifest that does not parse goes by the start of the name. */
+static bool manifest_names(const char *folder, const char *manifest_name, const char *member)
+{
+    struct buffer text = {0};
+    struct manifest manifest = {0};
+    size_t line;
+    read_start(folder, manifest_name, MANIFEST_LIMIT_BYTES, &text);
+    bool is_named =
+        manifest_parse(&manifest, buffer_bytes(&text), &line)
+            ? strncmp(member, manifest_name, strlen(manifest_name) - strlen(MANIFEST_SUFFIX)) == 0
+            : manifest_has(&manifest, member);
+    manifest_free(&manifest);
+    buffer_free(&text);
+    return is_named;
+}
+
+/* Counts the logs in the folder, or those that have `member`, and names one of them. Files of a
+ * log whose manifest is lost count as one. */
+static size_t find_logs(const char *folder, const char *member, char **log_name)
+{
+    size_t count = 0;
+    bool has_orphans = false;
+    DIR *listing = opendir(*folder ? folder : "/");
+    for (const struct dirent *entry; listing && (entry = readdir(listing));) {
+        const char *name = entry->d_name;
+        has_orphans |= !member && bytes_starts_with(bytes_from(name), BYTES(USUAL_LOG_NAME ".")) &&
+                       (ends_with(name, ".incr.aof") || ends_with(name, ".base.rdb"));
+        if (ends_with(name, MANIFEST_SUFFIX) && (!member || manifest_names(folder, name, member)) &&
+            count++ == 0)
+            *log_name = name_of_log(name);
+    }
+    if (listing)
+        closedir(listing);
+    if (count == 0 && has_orphans)
+        *log_name = copy(USUAL_LOG_NAME);
+    return count ? count : has_orphans;
+}
+
+static void take_log_folder(struct source *source, char *folder)
+{
+    source->log_folder = copy(cut_last_part(folder));
+    source->dir = copy(folder);
+}
+
+static bool take_folder(struct source *source, char *folder)
+{
+    size_t log_count = find_logs(folder, NULL, &source->log_name);
+    if (log_count > 1) {
+        tool_fail(EXIT_COULD_NOT_RUN, "%s holds several logs; name the manifest of one", folder);
+        return false;
+    }
+    if (log_count == 1) {
+        take_log_folder(source, folder);
+        return true;
+    }
+    source->dir = copy(folder);
+    source->snapshot = holds(folder, USUAL_SNAPSHOT) ? copy(USUAL_SNAPSHOT) : NULL;
+    char *inner = file_path(folder, USUAL_LOG_FOLDER, "");
+    bool has_log_folder = find_logs(inner, NULL, &source->log_name) > 0 ||
+                          (access(inner, R_OK | X_OK) != 0 && errno != ENOENT);
+    memory_free(inner);
+    source->log_folder = has_log_folder ? copy(USUAL_LOG_FOLDER) : NULL;
+    if (!source->log_name && (has_log_folder || holds(folder, USUAL_LOG_NAME)))
+        source->log_name = copy(USUAL_LOG_NAME);
+    if (!source->snapshot && !source->log_name)
+        tool_fail(EXIT_COULD_NOT_RUN,
+                  "%s holds no manifest, " USUAL_SNAPSHOT ", " USUAL_LOG_NAME
+                  " or log in " USUAL_LOG_FOLDER "; name the file or the log's folder",
+                  folder);
+    return source->snapshot || source->log_name;
+}
+
+static bool is_snapshot(const char *folder, const char *name)
+{
+    struct buffer start = {0};
+    read_start(folder, name, strlen("REDIS"), &start);
+    bool has_magic = bytes_equal(buffer_bytes(&start), BYTES("REDIS"));
+    buffer_free(&start);
+    return ends_with(name, ".rdb") || (has_magic && !ends_with(name, ".aof"));
+}
+
+/* A file of a log makes sense only after those before it, so it stands for the whole log. */
+static void take_file(struct source *source, char *path)
+{
+    const char *name = cut_last_part(path), *folder = path;
+    if (ends_with(name, MANIFEST_SUFFIX))
+        source->log_name = name_of_log(name);
+    else if (is_snapshot(folder, name))
+        source->snapshot = copy(name);
+    else
+        find_logs(folder, name, &source->log_name);
+    if (source->log_name) {
+        take_log_folder(source, path);
+        return;
+    }
+    source->dir = copy(folder);
+    source->log_name = source->snapshot ? NULL : copy(name);
+}
+
+bool source_find(struct source *source, const char *path)
+{
+    char whole[PATH_MAX];
+    struct stat status;
+    *source = (struct source){0};
+    if (!realpath(path, whole) || stat(whole, &status) != 0 || access(whole, R_OK) != 0) {
+        tool_fail(EXIT_COULD_NOT_RUN, "cannot read %s: %s", path, strerror(errno));
+        return false;
+    }
+    if (S_ISDIR(status.st_mode))
+        return take_folder(source, whole);
+    if (S_ISREG(status.st_mode))
+        take_file(source, whole);
+    else
+        tool_fail(EXIT_COULD_NOT_RUN, "%s is neither a file nor a folder", path);
+    return S_ISREG(status.st_mode);
+}
+
+void source_free(struct source *source)
+{
+    memory_free(source->dir);
+    memory_free(source->snapshot);
+    memory_free(source->log_folder);
+    memory_free(source->log_name);
+}
