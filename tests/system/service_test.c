@@ -191,6 +191,15 @@ START_TEST(daemonize_returns_once_the_port_is_bound_and_the_pid_file_written)
 }
 END_TEST
 
+START_TEST(dir_that_cannot_be_written_gets_a_warning_at_start)
+{
+    /* Not even root may write there. */
+    EXPECT_TEXT(server_log(start_master(text("--dir /proc/%d", getpid()))),
+                "...dir cannot be written...");
+    ck_assert(!strstr(server_log(start_master("")), "cannot be written"));
+}
+END_TEST
+
 static const char *next_notification(int socket)
 {
     char message[KIB];
@@ -265,6 +274,7 @@ int main(void)
         {debug_that_is_off_cannot_be_reached_through_multi_or_a_script},
         {unix_socket_serves_with_its_mode_and_is_removed_at_the_end},
         {daemonize_returns_once_the_port_is_bound_and_the_pid_file_written},
+        {dir_that_cannot_be_written_gets_a_warning_at_start},
         {supervised_server_stays_in_front_and_notifies_systemd},
         {long_shutdown_keeps_asking_systemd_for_time_until_it_is_called_off},
     };
