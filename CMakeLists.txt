@@ -76,3 +76,8 @@ if(BUILD_TESTING)
     enable_testing()
     add_subdirectory(tests)
 endif()
+
+# Installing, the man pages, the generated references and the Debian package.
+if(NOT EBB_SANITIZE AND NOT EBB_SANITIZE_THREADS)
+    add_subdirectory(deploy)
+endif()
