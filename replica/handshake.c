@@ -170,7 +170,12 @@ static void on_answer(struct link *link, struct bytes line)
     struct words words = {0};
     size_t count = words_split(&words, line) ? words.count : 0;
     bool has_id = count >= 2 && history_id_parse(words.items[1], &id);
-    if (can_resume(stream) && (count == 1 || has_id) && bytes_is(words.items[0], "+continue")) {
+    if (has_id && link->master_is_ebb && !history_id_equal(&id, &link->offered.id) &&
+        !link->node->handover.was_offered) {
+        /* Or this node would not know where the id that it was told of has ended. */
+        link_fail(link, "it took a new replication id during the handshake");
+    } else if (can_resume(stream) && (count == 1 || has_id) &&
+               bytes_is(words.items[0], "+continue")) {
         on_continue(link, &id);
     } else if (count == 3 && has_id && bytes_is(words.items[0], "+fullresync") &&
                number_parse(words.items[2], &link->offered_offset) && link->offered_offset >= 0 &&

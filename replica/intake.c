@@ -90,7 +90,12 @@ void intake_install(struct intake *intake, const struct history *history, int64_
     feeds_close_all(node, "this node's data was replaced by a full sync");
     saver_restart(node);
     loader_install(node, rdb_reader_take(&intake->reader));
-    node_restart_stream(node, history, offset, intake->reader.position.db);
+    /* The snapshot names the earlier ids if the handshake could not, as in a forced handover. */
+    const struct rdb_position *saved = &intake->reader.position;
+    if (saved->known && history->ancestor_count == 0 &&
+        history_id_equal(&saved->history.id, &history->id))
+        history = &saved->history;
+    node_restart_stream(node, history, offset, saved->db);
     incoming_commit(node);
     aof_rebuild(node, true);
     log_event(&node->log, LOG_NOTICE,
