@@ -271,15 +271,16 @@ size_t aof_skip_unfinished_header(struct aof_reader *reader, struct bytes input)
         return 0;
     struct bytes rest = bytes_skip(input, header_size);
     struct aof_reader trial = {0};
-    bool has_select = false;
+    bool has_select = false, has_more = false;
     for (enum aof_item item;
          ((item = aof_read(&trial, rest)) == AOF_FOREIGN || item == AOF_COMMENT);) {
+        has_more |= has_select && item == AOF_FOREIGN;
         has_select |= item == AOF_FOREIGN &&
                       bytes_is(trial.batch.requests[trial.next_request - 1].args[0], "select");
         rest = bytes_skip(rest, trial.size);
     }
     aof_reader_free(&trial);
-    if (!has_select || rest.size > 0)
+    if (!has_more || rest.size > 0)
         return 0;
     reader->header = header;
     reader->has_foreign = true;

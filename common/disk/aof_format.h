@@ -65,7 +65,7 @@ size_t aof_read_header(struct bytes input, struct aof_header *header);
 bool aof_may_name_position(struct bytes input);
 
 /* For the end of a file, where `input` starved. Redis, given a file that a crash left so, cuts the
- * batch's last command and appends its own, starting with a SELECT. If that may have happened, this
+ * batch's last command and appends its own, a SELECT and more. If that may have happened, this
  * fills `header` and returns the size of the record's lines, after which the rest reads as foreign;
  * otherwise 0. */
 size_t aof_skip_unfinished_header(struct aof_reader *reader, struct bytes input);

@@ -134,6 +134,10 @@ enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
         const char *damage = take_database(replay, &replay->reader.header);
         if (damage)
             return damaged(replay, damage);
+        log_event(&node->log, LOG_WARNING,
+                  "%s ends in an unfinished write that Redis may have appended to. Its commands "
+                  "are kept, so the data starts a new history",
+                  file->path);
         fifo_consume(input, header_size);
         replay->position += header_size;
         return REPLAY_MORE;

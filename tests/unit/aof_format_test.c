@@ -174,6 +174,8 @@ START_TEST(unfinished_record_is_skipped_only_if_redis_may_have_appended_to_it)
     size_t header_size = sample.file.size = sample.ends[0] - strlen(batches[0]);
     ck_assert_uint_eq(aof_skip_unfinished_header(&reader, buffer_bytes(&sample.file)), 0);
     buffer_append(&sample.file, BYTES(SELECT_0));
+    ck_assert_uint_eq(aof_skip_unfinished_header(&reader, buffer_bytes(&sample.file)), 0);
+    buffer_append(&sample.file, BYTES(SET_A));
     ck_assert_uint_eq(aof_skip_unfinished_header(&reader, buffer_bytes(&sample.file)), header_size);
     ck_assert(reader.header.has_start && reader.header.db == START_DB);
     sample.file.size--;
