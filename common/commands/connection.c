@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/version.h"
 #include "commands/families.h"
+#include "server/audit.h"
 #include "server/session.h"
 
 bool connection_set_label(char **label, struct bytes text)
@@ -27,6 +28,8 @@ static void ping_command(struct call *call)
 {
     if (call->argc > 2) {
         call_fail_arity(call);
+    } else if (call_is_from_stream(call) && call->argc == 2) {
+        audit_follow(call->node, call->args[1]);
     } else if (call->client->modes & MODE_SUBSCRIBED && !call->reply->resp3) {
         reply_array(call->reply, 2);
         reply_text(call->reply, "pong");

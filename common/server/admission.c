@@ -144,7 +144,7 @@ bool admission_waits_for_disk(struct node *node, int db, const struct command *c
         return true;
     bool may_write = command->flags & CMD_WRITE ||
                      (command->flags & CMD_SCRIPT && command->flags & CMD_REPLICATES);
-    if (!node->snapshot.is_producing || !may_write)
+    if (!walk_has_sink(&node->store.walk) || !may_write)
         return false;
     if (snapshot_is_congested(node))
         return true;

@@ -3,6 +3,7 @@
 #include "server/node.h"
 
 #include "base/memory.h"
+#include "server/audit.h"
 #include "server/output.h"
 #include "server/reconfigure.h"
 
@@ -330,6 +331,7 @@ void node_destroy(struct node *node)
     slowlog_trim(&node->slowlog, 0);
     latency_reset(&node->latency, NULL);
     store_destroy(&node->store);
+    audit_free(node->audit);
     backlog_reset(&node->stream.backlog, 0);
     batch_free(&node->batch);
     words_free(&node->scratch_keys);

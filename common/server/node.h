@@ -88,6 +88,7 @@ struct node {
     struct aof aof;
     struct backup backup;
     struct snapshot snapshot;
+    struct audit *audit; /* the latest, or NULL */
     struct saver saver;
     struct incoming incoming;
     struct loader loader;

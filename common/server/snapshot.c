@@ -92,7 +92,8 @@ static void finish(struct node *node)
     node_wake_now(node);
 }
 
-static void reset_marks(struct node *node)
+/* A walk that feeds no snapshot is a digest's, or has only its marks to reset. */
+static void walk_on(struct node *node)
 {
     int64_t started_at_us = node_read_stopwatch(node);
     do
@@ -111,7 +112,7 @@ void snapshot_work(struct node *node)
     else if (snapshot->is_producing && !file_writer_is_full(snapshot->file))
         produce(node);
     else if (!snapshot->is_producing && node->store.walk.active)
-        reset_marks(node);
+        walk_on(node);
     else
         return; /* only the disk can help */
     clients_resume_postponed(node);

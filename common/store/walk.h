@@ -50,6 +50,11 @@ void walk_detach_sink(struct walk *walk);
 /* Ends the walk at once and leaves the marks mixed: only for a store that is being destroyed. */
 void walk_destroy(struct walk *walk);
 
+static inline bool walk_has_sink(const struct walk *walk)
+{
+    return walk->sink.take != NULL;
+}
+
 static inline bool walk_wants(const struct keyspace *space, const struct entry *entry)
 {
     return entry->mark != space->mark || entry->pinned;

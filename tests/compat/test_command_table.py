@@ -9,7 +9,8 @@ from servers import ServerTest, redis_tool
 
 MAIN_FLAGS = {"write", "readonly", "denyoom", "admin", "pubsub", "noscript", "blocking", "loading",
               "stale", "fast", "no_auth", "no_multi", "movablekeys"}
-ADDED_COMMANDS = {"client|setinfo", "waitaof", "repltoken", "replwait"}
+ADDED_COMMANDS = {"client|setinfo", "waitaof", "repltoken", "replwait", "repldigest",
+                  "repldigest|start", "repldigest|get", "repldigest|help"}
 ADDED_FLAGS = {"replconf": {"no_multi"}}
 ARGUMENT_TYPES = {b"string", b"key", b"pure-token", b"oneof", b"block"}
 

@@ -19,7 +19,7 @@ COVERED_ELSEWHERE = set("""
     debug|set-active-expire debug|sleep
     latency|doctor latency|graph latency|history latency|latest latency|reset
     eval eval_ro evalsha evalsha_ro script|exists script|flush script|kill script|load
-    slowlog|get slowlog|len slowlog|reset
+    slowlog|get slowlog|len slowlog|reset repldigest|start repldigest|get
 """.split())
 
 

@@ -1,0 +1,111 @@
+#include "verify/compare.h"
+
+#include <stdio.h>
+
+enum { DEFAULT_WAIT_S = 30, DEFAULT_EXAMPLES = 10 };
+
+static struct finding open_finding(struct member *member)
+{
+    struct finding finding = {VERDICT_NOT_COMPARED, member};
+    if (member->state != MEMBER_ANSWERED)
+        buffer_append(&finding.reason, bytes_from(peer_error(&member->peer)));
+    else if (!member_is_ebb(member))
+        buffer_append(&finding.reason, BYTES("it is a Redis, which cannot digest at an offset"));
+    else
+        finding.verdict = VERDICT_OPEN;
+    return finding;
+}
+
+static enum exit_status report(const struct comparison *comparison, bool is_cut, bool as_json)
+{
+    enum exit_status status = is_cut ? EXIT_COULD_NOT_RUN : EXIT_FINE;
+    json_t *replicas = json_array();
+    for (size_t i = 0; i < comparison->count; i++) {
+        struct finding *finding = &comparison->findings[i];
+        if (finding->verdict == VERDICT_DIFFERS)
+            status = EXIT_FOUND_FAULT;
+        else if (finding->verdict != VERDICT_SAME && status == EXIT_FINE)
+            status = EXIT_COULD_NOT_RUN;
+        if (as_json)
+            json_array_append_new(replicas, finding_as_json(finding));
+        else
+            finding_print(finding);
+    }
+    const char *master = comparison->master->name;
+    if (as_json)
+        tool_print_json(json_pack("{s:s, s:b, s:O}", "master", master, "agree", status == EXIT_FINE,
+                                  "replicas", replicas));
+    else if (status == EXIT_FINE)
+        printf("Every replica has the same keys, values and deadlines as %s.\n", master);
+    else if (status == EXIT_FOUND_FAULT)
+        printf("A replica differs from %s. To mend it, restart it with an empty dir.\n", master);
+    json_decref(replicas);
+    if (is_cut)
+        tool_fail(status, "only the first %d nodes were looked at", TOPOLOGY_MOST_MEMBERS);
+    return status;
+}
+
+static enum exit_status verify(struct topology *topology, struct comparison *comparison,
+                               bool as_json)
+{
+    struct member *top = &topology->members[0];
+    comparison->master = &top->peer;
+    if (top->state != MEMBER_ANSWERED)
+        return peer_fail(&top->peer);
+    if (!member_is_master(top))
+        return tool_fail(EXIT_COULD_NOT_RUN, "%s: no master is above it", top->peer.name);
+    for (size_t i = 1; i < topology->count; i++) {
+        if (topology->members[i].state != MEMBER_HAS_NO_PORT)
+            comparison->findings[comparison->count++] = open_finding(&topology->members[i]);
+    }
+    if (comparison->count == 0)
+        return tool_fail(EXIT_COULD_NOT_RUN, "%s has no replica to compare", top->peer.name);
+    if (!member_is_ebb(top))
+        return tool_fail(EXIT_COULD_NOT_RUN, "%s is a Redis, which cannot digest at an offset",
+                         top->peer.name);
+    return comparison_run(comparison) ? report(comparison, topology->is_cut, as_json)
+                                      : peer_fail(&top->peer);
+}
+
+static enum exit_status run(int count, char **arguments)
+{
+    struct finding findings[TOPOLOGY_MOST_MEMBERS];
+    struct comparison comparison = {.findings = findings, .most_examples = DEFAULT_EXAMPLES};
+    int64_t wait_s = DEFAULT_WAIT_S;
+    bool as_json = false;
+    const struct option_row own_rows[] = {
+        {"examples", "N", "Name up to this many keys of a replica that differs (10)",
+         .number = &comparison.most_examples, 0, AUDIT_PARTS},
+        {"wait-s", "N", "Give up on a node that stays busy or makes no progress this long (30)",
+         .number = &wait_s, 1, 86400},
+        {"json", NULL, "Print the result as JSON", .flag = &as_json},
+        {0},
+    };
+    struct login login;
+    struct option_row login_rows[LOGIN_OPTION_ROWS];
+    login_prepare(&login, login_rows);
+    const char *operand;
+    struct address address;
+    enum exit_status status;
+    if (options_read(&verify_subcommand, count, arguments,
+                     (const struct option_row *[]){own_rows, login_rows, NULL}, &operand, 1,
+                     &status) &&
+        address_parse(operand, &address, &login)) {
+        struct topology topology;
+        comparison.patience_ms = wait_s * MS_PER_S;
+        topology_discover(&topology, &address, &login);
+        status = verify(&topology, &comparison, as_json);
+        for (size_t i = 0; i < comparison.count; i++)
+            finding_free(&findings[i]);
+        topology_free(&topology);
+    }
+    login_free(&login);
+    return status;
+}
+
+const struct subcommand verify_subcommand = {
+    "verify", "HOST:PORT", "Compare a live master's data with that of all its replicas",
+    "Each node digests its keys, values and deadlines at the same offset of the stream, in\n"
+    "slices, while it goes on serving. HOST:PORT may be any node of the topology.\n\n"
+    "Exit status: 0 if all agree, 1 if a replica differs, 3 if one could not be compared.\n",
+    run};
