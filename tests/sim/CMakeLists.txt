@@ -14,3 +14,17 @@ foreach(source ${SCENARIOS})
     set_property(TARGET sim_${scenario} PROPERTY RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
     add_test(NAME sim/${scenario} COMMAND sim_${scenario})
 endforeach()
+
+# Random workloads under random faults, judged by the model.
+file(GLOB RANDOM CONFIGURE_DEPENDS model/*.c random/*.c)
+add_executable(ebb-sim ${RANDOM})
+target_include_directories(ebb-sim PRIVATE .)
+target_link_libraries(ebb-sim PRIVATE simulator)
+
+# Two fixed batches, one for each core. The sanitizers are several times slower, and get other seeds.
+if(EBB_SANITIZE)
+    add_test(NAME sim/seeds COMMAND ebb-sim 5001 199)
+else()
+    add_test(NAME sim/seeds COMMAND ebb-sim 1 1000)
+    add_test(NAME sim/more_seeds COMMAND ebb-sim 1001 1000)
+endif()

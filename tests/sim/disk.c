@@ -32,6 +32,9 @@ static int begin(struct io *io, const char *operation, enum need need)
     struct disk *disk = &host->disk;
     if (host->is_dead)
         return -EIO;
+    bool is_for_log = strcmp(operation, "write") == 0 || strcmp(operation, "truncation") == 0;
+    if (!host->is_in_job)
+        sim_observe(host, is_for_log ? MOMENT_WRITES : MOMENT_WAITS_FOR_DISK);
     disk->operation_count++;
     sim_trace(host->sim, bytes_from(operation));
     if (!fault_is_next(host)) {
@@ -41,6 +44,7 @@ static int begin(struct io *io, const char *operation, enum need need)
     sim_note(host->sim, "the disk of %s has fault %d at a %s", host->address, disk->fault,
              operation);
     disk->fault_was_reached = true;
+    disk->fault_count++;
     disk->operations_to_fail--;
     if (disk->fault == DISK_FULL)
         return need == NEEDS_ROOM ? -ENOSPC : 0;

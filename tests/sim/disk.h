@@ -28,6 +28,7 @@ struct disk {
     uint64_t operations_to_spare;
     uint64_t operations_to_fail;
     bool fault_was_reached;
+    uint64_t fault_count; /* of those reached, ever */
 };
 
 #define DISK_UNTIL_REPAIRED UINT64_MAX

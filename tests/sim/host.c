@@ -27,18 +27,19 @@ static int64_t peek_monotonic_us(const struct host *host)
 static int64_t read_monotonic_us(struct io *io)
 {
     struct sim *sim = host_of(io)->sim;
+    sim_observe(host_of(io), MOMENT_READS_CLOCK);
     sim->now_us += sim_between(sim, 1, sim->pace.clock_read_us);
     return peek_monotonic_us(host_of(io));
 }
 
-static int64_t read_wall_us(struct io *io)
+int64_t host_wall_us(const struct host *host)
 {
-    return peek_monotonic_us(host_of(io)) + host_of(io)->clock.wall_ahead_us;
+    return peek_monotonic_us(host) + host->clock.wall_ahead_us;
 }
 
-int64_t host_wall_ms(const struct host *host)
+static int64_t read_wall_us(struct io *io)
 {
-    return (peek_monotonic_us(host) + host->clock.wall_ahead_us) / US_PER_MS;
+    return host_wall_us(host_of(io));
 }
 
 void host_jump_clock(struct host *host, int64_t by_us)
@@ -65,6 +66,7 @@ static void draw_random(struct io *io, void *out, size_t size)
 static void pass_time(struct io *io, int64_t duration_us)
 {
     host_of(io)->sim->now_us += duration_us;
+    sim_observe(host_of(io), MOMENT_SLEPT);
 }
 
 static struct io_usage report_usage(struct io *io)
@@ -116,7 +118,9 @@ static void submit_job(struct io *io, struct io_job *job)
 
 static void run_job(struct host *host, struct pending_job *pending)
 {
+    host->is_in_job = true;
     pending->job->work(pending->job);
+    host->is_in_job = false;
     pending->has_run = true;
     delay_job(host->sim, pending);
 }
@@ -210,10 +214,14 @@ static void enter(struct host *host)
 
 static void end_node(struct host *host)
 {
-    if (!host->is_dead)
+    if (!host->is_dead) {
         host->exit_status = host->node->exit_status;
+        sim_observe(host, MOMENT_STOPS);
+        host->is_closing = true;
+    }
     node_close(host->node);
     node_destroy(host->node);
+    host->is_closing = false;
     host->node = NULL;
     host->stop_is_requested = false;
     host->wake_at_us = SIM_NEVER;
@@ -251,6 +259,8 @@ void host_start(struct host *host)
         keep_log_line(&host->io, "", buffer_bytes(&error));
         host->exit_status = 1;
     }
+    if (host->node)
+        sim_observe(host, MOMENT_STARTED);
     buffer_free(&error);
     config_free(&config);
     host->wake_at_us = host->node ? 0 : SIM_NEVER;
@@ -260,6 +270,7 @@ void host_start(struct host *host)
 void host_crash(struct host *host, enum crash crash)
 {
     sim_note(host->sim, "%s %s", host->address, crash == CRASH_KILL ? "is killed" : "loses power");
+    sim_observe(host, crash == CRASH_KILL ? MOMENT_STOPS : MOMENT_LOSES_POWER);
     host->is_dead = true;
     host->is_off |= crash == CRASH_POWER_CUT;
     sockets_hang_up(host);
@@ -321,6 +332,7 @@ void host_step(struct host *host)
 {
     struct pending_job *pending = job_to_run(host);
     enter(host);
+    sim_observe(host, MOMENT_STEP_BEGINS);
     if (pending) {
         run_job(host, pending);
     } else if (!host->node) {
@@ -329,6 +341,7 @@ void host_step(struct host *host)
                !list_is_empty(&host->jobs) || sockets_have_events(host)) {
         node_turn(host->node);
         schedule_turn(host);
+        sim_observe(host, MOMENT_STEP_ENDS);
     }
     leave(host);
     if (host_is_serving(host))

@@ -38,6 +38,8 @@ struct host {
     bool is_dead;      /* from a crash to the next start: its calls have no effect */
     bool is_off;       /* likewise, from a power cut */
     bool is_running;   /* the node's code is on the stack */
+    bool is_in_job;
+    bool is_closing;
     bool stop_is_requested;
     int64_t wake_at_us;      /* in the world's time, as are the next */
     int64_t paused_until_us; /* as by SIGSTOP */
@@ -72,7 +74,13 @@ void host_crash(struct host *host, enum crash crash);
 /* As SIGTERM. */
 void host_request_stop(struct host *host);
 
-int64_t host_wall_ms(const struct host *host);
+int64_t host_wall_us(const struct host *host);
+
+static inline int64_t host_wall_ms(const struct host *host)
+{
+    return host_wall_us(host) / US_PER_MS;
+}
+
 void host_jump_clock(struct host *host, int64_t by_us);
 
 /* Both clocks run fast by so many parts in a million. */

@@ -3,11 +3,6 @@
 
 #include <errno.h>
 
-struct route *network_route(const struct host *from, const struct host *to)
-{
-    return &from->sim->routes[from->index][to->index];
-}
-
 static void cut_connection(struct io_socket *sender, enum cut cut)
 {
     struct io_socket *receiver = sender->peer;

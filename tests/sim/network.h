@@ -30,8 +30,6 @@ struct route {
     } trap;
 };
 
-struct route *network_route(const struct host *from, const struct host *to);
-
 /* Cuts the connections between the two now. What is still in flight is lost. */
 void network_cut(struct host *sender, struct host *receiver, enum cut cut);
 

@@ -13,6 +13,26 @@
 
 enum { SIM_HOSTS = 8 };
 
+/* Two clocks that each drift by up to this stay within what a replica allows for. */
+enum { SIM_DRIFT_PPM = 250 };
+
+/* All but the first and SLEPT come before what they name. */
+enum moment {
+    MOMENT_STARTED,
+    MOMENT_STEP_BEGINS,
+    MOMENT_READS_CLOCK,
+    MOMENT_SLEPT,
+    MOMENT_WRITES,         /* to a socket or a file */
+    MOMENT_WAITS_FOR_DISK, /* outside a job, for anything but appending or truncating */
+    MOMENT_STEP_ENDS,
+    MOMENT_STOPS, /* by itself, or by a kill */
+    MOMENT_LOSES_POWER,
+};
+
+struct observer {
+    void (*observe)(struct host *host, enum moment moment);
+};
+
 /* Upper bounds; each use draws below them. They may be changed at any time. */
 struct sim_pace {
     int64_t clock_read_us; /* what a read of the monotonic clock costs */
@@ -35,7 +55,20 @@ struct sim {
     struct route routes[SIM_HOSTS][SIM_HOSTS];
     struct list clients;
     struct agreement agreement;
+    const struct observer *observer; /* or NULL */
 };
+
+static inline struct route *network_route(const struct host *from, const struct host *to)
+{
+    return &from->sim->routes[from->index][to->index];
+}
+
+static inline void sim_observe(struct host *host, enum moment moment)
+{
+    if (host->sim->observer && host->index > 0 &&
+        (!host->is_closing || moment == MOMENT_LOSES_POWER))
+        host->sim->observer->observe(host, moment);
+}
 
 struct sim *sim_create(uint64_t seed);
 

@@ -206,6 +206,7 @@ static int64_t write_socket(struct io *io, struct io_socket *socket, const struc
                             size_t count)
 {
     ASSERT(count <= IO_WRITE_PARTS);
+    sim_observe(host_of(io), MOMENT_WRITES);
     settle(socket);
     if (socket->state == HUNG_UP || (socket->has_ended && socket->error))
         return socket->error;

@@ -1,0 +1,206 @@
+/* Holds a running topology to the model and to the product's promises.
+ *
+ * The judge stands in front of every command of every node, and looks at a node whenever it is
+ * about to touch the world. From that it keeps the ledger, and knows each node's point in it. A
+ * failure starts with the name of its check:
+ *
+ *     stream      A master writes only effects, and a transaction or script as one unit.
+ *     deletion    What a master deletes unasked was overdue, or evictable.
+ *     command     A master's reply, and what it does to its keys, are the model's.
+ *     read        A replica's reply is the model's at the replica's point.
+ *     position    A node is always between two units, and goes back only by a restart or full sync.
+ *     data        A node holds what the model does at its point, overdue keys too.
+ *     bytes       Every backlog has the master's bytes.
+ *     instant     A unit sees one time, and a master's is its clock's.
+ *     clock       A replica's time is never before its master's, nor later than it admits.
+ *     staleness   A read under replica-max-staleness-ms is that fresh.
+ *     token       REPLWAIT says OK just when the node has the token's writes.
+ *     acks        WAIT and min-replicas-to-ack count only replicas that have the write.
+ *     durability  A node comes back with all that its settings promised.
+ *     resync      There is no full sync where a partial one was due.
+ *     handover    A handover that is not forced loses nothing.
+ *     timeliness  A master does not sleep past a deadline.
+ *     loop        Background work keeps to its slice, and the loop does not wait for the disk.
+ *     digest      A digest is that of the data at its offset. */
+#pragma once
+
+#include "client.h"
+#include "model/ledger.h"
+#include "random/tally.h"
+#include "server/audit.h"
+
+struct call;
+
+/* A point that a host must come back with. */
+struct promise {
+    const struct point *point; /* NULL for none */
+    size_t first_offer;        /* a snapshot that it was offered since may have replaced it */
+};
+
+/* What the judge knows of one host. */
+struct dossier {
+    struct point *at;              /* NULL while its data is at no point */
+    struct line *line;             /* that it writes, as a master */
+    const struct point *ended_at;  /* in its last run */
+    const struct point *adrift_at; /* where its data is, if it has that and not its history */
+    size_t histories_lost;
+    bool is_serving;
+    bool has_lost_power;
+    bool reloads;   /* DEBUG LOADAOF may hold the loop */
+    uint64_t epoch; /* moves when its data is replaced */
+    const struct model_state *compared_state;
+    uint64_t compared_outline;
+    uint64_t compared_audit; /* the start of its id */
+
+    const struct point **offers; /* of full syncs, over all its runs */
+    size_t offer_count;
+    bool is_syncing;
+    bool has_log;
+    uint64_t log_epoch; /* moves when that does */
+    struct promise through_kill, through_power_cut;
+    struct promise ripening; /* under appendfsync everysec */
+    int64_t ripening_since_us;
+
+    int64_t holds_from;          /* the offset from which it has seen the stream */
+    int64_t log_holds_from;      /* the same of its log, or -1 if that is not sure */
+    int64_t kept_for[SIM_HOSTS]; /* past what that host last acknowledged, or 0 */
+    uint64_t disk_faults_before; /* this run */
+
+    int64_t step_began_us;
+    int64_t earliest_ms; /* of its wall clock, for the next unit */
+    struct progress {
+        uint64_t count;
+        int64_t since_us;
+    } expired, walked;
+};
+
+/* What the judge saw of one connection's latest pipeline, for judge_replies. A client's `owner` is
+ * one of these, or NULL. */
+struct witness {
+    const struct line *line; /* NULL until the pipeline has written */
+    int64_t written_offset;  /* the last write is in the first unit that reaches this far */
+    int64_t acks_needed;
+    int64_t log_policy; /* appendfsync, or -1 with no log */
+    uint64_t write_epoch, log_epoch;
+
+    const struct point *saved; /* by SAVE */
+    uint64_t save_epoch;
+
+    const struct point *token;
+    uint64_t epoch;
+    bool token_was_awaited, read_lacked_token;
+};
+
+struct judge {
+    struct observer observer;
+    struct sim *sim;
+    struct tally *tally;
+    struct ledger ledger;
+    struct dossier dossiers[SIM_HOSTS];
+
+    /* Of all the clocks that masters have had, over the world's: */
+    int64_t least_lead_us, most_lead_us;
+    bool clocks_drift;
+
+    struct issued_token {
+        char text[48];
+        const struct point *point;
+    } * tokens;
+    size_t token_count;
+
+    struct started_audit {
+        char id[AUDIT_ID_BYTES + 1];
+        struct digest digest;
+    } * audits;
+    size_t audit_count;
+
+    /* While a command runs: */
+    int depth;
+    bool is_in_unit; /* from the first command of a transaction or script */
+    bool unit_has_changes;
+    bool is_in_modelled_command;
+    int64_t unit_now_ms;
+    size_t unit_writes; /* points that a transaction or script has made */
+    uint64_t touched;   /* a bit for each slot that the last command should have changed */
+};
+
+void judge_start(struct judge *judge, struct sim *sim, struct tally *tally);
+void judge_free(struct judge *judge);
+
+/* A client has the last reply of its pipeline. `first` and `last` are the replies to `opening` and
+ * `closing`, each of which is a command's name or NULL. */
+struct pipeline_outcome {
+    const char *opening, *closing;
+    const char *first, *last;
+    bool has_doubtful_write;
+};
+
+void judge_replies(struct host *host, const struct witness *witness,
+                   const struct pipeline_outcome *outcome);
+
+/* The operator has given up some of the host's files. */
+void judge_forgive(const struct host *host);
+
+/* For the judge's own files: */
+
+static inline struct judge *judge_of(const struct host *host)
+{
+    return CONTAINER_OF(host->sim->observer, struct judge, observer);
+}
+
+static inline struct dossier *dossier_of(const struct host *host)
+{
+    return &judge_of(host)->dossiers[host->index];
+}
+
+#define COUNT_PATH(host, path) (judge_of(host)->tally->counts[path]++)
+
+#define DEMAND(condition, host, check, format, ...)                                                \
+    ((condition)                                                                                   \
+         ? (void)0                                                                                 \
+         : sim_fail((host)->sim, "[" check "] %s: " format, (host)->address, ##__VA_ARGS__))
+
+/* Brings the ledger and the host's dossier up to date. */
+void judge_look(struct host *host);
+
+void judge_follow_master(struct host *host);
+void judge_compare_data(struct host *host);
+bool judge_holds(struct host *host, const struct model_state *state);
+
+/* Of a host that has just loaded its data. */
+void judge_note_lost_history(struct host *host);
+
+static inline const struct model_state *dossier_state(const struct dossier *dossier)
+{
+    static const struct model_state empty;
+    const struct point *point = dossier->at ? dossier->at : dossier->adrift_at;
+    return dossier->line ? &dossier->line->state : point ? point->state : &empty;
+}
+void judge_compare_bytes(struct host *host, const struct point *from);
+void judge_compare_keys(struct host *host, const struct model_state *state, uint64_t slots,
+                        int64_t now_ms, const char *after);
+
+void judge_note_audit(struct host *host);
+void judge_audit(struct host *host);
+
+void judge_call(struct call *call);
+
+/* `is_unwritten` if its effect has yet to enter the stream. `witness` may be NULL for a reply. */
+void judge_note_write(struct host *host, struct witness *witness, bool is_unwritten);
+void judge_note_reply(struct host *host, struct witness *witness, const struct call *call,
+                      struct bytes reply);
+
+void judge_note_clock(struct host *host);
+void judge_time_of_unit(struct host *host, bool reads_data);
+void judge_slices(struct host *host);
+void judge_sleep(struct host *host);
+
+/* `policy` is an appendfsync, by which the host has told someone that it has `point`. */
+void judge_promise(struct host *host, const struct point *point, int64_t policy);
+void judge_note_promises(struct host *host);
+void judge_note_end(struct host *host, bool is_power_cut);
+void judge_recovery(struct host *host);
+
+void judge_note_new_backlog(struct host *host);
+void judge_note_links(struct host *host);
+void judge_psync(struct host *host, struct call *call);

@@ -1,0 +1,155 @@
+/* What each host has promised to come back with, and whether it does. */
+#include "random/judge.h"
+
+#include "replica/link.h"
+#include "topology.h"
+
+#include <inttypes.h>
+
+/* "About a second, plus the time that a sync takes", with room for a world whose turns are slow. */
+#define EVERY_SECOND_US (1700 * US_PER_MS)
+
+static void raise_to(const struct dossier *dossier, struct promise *promise,
+                     const struct point *point)
+{
+    if (point && point_has(dossier->at, point) && !point_has(promise->point, point))
+        *promise = (struct promise){point, dossier->offer_count - dossier->is_syncing};
+}
+
+void judge_promise(struct host *host, const struct point *point, int64_t policy)
+{
+    struct dossier *dossier = dossier_of(host);
+    raise_to(dossier, &dossier->through_kill, point);
+    if (policy == FSYNC_ALWAYS) {
+        raise_to(dossier, &dossier->through_power_cut, point);
+    } else if (policy == FSYNC_EVERY_SECOND && !dossier->ripening.point) {
+        raise_to(dossier, &dossier->ripening, point);
+        dossier->ripening_since_us = host->sim->now_us;
+    }
+}
+
+void judge_forgive(const struct host *host)
+{
+    struct dossier *dossier = dossier_of(host);
+    dossier->through_kill = dossier->through_power_cut;
+}
+
+/* Turning the log on or off changes which file a start believes. */
+static void note_setting(struct host *host)
+{
+    struct dossier *dossier = dossier_of(host);
+    if (dossier->has_log == host->node->config.appendonly)
+        return;
+    dossier->has_log = !dossier->has_log;
+    dossier->log_epoch++;
+    dossier->through_kill = dossier->through_power_cut = dossier->ripening = (struct promise){0};
+}
+
+static const struct point *own_point(const struct host *host, int64_t offset)
+{
+    const struct point *at = dossier_of(host)->at;
+    const struct point *point = at ? line_point_from(at->line, offset) : NULL;
+    return point && point->offset > offset ? point->parent : point;
+}
+
+static void ripen(struct host *host)
+{
+    struct dossier *dossier = dossier_of(host);
+    if (host->paused_until_us >= dossier->ripening_since_us ||
+        host->disk.fault_count > dossier->disk_faults_before ||
+        host->node->aof.state != AOF_WHOLE) {
+        dossier->ripening.point = NULL;
+    } else if (host->sim->now_us - dossier->ripening_since_us > EVERY_SECOND_US) {
+        raise_to(dossier, &dossier->through_power_cut, dossier->ripening.point);
+        dossier->ripening.point = NULL;
+    }
+}
+
+/* What a replica was sent, and what a replica says that it has synced, are promises too. */
+void judge_note_promises(struct host *host)
+{
+    const struct node *node = host->node;
+    struct dossier *dossier = dossier_of(host);
+    note_setting(host);
+    if (dossier->ripening.point)
+        ripen(host);
+    if (!dossier->has_log || node->aof.state != AOF_WHOLE || dossier->is_syncing)
+        return;
+    const struct point *sure = dossier->through_kill.point;
+    LIST_EACH (link, &node->feeds.all) {
+        const struct feed *feed = feed_in_all(link);
+        if (feed->state == FEED_ONLINE && feed->offset > feed->safe_offset &&
+            (!sure || feed->offset != sure->offset))
+            judge_promise(host, own_point(host, feed->offset), node->config.appendfsync);
+    }
+    const struct link *link = node->role_state;
+    sure = dossier->through_power_cut.point;
+    if (link_is_up(host) && link->acked_synced_offset > 0 &&
+        (!sure || link->acked_synced_offset != sure->offset))
+        judge_promise(host, own_point(host, link->acked_synced_offset), FSYNC_ALWAYS);
+}
+
+static void count_crash(struct host *host)
+{
+    uint64_t *counts = judge_of(host)->tally->counts;
+    counts[PATH_CRASH_IN_RECOVERY] += !host_is_serving(host);
+    counts[PATH_CRASH_IN_SNAPSHOT] += host->node->snapshot.file != NULL;
+    counts[PATH_CRASH_IN_FULL_SYNC] += dossier_of(host)->is_syncing;
+}
+
+void judge_note_end(struct host *host, bool is_power_cut)
+{
+    struct dossier *dossier = dossier_of(host);
+    const struct node *node = host->node;
+    if (node && !node->is_stopped) {
+        count_crash(host);
+    } else if (node && node->exit_status == 0 && dossier->is_serving &&
+               host->disk.operations_to_fail == 0 &&
+               host->disk.fault_count == dossier->disk_faults_before &&
+               (dossier->has_log ? node->aof.state == AOF_WHOLE : node->config.save.count > 0)) {
+        judge_promise(host, dossier->at ? dossier->at->last_write : NULL, FSYNC_ALWAYS);
+    }
+    dossier->ripening.point = NULL;
+    dossier->has_lost_power |= is_power_cut;
+    if (is_power_cut)
+        dossier->through_kill = dossier->through_power_cut;
+}
+
+/* A write that is torn between two commands, after a SELECT, looks like Redis's. The node keeps
+ * those commands and forgets their history, so only its data says where it is. */
+void judge_note_lost_history(struct host *host)
+{
+    struct dossier *dossier = dossier_of(host);
+    size_t count = host_count_logged(host, "that Redis may have appended to");
+    const struct point *point = dossier->ended_at;
+    if (count > dossier->histories_lost) {
+        while (point && !judge_holds(host, point->state))
+            point = point->parent;
+        DEMAND(point && point_has(point, dossier->through_kill.point), host, "durability",
+               "its data is not of a point that has what it promised");
+        dossier->adrift_at = point;
+        dossier->through_kill = dossier->through_power_cut = (struct promise){0};
+    } else if (dossier->adrift_at && dataset_key_count(&host->node->store.dataset) == 0) {
+        dossier->adrift_at = NULL;
+    }
+    dossier->histories_lost = count;
+}
+
+void judge_recovery(struct host *host)
+{
+    struct dossier *dossier = dossier_of(host);
+    note_setting(host);
+    struct promise promise = dossier->through_kill;
+    bool is_kept = point_has(dossier->at, promise.point);
+    if (promise.point && is_kept)
+        COUNT_PATH(host, dossier->has_lost_power ? PATH_POWER_CUT_SURVIVED : PATH_KILL_SURVIVED);
+    for (size_t i = promise.first_offer; i < dossier->offer_count; i++)
+        is_kept |= point_has(dossier->at, dossier->offers[i]);
+    DEMAND(is_kept, host, "durability",
+           "it promised offset %" PRId64 " of %.8s, but is back at %" PRId64 " of %.8s",
+           promise.point->offset, promise.point->line->id.data,
+           dossier->at ? dossier->at->offset : -1,
+           dossier->at ? dossier->at->line->id.data : "nothing");
+    dossier->has_lost_power = false;
+    judge_note_new_backlog(host);
+}

@@ -1,0 +1,79 @@
+#include "random/tally.h"
+
+#include "host.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+static const char *const names[] = {
+    [PATH_DATA_COMPARED] = "a node's data compared with the model",
+    [PATH_MASTER_COMMAND] = "a master's command compared with the model",
+    [PATH_REPLICA_READ] = "a replica's read compared with the model",
+    [PATH_HIDDEN_KEY] = "a replica read while it held an overdue key",
+    [PATH_STAMP] = "a deadline in a reply, outside the model",
+    [PATH_EXPIRY_IN_COMMAND] = "a key expired by a command",
+    [PATH_ACTIVE_EXPIRY] = "a key expired between commands",
+    [PATH_EVICTION] = "a key evicted",
+    [PATH_SCRIPT_WRITE] = "a write by a script",
+    [PATH_DEADLINE_INSIDE_UNIT] = "a deadline that passed inside a unit",
+    [PATH_BLOCKED_CLIENT_SERVED] = "a blocked client served",
+    [PATH_WRITE_DURING_WALK] = "a write during a snapshot or digest",
+    [PATH_LARGE_VALUE_IN_PARTS] = "a large value taken in parts",
+    [PATH_SKEWED_READ] = "a read on a replica whose clock is a second off",
+    [PATH_BOUNDED_READ] = "a read under replica-max-staleness-ms",
+    [PATH_STALE_REFUSAL] = "a read refused as stale",
+    [PATH_TOKEN_WAITED_FOR] = "a token that was reached after a wait",
+    [PATH_TOKEN_REFUSED] = "a token refused",
+    [PATH_REPLICAS_COUNTED] = "a write confirmed by replicas",
+    [PATH_UNCONFIRMED] = "a write left unconfirmed",
+    [PATH_KILL_SURVIVED] = "promised writes recovered after a kill",
+    [PATH_POWER_CUT_SURVIVED] = "promised writes recovered after a power cut",
+    [PATH_CRASH_IN_SNAPSHOT] = "a crash while writing a snapshot",
+    [PATH_CRASH_IN_RECOVERY] = "a crash while loading",
+    [PATH_CRASH_IN_FULL_SYNC] = "a crash while taking a full sync",
+    [PATH_RESUME_FROM_DISK] = "a partial sync from the backlog on disk",
+    [PATH_RESUME_UNDER_NEW_ID] = "a partial sync across a change of id",
+    [PATH_RESUME_IN_CHAIN] = "a partial sync from a replica",
+    [PATH_FULL_SYNC_JUSTIFIED] = "a full sync of a replica that was only behind",
+    [PATH_HANDOVER] = "a handover",
+    [PATH_LOG_REPAIRED] = "a log cut at a hole",
+    [PATH_DIGEST_COMPARED] = "a digest compared with the data at its offset",
+    [PATH_FIRST_LOGGED] = "it has no earlier data",
+    "of another history",
+    "writes that this node does not",
+    "no longer in the backlog",
+    "within repl-timeout",
+    "The save failed",
+    "keys from dump.rdb",
+    "keys from the log",
+    "has all that the log has and more",
+    "is now a master",
+    "The handover is off",
+    "Stopped",
+    "The log has a new base",
+    "Writes are refused until the log can be written",
+    "The log can be written again",
+    "Cannot load",
+    "which was never finished",
+    "discarded-",
+};
+
+_Static_assert(COUNT_OF(names) == PATHS, "each path has a name");
+
+void tally_read_log(struct tally *tally, struct host *host)
+{
+    for (size_t path = PATH_FIRST_LOGGED; path < PATHS; path++)
+        tally->counts[path] += host_count_logged(host, names[path]);
+}
+
+size_t tally_print(const struct tally *tally)
+{
+    size_t missed = 0;
+    for (size_t path = 0; path < PATHS; path++) {
+        printf(path < PATH_FIRST_LOGGED ? "%12" PRIu64 "  %s%s\n"
+                                        : "%12" PRIu64 "  logged \"%s\"%s\n",
+               tally->counts[path], names[path], tally->counts[path] ? "" : "  <- NEVER REACHED");
+        missed += tally->counts[path] == 0;
+    }
+    return missed;
+}
