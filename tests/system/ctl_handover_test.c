@@ -120,11 +120,14 @@ START_TEST(missing_masterauth_and_rights_are_found_before_anything_changes)
     RUN(other, "CONFIG SET masterauth hidden; ACL SETUSER admin -replicaof");
     const char *command = text("handover redis://admin:word@%s --force", address_of(master));
     const char *output = EBBCTL_SAYS(1, "%s", command);
-    EXPECT_TEXT(output, "...could not log in...(NOAUTH). Give it masterauth...would not take "
+    EXPECT_TEXT(output, "...could not sync...(NOAUTH). Give it masterauth...would not take "
                         "REPLICAOF: NOPERM...(WRONGPASS)...Nothing was changed.\n");
     ck_assert(!strstr(output, "hidden"));
     RUN(master, "CONFIG SET masterauth s3cret");
     RUN(other, "CONFIG SET masterauth s3cret; ACL SETUSER admin +replicaof");
+    RUN(heir, "ACL SETUSER default -psync");
+    EXPECT_TEXT(EBBCTL_SAYS(1, "%s", command), "...could not sync...(NOPERM)...");
+    RUN(heir, "ACL SETUSER default +psync");
     EXPECT_TEXT(EBBCTL_SAYS(0, "%s", command), "...while replicas moved...Done...");
     expect_to_follow(master, heir);
     expect_to_follow(other, heir);

@@ -22,12 +22,18 @@ static void check_sentinel(struct plan *plan)
             peer->name);
 }
 
-/* The port is no number, so this changes nothing; rights are checked before that is seen. */
+/* For a command with a wrong argument, which changes nothing: rights are checked before that is
+ * seen. */
+static bool is_allowed(struct peer *peer, const char *wrong_command)
+{
+    peer_ask(peer, wrong_command);
+    return peer->was_refused && !strstr(peer_error(peer), "NOPERM") &&
+           !strstr(peer_error(peer), "NOAUTH") && !strstr(peer_error(peer), "unknown command");
+}
+
 static void check_may_repoint(struct plan *plan, struct peer *peer)
 {
-    peer_ask(peer, "REPLICAOF ebbctl checks-its-rights");
-    if (!peer->was_refused || strstr(peer_error(peer), "NOPERM") ||
-        strstr(peer_error(peer), "unknown command"))
+    if (!is_allowed(peer, "REPLICAOF ebbctl checks-its-rights"))
         plan_say(plan, MESSAGE_PROBLEM, "%s would not take REPLICAOF: %s", peer->name,
                  peer_error(peer));
 }
@@ -45,18 +51,27 @@ static bool replicates_with_tls(struct peer *peer)
     return peer_get_setting(peer, "tls-replication", &value) && bytes_is(value, "yes");
 }
 
-/* Logs in to `to` as `from` will. */
-static void check_login(struct plan *plan, struct peer *from, const struct peer *to)
+/* A Redis before 7.0 is not trusted to stop at the offset that is no number. */
+static bool may_sync(struct peer *trial, const struct member *server)
 {
+    bool is_old = bytes_starts_with(member_text(server, "redis_version"), BYTES("6."));
+    return peer_ask(trial, "REPLCONF capa psync2") &&
+           (is_old || is_allowed(trial, "PSYNC ebbctl checks-its-rights"));
+}
+
+/* Logs in to `to` as `from` will. */
+static void check_login(struct plan *plan, struct peer *from, const struct member *server)
+{
+    const struct peer *to = &server->peer;
     char *user = copy_setting(from, "masteruser"), *password = copy_setting(from, "masterauth");
     struct login login = *plan->login;
     login.user = password ? user : NULL;
     login.password = password;
     struct peer trial;
-    if (!peer_open(&trial, &to->address, &login) || !peer_ask(&trial, "REPLCONF capa psync2")) {
+    if (!peer_open(&trial, &to->address, &login) || !may_sync(&trial, server)) {
         /* Only an error's code: the rest could quote the password. */
         const char *error = peer_error(&trial);
-        plan_say(plan, MESSAGE_PROBLEM, "%s could not log in to %s (%.*s). %s", from->name,
+        plan_say(plan, MESSAGE_PROBLEM, "%s could not sync from %s (%.*s). %s", from->name,
                  to->name, (int)strcspn(error, trial.was_refused ? " " : ""), error,
                  password ? "Correct its masteruser and masterauth, or that node's users."
                           : "Give it masterauth, and masteruser if need be, with CONFIG SET.");
@@ -66,8 +81,9 @@ static void check_login(struct plan *plan, struct peer *from, const struct peer 
     memory_free(password);
 }
 
-static void check_link(struct plan *plan, struct peer *from, struct peer *to)
+static void check_link(struct plan *plan, struct peer *from, struct member *server)
 {
+    struct peer *to = &server->peer;
     struct bytes value;
     if (!peer_get_setting(from, "masterauth", &value) || !peer_get_setting(to, "port", &value)) {
         plan_say(plan, MESSAGE_DOUBT, "Whether %s can follow %s is not known without CONFIG GET.",
@@ -76,12 +92,12 @@ static void check_link(struct plan *plan, struct peer *from, struct peer *to)
     }
     /* That setting also decides which of its ports a node announces. */
     bool dials_tls = replicates_with_tls(from);
-    if (to != &plan->master->peer && dials_tls != replicates_with_tls(to))
+    if (server != plan->master && dials_tls != replicates_with_tls(to))
         plan_say(plan, MESSAGE_PROBLEM,
                  "%s could not follow %s: only one has tls-replication. Send %s CONFIG SET "
                  "tls-replication %s.",
                  from->name, to->name, from->name, dials_tls ? "no" : "yes");
-    check_login(plan, from, to);
+    check_login(plan, from, server);
 }
 
 static void check_target(struct plan *plan)
@@ -96,10 +112,10 @@ static void check_target(struct plan *plan)
                  "By the clock of %s, every key would expire %s %s. Run NTP on both machines.",
                  target->peer.name, units_duration(skew_ms < 0 ? -(skew_ms + 1) : skew_ms).text,
                  skew_ms < 0 ? "sooner" : "later");
-    check_link(plan, &plan->master->peer, &target->peer);
+    check_link(plan, &plan->master->peer, target);
     if (target->depth > 1) {
         check_may_repoint(plan, &target->peer);
-        check_link(plan, &target->peer, &plan->master->peer);
+        check_link(plan, &target->peer, plan->master);
     }
 }
 
@@ -113,6 +129,6 @@ void plan_check(struct plan *plan)
         if (plan->tasks[i] != TASK_MOVE)
             continue;
         check_may_repoint(plan, peer);
-        check_link(plan, peer, &plan->target->peer);
+        check_link(plan, peer, plan->target);
     }
 }

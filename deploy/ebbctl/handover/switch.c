@@ -64,7 +64,11 @@ static void end_stuck_handover(struct plan *plan)
 {
     if (member_ask_info(plan->target) && member_is_replica(plan->target) &&
         peer_ask(&plan->master->peer, "FAILOVER ABORT"))
-        plan_say(plan, MESSAGE_STEP, "The handover did not end in time, and is aborted.");
+        plan_say(
+            plan, MESSAGE_STEP,
+            "The handover did not end in time, and is aborted. The request to take over may still "
+            "arrive, so check later that %s is a replica.",
+            plan->target->peer.name);
     member_ask_info(plan->master);
 }
 

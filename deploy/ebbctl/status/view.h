@@ -14,7 +14,7 @@ struct view {
 struct view view_for_output(void);
 
 /* The size of the terminal on standard output, or 80 by 24. */
-void view_measure_terminal(size_t *columns, size_t *rows);
+void view_measure_terminal(size_t *column_count, size_t *row_count);
 
 void view_tree(const struct view *view, const json_t *report, struct buffer *out);
 void view_warnings(const struct view *view, const json_t *report, struct buffer *out);
