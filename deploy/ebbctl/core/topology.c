@@ -8,14 +8,14 @@
 
 struct search {
     const struct login *login;
-    struct topology *earlier; /* whose connections may be taken, or NULL */
+    struct topology *earlier; /* whose connections may be taken */
     struct topology found;
     bool is_explored[TOPOLOGY_MOST_MEMBERS];
 };
 
 static size_t find_address(const struct topology *topology, const struct address *address)
 {
-    for (size_t i = 0; topology && i < topology->count; i++) {
+    for (size_t i = 0; i < topology->count; i++) {
         if (address_equal(&topology->members[i].peer.address, address))
             return i;
     }
@@ -185,7 +185,8 @@ bool topology_discover(struct topology *topology, const struct address *address,
                        const struct login *login)
 {
     struct search search;
-    begin(&search, login, NULL);
+    struct topology none = {0};
+    begin(&search, login, &none);
     search.found.start = explore(&search, address);
     finish(&search, topology);
     return topology->members[topology->start].state == MEMBER_ANSWERED;
