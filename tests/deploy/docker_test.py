@@ -7,7 +7,7 @@ import unittest
 
 import yaml  # type: ignore[import]
 
-from installed import NodesTest
+from installed import NodesTest, output_of
 from run_test import BUILD, ROOT, wait_for
 
 DOCKER = ROOT / "deploy/docker"
@@ -35,6 +35,11 @@ class DockerTest(NodesTest):
                                 env=self.environment, capture_output=True).returncode
         self.assertIn(status, (0, 1), "Docker knows no other status")
         return status == 0
+
+    def test_the_build_context_has_all_that_cmake_names(self) -> None:
+        kept = re.findall(r"(?m)^!(.*)", (ROOT / ".dockerignore").read_text())
+        output_of("cp", "-R", "--no-preserve=mode", "--parents", *kept, self.folder, cwd=ROOT)
+        output_of("cmake", "-B", "build", "-DBUILD_TESTING=OFF", cwd=self.folder)
 
     def test_the_default_command_is_healthy_while_it_runs(self) -> None:
         master = self.start_container(0, command_of("CMD"))
