@@ -54,7 +54,7 @@ void feed_end(struct feed *feed, const char *reason)
     struct node *node = feed->client->node;
     log_event(&node->log, LOG_NOTICE, "Lost replica %s:%d: %s", feed->ip, feed->client->offer.port,
               reason);
-    if (feed->has_synced && feed->client->offer.port && !feed->is_superseded)
+    if (feed_may_resume(feed) && feed->client->offer.port && !feed->is_superseded)
         retention_await(node, feed->ip, feed->client->offer.port, feed_needed_offset(feed));
     feed->client->feed = NULL;
     list_remove(&feed->link);

@@ -30,7 +30,7 @@ struct feed {
     int64_t safe_offset;   /* it has no less, or will have once its snapshot is in */
     bool is_superseded;    /* the same replica has connected again */
     int64_t superseded_at_us;
-    bool has_synced;           /* so it can resume */
+    bool has_synced;           /* and has said so */
     struct file_reader *spill; /* while it is so far behind that it reads from disk */
     int64_t created_at_us;
     int64_t heard_at_us; /* an acknowledgement, or progress of the snapshot */
@@ -61,6 +61,10 @@ void feed_acknowledge(struct feed *feed, int64_t offset, int64_t synced_offset);
 void feed_end(struct feed *feed, const char *reason);
 
 size_t feed_unsent_bytes(const struct feed *feed);
+
+/* Whether it was sent a whole snapshot, or had no need of one. It may have that and not say so
+ * before its link breaks. */
+bool feed_may_resume(const struct feed *feed);
 
 /* The lowest offset that it would resume from if its link broke now. */
 int64_t feed_needed_offset(const struct feed *feed);

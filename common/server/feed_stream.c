@@ -20,12 +20,17 @@ size_t feed_unsent_bytes(const struct feed *feed)
                : 0;
 }
 
+bool feed_may_resume(const struct feed *feed)
+{
+    return feed->used_psync && feed->state >= FEED_AWAITING_ACK;
+}
+
 int64_t feed_needed_offset(const struct feed *feed)
 {
     const struct node *node = feed->client->node;
     if (!follows_stream(feed))
         return stream_offset(&node->stream);
-    if (!feed->has_synced || node->config.repl_backlog_disk_bytes == 0)
+    if (!feed_may_resume(feed) || node->config.repl_backlog_disk_bytes == 0)
         return feed->offset;
     return MAX(feed->safe_offset,
                feed->offset - (feed->client->offer.is_ebb ? EBB_IN_FLIGHT_BYTES : IN_FLIGHT_BYTES));

@@ -53,7 +53,8 @@ void judge_note_links(struct host *host)
         const struct feed *feed = feed_in_all(feed_link);
         const struct host *replica = feed->client->socket->remote;
         if (!feed->is_superseded)
-            dossier->kept_for[replica->index] = feed->has_synced ? feed->safe_offset + 1 : 0;
+            dossier->kept_for[replica->index] =
+                feed->state >= FEED_AWAITING_ACK ? feed->safe_offset + 1 : 0;
     }
 }
 
@@ -115,7 +116,11 @@ void judge_psync(struct host *host, struct call *call)
     if (is_master(host) && !was_master)
         judge_handover(host, replica);
     if (feed->state != FEED_ONLINE) {
-        judge_full_sync(host, replica, acked_offset);
+        /* A replica that was told of an older id hangs up and asks again. */
+        const struct link *link = replica->node->role_state;
+        if (history_id_equal(&link->offered.id, &node->stream.history.id) ||
+            was_master != is_master(host))
+            judge_full_sync(host, replica, acked_offset);
         return;
     }
     DEMAND(point_has(dossier_of(host)->at, dossier_of(replica)->at), host, "resync",
