@@ -45,6 +45,7 @@ void inode_sync(struct inode *inode)
 
 void inode_fail_sync(struct inode *inode)
 {
+    inode->has_failed_sync = true;
     inode->synced.size = MIN(inode->synced.size, inode->clean_bytes);
     inode->clean_bytes = inode->data.size;
 }

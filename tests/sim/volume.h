@@ -12,6 +12,7 @@
 struct inode {
     bool is_directory;
     bool is_locked;
+    bool has_failed_sync; /* so some of what reads back is not on the disk */
     size_t references;
     struct buffer data;
     struct buffer synced;

@@ -138,8 +138,9 @@ struct pipeline_outcome {
 void judge_replies(struct host *host, const struct witness *witness,
                    const struct pipeline_outcome *outcome);
 
-/* The operator has given up some of the host's files. */
-void judge_forgive(const struct host *host);
+/* The operator has cut the host's log at a hole. That may lose only what was not synced, unless the
+ * node could not know of the hole. */
+void judge_forgive(const struct host *host, bool was_hidden);
 
 /* For the judge's own files: */
 

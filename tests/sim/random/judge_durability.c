@@ -28,9 +28,11 @@ void judge_promise(struct host *host, const struct point *point, int64_t policy)
     }
 }
 
-void judge_forgive(const struct host *host)
+void judge_forgive(const struct host *host, bool was_hidden)
 {
     struct dossier *dossier = dossier_of(host);
+    if (was_hidden)
+        dossier->through_power_cut = (struct promise){0};
     dossier->through_kill = dossier->through_power_cut;
 }
 

@@ -66,7 +66,7 @@ static bool has_its_role(const struct keeper *keeper, const struct host *host)
 }
 
 /* Does what the last line of its log says, if that is to cut a log at a hole. */
-static bool repairs_log(struct host *host)
+static bool repairs_log(const struct keeper *keeper, struct host *host)
 {
     const char *text = buffer_text(&host->log);
     const char *line = memrchr(text, '\n', host->log.size - 1);
@@ -79,16 +79,30 @@ static bool repairs_log(struct host *host)
         return false;
     struct inode *file = volume_find(&host->disk.volume, path);
     inode_truncate(file, strtoull(advice + strlen("truncate -s "), NULL, 10));
-    judge_forgive(host);
+    judge_forgive(host, keeper->has_hidden_hole[host->index]);
     COUNT_PATH(host, PATH_LOG_REPAIRED);
     return true;
+}
+
+/* A node marks a log whose sync has failed with zeroes. If it could not, its next run cannot know.
+ */
+static bool has_unmarked_file(const struct host *host)
+{
+    LIST_EACH (link, &host->disk.volume.names) {
+        const struct inode *inode = CONTAINER_OF(link, struct name, link)->inode;
+        if (inode->has_failed_sync && inode->data.size > 0 &&
+            inode->data.data[inode->data.size - 1])
+            return true;
+    }
+    return false;
 }
 
 static void start(struct keeper *keeper, struct host *host)
 {
     bool had_faults = host->disk.fault_count > keeper->faults_at_start[host->index];
-    if (host->exit_status != 0 && !repairs_log(host) && !had_faults)
+    if (host->exit_status != 0 && !repairs_log(keeper, host) && !had_faults)
         sim_fail(host->sim, "[recovery] %s gave up:\n%s", host->address, buffer_text(&host->log));
+    keeper->has_hidden_hole[host->index] |= has_unmarked_file(host);
     keeper->faults_at_start[host->index] = host->disk.fault_count;
     host_start(host);
 }

@@ -9,8 +9,9 @@ struct keeper {
     struct host *upstream[SIM_HOSTS]; /* by host: whom it should follow, or NULL for the master */
     struct sim_client *orders[SIM_HOSTS];
     uint64_t faults_at_start[SIM_HOSTS]; /* of its disk */
-    int64_t hands_off_until_us;          /* roles are left alone, for a handover */
-    struct host *successor;              /* its target, or NULL */
+    bool has_hidden_hole[SIM_HOSTS];
+    int64_t hands_off_until_us; /* roles are left alone, for a handover */
+    struct host *successor;     /* its target, or NULL */
 };
 
 /* Draws the world's pace, and starts a master and one to four replicas, some of them in chains. */
