@@ -77,11 +77,23 @@ void aof_switch_file(struct node *node, int file)
     use_file(node, shared, false);
 }
 
+static void turn_off(struct node *node)
+{
+    struct aof *aof = &node->aof;
+    aof_rewrite_cancel(node);
+    drop_file(aof);
+    aof->state = AOF_OFF;
+    aof->awaits_base = aof->sync_has_failed = false;
+    clear_fault(node);
+}
+
 void aof_rebuild(struct node *node, bool writes_wait)
 {
     struct aof *aof = &node->aof;
-    if (!node->config.appendonly)
+    if (!node->config.appendonly) {
+        turn_off(node); /* if the setting changed in this turn, the file must get nothing more */
         return;
+    }
     aof_rewrite_cancel(node);
     drop_file(aof);
     aof->state = AOF_BUILDING;
@@ -274,16 +286,6 @@ int64_t aof_published_offset(const struct node *node)
     if (!aof->file)
         return stream_offset(&node->stream);
     return node->config.appendfsync == FSYNC_ALWAYS ? aof->synced_offset : aof->written_offset;
-}
-
-static void turn_off(struct node *node)
-{
-    struct aof *aof = &node->aof;
-    aof_rewrite_cancel(node);
-    drop_file(aof);
-    aof->state = AOF_OFF;
-    aof->awaits_base = aof->sync_has_failed = false;
-    clear_fault(node);
 }
 
 void aof_work(struct node *node)
