@@ -99,6 +99,7 @@ static void on_introduction(struct link *link, struct bytes line)
     /* A master that restarted and has written nothing since is still where the old id ended. */
     const struct history_id *id =
         history_shared_id(&stream->history, stream_offset(stream), &link->offered, INT64_MAX);
+    size_t count = !handover->was_offered ? 3 : link->master_is_ebb && !handover->forces ? 5 : 4;
     link->state = LINK_ASKING;
     link_send(
         link,
@@ -106,8 +107,8 @@ static void on_introduction(struct link *link, struct bytes line)
                          can_resume(stream) ? bytes_from(id ? id->text : stream->history.id.text)
                                             : BYTES("?"),
                          number_format(room, can_resume(stream) ? stream_offset(stream) + 1 : -1),
-                         BYTES("FAILOVER")},
-        handover->was_offered ? 4 : 3);
+                         BYTES("FAILOVER"), BYTES("WHOLE")},
+        count);
 }
 
 static void on_continue(struct link *link, const struct history_id *id)

@@ -12,7 +12,7 @@ static bool can_sync(struct call *call)
 }
 
 /* The master that hands over may ask again, if the first answer was lost. */
-static bool take_over_if_asked(struct call *call)
+static bool take_over_if_asked(struct call *call, int64_t next_offset)
 {
     struct node *node = call->node;
     const struct stream *stream = &node->stream;
@@ -26,6 +26,11 @@ static bool take_over_if_asked(struct call *call)
               : history_id_equal(&id, &stream->history.id)))
         return call_fail(call, "ERR PSYNC FAILOVER replid must match my replid.");
     if (!node->role->owns_stream) {
+        /* It had everything when it last acknowledged, but may have restarted since. */
+        if (call->argc > 4 && bytes_is(call->args[4], "whole") &&
+            next_offset > stream_offset(stream) + 1)
+            return call_fail(call,
+                             "ERR This replica lacks some of the writes, and does not take over.");
         config_set_master(&node->config, NULL, 0);
         node_take_role(node);
         log_event(&node->log, LOG_NOTICE, "This node is now a master: the old one has handed over");
@@ -36,7 +41,7 @@ static bool take_over_if_asked(struct call *call)
 static void psync_command(struct call *call)
 {
     int64_t next_offset;
-    if (call_integer(call, call->args[2], &next_offset) && take_over_if_asked(call) &&
+    if (call_integer(call, call->args[2], &next_offset) && take_over_if_asked(call, next_offset) &&
         can_sync(call))
         feed_start_psync(call->client, call->args[1], next_offset);
 }
@@ -149,7 +154,8 @@ static void replconf_command(struct call *call)
 enum { LINKS = CMD_ADMIN | CMD_NO_SCRIPT };
 
 static const struct command_row rows[] = {
-    {"psync", psync_command, -3, LINKS | CMD_NO_MULTI, NO_KEYS, "replication-id offset [FAILOVER]",
+    {"psync", psync_command, -3, LINKS | CMD_NO_MULTI, NO_KEYS,
+     "replication-id offset [FAILOVER [WHOLE]]",
      "Asks for the stream from an offset, after a snapshot if need be."},
     {"sync", sync_command, 1, LINKS | CMD_NO_MULTI, NO_KEYS, "",
      "Asks for a snapshot and then the stream."},
