@@ -53,6 +53,7 @@ class Input(ChaosTest):
             ("1s expect node2 lag_ms < soon", '1: "soon" is not a number'),
             ("1s expect node2 role=slave", "1: what to expect is missing"),
             ("1s send node2 'GET", "1: a quote is not closed"),
+            ("1s send node2 SUBSCRIBE a", '1: "SUBSCRIBE" is not a command with one reply'),
             ("set bind 0.0.0.0", "1: chaos decides bind itself"),
         ]:
             self.assertIn(f"s.txt:{message}", self.start("--dry-run", scenario=text).finish(2))
@@ -82,7 +83,7 @@ class Faults(ChaosTest):
         self.assertEqual({fault["fault"] for fault in results["faults"]}, FAULTS)
         self.assertLessEqual({"expired", "kept", "written", "forward", "whole", "durable",
                               "converge", "alive", "recover"}, named(results, "held"))
-        self.assertIn("full", {sync["kind"] for sync in results["syncs"]})
+        self.assertIn("partial", {sync["kind"] for sync in results["syncs"]})
         page = run.read("out.html")
         self.assertEqual(page.count("<svg"), 5)
         self.assertNotRegex(page, r"<script|src=|href=|url\(|\bnan\b")
@@ -164,7 +165,8 @@ class Sabotage(ChaosTest):
         self.expect_broken({
             "token fresh": ("0s send node2 CONFIG SET replica-max-staleness-ms 0\n"
                             "0s cut node2 for 1s\n0s expect node2 lag_ms > 1500\n"
-                            + then_reads("node2"), "--server", never_waits),
+                            + then_reads("node2"), "--server", never_waits,
+                            "--set", "replica-max-staleness-ms 1000"),
             "durable resume": ("0s send master CONFIG SET appendonly no\n" + then_reads("master")
                                + "0s expect node2 caught-up\n0s kill master for 1ms",),
             "alive": ("0s send node2 SHUTDOWN NOSAVE\n0s expect master role = none",),

@@ -4,7 +4,6 @@
 #include "chaos/workload.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 static void note_exemptions(struct lab *lab)
 {
@@ -69,11 +68,11 @@ static void play(struct lab *lab, const struct step *step)
     if (step->action < ACTION_SEND) {
         play_fault(lab, step, buffer_text(&text));
     } else if (step->action == ACTION_SEND) {
-        bool is_answered = lab_ask(&lab->nodes[step->node], &answer, "%s", step->subject);
+        lab_ask(&lab->nodes[step->node], &answer, "%s", step->subject);
         lab_say(lab, "%s: %.*s", buffer_text(&text), BYTES_SHOWN(buffer_bytes(&answer)));
-        if (is_answered && *buffer_text(&answer) == '-' && !strtod(answer.data, NULL))
+        if (lab->nodes[step->node].was_refused)
             lab_check(lab, PROMISE_SCENARIO, false, "%s:%zu: %s: the reply is %s", lab->plan->path,
-                      step->line, text.data, answer.data);
+                      step->line, buffer_text(&text), buffer_text(&answer));
     } else {
         lab_expect(lab, step);
     }
@@ -90,7 +89,7 @@ static bool pass_time(struct lab *lab, int64_t duration_ms)
 
 static bool ask_digest(struct lab_node *node, struct buffer *digest)
 {
-    bool is_given = lab_ask(node, digest, "DEBUG DIGEST") && *buffer_text(digest) != '-';
+    bool is_given = lab_ask(node, digest, "DEBUG DIGEST") && !node->was_refused;
     return is_given || lab_check(node->lab, PROMISE_CONVERGE, false, "%s gave no digest: %s",
                                  node->name, buffer_text(digest));
 }

@@ -8,6 +8,7 @@ enum {
     FILLER_BYTES = 64 * 1024,
     FILLER_WINDOW = 16,
     FILLER_MARGIN_BYTES = 1024 * 1024, /* a backlog is trimmed by whole blocks */
+    TRIMMING_TIMEOUT_MS = 10000,
     HANDOVER_TIMEOUT_MS = 2000,
     HANDOVER_RETRY_MS = 100,
 };
@@ -23,6 +24,24 @@ static void set_backlog_disk_size(struct lab *lab, int64_t size_bytes)
 static void ignore_reply(void *data, const redisReply *reply)
 {
     (void)data, (void)reply;
+}
+
+/* The master keeps the filler until its other replicas have it, which a fault may prevent. */
+static void await_trimming(struct lab *lab, int64_t filled_bytes)
+{
+    const struct lab_node *master = lab->master;
+    EACH_NODE (node, lab) {
+        if (node->is_frozen || node->link.is_silent || node->link.delay_ms ||
+            node->link.bytes_per_s)
+            return;
+    }
+    int64_t since_ms = tool_monotonic_ms();
+    for (int64_t deadline = lab->awake_ms + TRIMMING_TIMEOUT_MS; lab_wait(lab, deadline);) {
+        if (lab_node_is_ready(master, since_ms) &&
+            field_number(buffer_bytes(&master->sample.info), "repl_backlog_histlen", 0) <
+                filled_bytes)
+            return;
+    }
 }
 
 /* Writes more than the backlog holds in memory, while it may hold nothing on disk. */
@@ -43,6 +62,7 @@ static void overflow(struct lab *lab)
         }
     }
     lab_ask(lab->master, &answer, "DEL chaos:filler");
+    await_trimming(lab, lab->settings.backlog_bytes + FILLER_MARGIN_BYTES);
     set_backlog_disk_size(lab, lab->settings.backlog_disk_bytes);
     lab->forgot_ms = tool_monotonic_ms();
     memory_free(filler);
@@ -170,6 +190,7 @@ void lab_begin_fault(struct lab *lab, const struct step *step)
         break;
     case ACTION_FREEZE:
         child_signal(node->pid, SIGSTOP);
+        node->is_frozen = true;
         break;
     case ACTION_KILL:
         kill_node(node);
@@ -184,6 +205,7 @@ void lab_end_fault(struct lab *lab, const struct step *step)
     struct lab_node *node = &lab->nodes[step->node];
     if (step->action == ACTION_FREEZE) {
         child_signal(node->pid, SIGCONT);
+        node->is_frozen = false;
     } else if (step->action == ACTION_KILL) {
         restart(node);
     } else {

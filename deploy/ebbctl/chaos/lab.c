@@ -124,13 +124,14 @@ int64_t lab_patience(const struct lab *lab)
 
 struct question {
     struct buffer *answer;
-    bool is_answered;
+    bool is_answered, is_refused;
 };
 
 static void on_answer(void *data, const redisReply *reply)
 {
     struct question *question = data;
     question->is_answered = reply != NULL;
+    question->is_refused = reply && reply->type == REDIS_REPLY_ERROR;
     if (reply)
         channel_describe_reply(reply, question->answer);
 }
@@ -154,6 +155,7 @@ bool lab_ask(struct lab_node *node, struct buffer *answer, const char *format, .
         channel_close(&node->control);
         buffer_append(answer, BYTES("no answer"));
     }
+    node->was_refused = question.is_refused;
     buffer_free(&line);
     return question.is_answered;
 }

@@ -40,11 +40,13 @@ struct lab_node {
     int index, port, port_holder;
     char name[16];
     pid_t pid; /* 0 while it is down */
+    bool is_frozen;
     int starts;
     int64_t started_ms;
     struct proxy link;      /* what it dials as a replica; leads to whichever node is master */
     struct proxy door;      /* what it announces, so what an old master dials in a handover */
     struct channel control; /* the director's */
+    bool was_refused;       /* the latest reply there was an error */
     struct channel watch;   /* the observer's */
     struct sample sample;
     int64_t asking_ms;

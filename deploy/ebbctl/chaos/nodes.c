@@ -24,7 +24,7 @@ static void compose_config(const struct lab_node *node, struct bytes folder, str
     if (!lab->options.has_no_workload) {
         buffer_append(out, BYTES("notify-keyspace-events Ex\n"));
         /* The others go on answering while they are cut off, and so show what they hide. */
-        if (lab->is_ebb && node->index % 2 == 1)
+        if (lab->is_ebb && !lab->plan->path && node->index % 2 == 1)
             buffer_printf(out, "replica-max-staleness-ms %d\n", STALENESS_BOUND_MS);
     }
     buffer_append(out, buffer_bytes(&lab->plan->settings));
@@ -181,7 +181,7 @@ static bool open_ports(struct lab *lab)
 /* Empty if the node has no such setting. */
 static struct bytes ask_setting(struct lab_node *node, const char *name, struct buffer *answer)
 {
-    if (!lab_ask(node, answer, "CONFIG GET %s", name) || *buffer_text(answer) == '-')
+    if (!lab_ask(node, answer, "CONFIG GET %s", name) || node->was_refused)
         lab_fail(node->lab, "%s did not give its settings: %s", node->name, buffer_text(answer));
     return bytes_skip(buffer_bytes(answer), MIN(strlen(name) + 1, answer->size));
 }

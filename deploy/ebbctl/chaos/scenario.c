@@ -112,6 +112,12 @@ static bool read_fault(struct reader *reader, struct step *step)
 
 static bool read_command(struct reader *reader, size_t count, struct buffer *command)
 {
+    static const char *const endless[] = {"subscribe",    "psubscribe", "ssubscribe", "unsubscribe",
+                                          "punsubscribe", "monitor",    "sync",       "psync"};
+    for (size_t i = 0; count > 0 && i < COUNT_OF(endless); i++) {
+        if (bytes_is(reader->words[0], endless[i]))
+            return refuse(reader, reader->words[0], "a command with one reply", "another");
+    }
     for (size_t i = 0; i < count; i++) {
         if (i > 0)
             buffer_append_byte(command, ' ');
@@ -142,7 +148,7 @@ static bool read_expectation(struct reader *reader, struct step *step, struct bu
     if (reader->count != 3)
         return refuse(reader, BYTES(""), "what to expect",
                       "caught-up, FIELD = VALUE or COMMAND -> REPLY, with spaces between");
-    buffer_append(subject, take(reader));
+    buffer_append_word(subject, take(reader));
     struct bytes relation = take(reader);
     *value = take(reader);
     double number = 0;

@@ -39,6 +39,15 @@ void lab_review_excuses(struct lab_node *node)
         node->full_sync_excuse = NULL;
 }
 
+/* Whether the master has known all along that it must keep the stream for this replica. */
+static bool is_awaited(const struct lab_node *node)
+{
+    const struct lab *lab = node->lab;
+    int64_t away_s = (tool_monotonic_ms() - node->following_ms) / MS_PER_S;
+    return node->following_ms > lab->forgot_ms &&
+           (!lab->settings.backlog_ttl_s || away_s < lab->settings.backlog_ttl_s);
+}
+
 static const char *find_reason(const struct lab_node *node, const struct lab_node *master,
                                struct proxy_sync sync)
 {
@@ -48,19 +57,15 @@ static const char *find_reason(const struct lab_node *node, const struct lab_nod
         return node->full_sync_excuse;
     if (sync.asked_offset < 0 || missed_bytes < 0)
         return NULL;
+    if (missed_bytes >
+        lab->settings.backlog_bytes + (is_awaited(node) ? lab->settings.backlog_disk_bytes : 0))
+        return "it missed more than the backlog holds";
     if (sync.asked_offset < master->snapshot_offset)
         return "the master's own full sync came after its position";
     if (master->oldest_offset < 0 ? oldest_offset_after_start(master) > 0
                                   : sync.asked_offset < master->oldest_offset)
-        return "the master restarted with a log rewritten after its position";
-    if (missed_bytes <= lab->settings.backlog_bytes)
-        return NULL;
-    int64_t away_s = (tool_monotonic_ms() - node->following_ms) / MS_PER_S;
-    bool was_awaited = node->following_ms > lab->forgot_ms &&
-                       (!lab->settings.backlog_ttl_s || away_s < lab->settings.backlog_ttl_s);
-    return was_awaited && missed_bytes <= lab->settings.backlog_disk_bytes
-               ? NULL
-               : "it missed more than the backlog holds";
+        return "the master restarted, and its log did not reach that far back";
+    return NULL;
 }
 
 void lab_describe_sync(const struct sync_record *record, struct buffer *out)
