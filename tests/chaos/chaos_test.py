@@ -131,8 +131,8 @@ def each_key(pattern: str, call: str) -> str:
     return f"EVAL \"for _, k in ipairs(redis.call('KEYS', '{pattern}')) do {call} end\" 0"
 
 
-def then_reads(node: str, counter: str = "keyspace_hits", count: int = 300) -> str:
-    return f"0s send {node} CONFIG RESETSTAT\n0s expect {node} {counter} > {count}\n"
+def then_reads(node: str, count: int = 300) -> str:
+    return f"0s send {node} CONFIG RESETSTAT\n0s expect {node} keyspace_hits > {count}\n"
 
 
 class Sabotage(ChaosTest):
@@ -190,8 +190,8 @@ class Sabotage(ChaosTest):
 
 class Redis(ChaosTest):
     def test_redis_takes_the_same_faults_and_is_held_to_its_own_promises(self) -> None:
-        run = self.start("--server", self.redis(), "--seed=7", "--seconds=4", "--json",
-                         "--rate=500")
+        run = self.start("--server", self.redis(), "--seed=7", "--seconds=3", "--json",
+                         "--rate=500", "--replicas=1", "--set", "hz 100")
         diverged = self.start("--server", self.redis(), "--json", "--no-workload", scenario="""
             set replica-read-only no
             0s send replica1 SET stray 1""")

@@ -212,6 +212,17 @@ static void read_settings(struct lab *lab)
     buffer_free(&answer);
 }
 
+static bool await_start(struct lab_node *node)
+{
+    for (int64_t deadline = lab_patience(node->lab);
+         !lab_node_is_ready(node, 0) || node->full_sync_excuse;) {
+        if (!lab_wait(node->lab, deadline))
+            return lab_fail(node->lab, "%s did not %s in time", node->name,
+                            lab_node_is_ready(node, 0) ? "sync" : "answer");
+    }
+    return true;
+}
+
 bool lab_start_nodes(struct lab *lab)
 {
     if (!find_programs(lab) || !open_ports(lab))
@@ -219,16 +230,15 @@ bool lab_start_nodes(struct lab *lab)
     if (!scratch_create(&lab->scratch, lab->options.keeps_folder))
         return lab_fail(lab, "cannot make a temporary folder: %s; set TMPDIR", strerror(errno));
     lab_begin_reign(lab, &lab->nodes[0]);
-    EACH_NODE (node, lab) {
-        int64_t deadline = lab_patience(lab);
-        lab_excuse_full_sync(node, node == lab->master ? NULL : "it had no data yet");
-        lab_node_start(node);
-        while (!lab_node_is_ready(node, 0) || node->full_sync_excuse) {
-            if (!lab_wait(lab, deadline))
-                return lab_fail(lab, "%s did not %s in time", node->name,
-                                lab_node_is_ready(node, 0) ? "sync" : "answer");
-        }
+    /* The master first, since a Redis replica that finds none waits for a second. */
+    if (!lab_node_start(lab->master) || !await_start(lab->master))
+        return false;
+    for (int i = 1; i < lab->node_count; i++) {
+        lab_excuse_full_sync(&lab->nodes[i], "it had no data yet");
+        lab_node_start(&lab->nodes[i]);
     }
+    EACH_NODE (node, lab)
+        await_start(node);
     read_settings(lab);
     return !lab->is_stopped;
 }
