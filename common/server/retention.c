@@ -91,11 +91,12 @@ int64_t retention_needed_offset(const struct node *node)
     return needed == INT64_MAX ? -1 : needed;
 }
 
-/* As the target of a handover or a failover has. */
+/* As the target of a handover or a failover has. Until the link is up, that may yet be undone. */
 static bool has_become_master(const struct node *node, const struct absent_replica *absent)
 {
     const struct master_address *master = &node->config.replicaof;
-    return master->host && master->port == absent->port && strcmp(master->host, absent->ip) == 0;
+    return master->host && master->port == absent->port && strcmp(master->host, absent->ip) == 0 &&
+           !node->role->sync_refusal(node);
 }
 
 /* Without a working disk, absent replicas get no more memory than a brief lag would. */

@@ -97,6 +97,21 @@ START_TEST(target_that_has_lost_writes_since_it_caught_up_does_not_take_over)
 }
 END_TEST
 
+START_TEST(target_of_a_handover_that_failed_still_resumes)
+{
+    struct trio trio = trio_start(1, "repl-backlog-size 16kb");
+    host_do(trio.master, "FAILOVER TO %s %d", trio.replica->address, HOST_PORT);
+    SIM_AWAIT(trio.sim, !is_master(trio.master), SETTLE_US);
+    network_separate(trio.master, trio.replica);
+    SIM_AWAIT(trio.sim, is_master(trio.master), SETTLE_US);
+    write_past_the_backlog(trio.master);
+    network_heal(trio.master, trio.replica);
+    trio_await_sync(&trio);
+    ck_assert_int_eq(host_info(trio.master, "sync_full"), 2);
+    trio_finish(&trio);
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
@@ -104,6 +119,7 @@ int main(void)
         link_that_breaks_between_a_snapshot_and_its_acknowledgement_resumes,
         log_can_be_turned_off_in_the_turn_that_ends_a_full_sync,
         target_that_has_lost_writes_since_it_caught_up_does_not_take_over,
+        target_of_a_handover_that_failed_still_resumes,
         NULL,
     };
     return run_tests("races", tests);

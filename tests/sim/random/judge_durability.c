@@ -12,7 +12,8 @@
 static void raise_to(const struct dossier *dossier, struct promise *promise,
                      const struct point *point)
 {
-    if (point && point_has(dossier->at, point) && !point_has(promise->point, point))
+    if (point && point->parent && point_has(dossier->at, point) &&
+        !point_has(promise->point, point))
         *promise = (struct promise){point, dossier->offer_count - dossier->is_syncing};
 }
 
@@ -117,6 +118,14 @@ void judge_note_end(struct host *host, bool is_power_cut)
         dossier->through_kill = dossier->through_power_cut;
 }
 
+static bool keeps_promise(const struct dossier *dossier, const struct point *point)
+{
+    bool is_kept = point_has(point, dossier->through_kill.point);
+    for (size_t i = dossier->through_kill.first_offer; i < dossier->offer_count; i++)
+        is_kept |= point_has(point, dossier->offers[i]);
+    return is_kept;
+}
+
 /* A write that is torn between two commands, after a SELECT, looks like Redis's. The node keeps
  * those commands and forgets their history, so only its data says where it is. */
 void judge_note_lost_history(struct host *host)
@@ -127,7 +136,7 @@ void judge_note_lost_history(struct host *host)
     if (count > dossier->histories_lost) {
         while (point && !judge_holds(host, point->state))
             point = point->parent;
-        DEMAND(point && point_has(point, dossier->through_kill.point), host, "durability",
+        DEMAND(point && keeps_promise(dossier, point), host, "durability",
                "its data is not of a point that has what it promised");
         dossier->adrift_at = point;
         dossier->through_kill = dossier->through_power_cut = (struct promise){0};
@@ -142,12 +151,9 @@ void judge_recovery(struct host *host)
     struct dossier *dossier = dossier_of(host);
     note_setting(host);
     struct promise promise = dossier->through_kill;
-    bool is_kept = point_has(dossier->at, promise.point);
-    if (promise.point && is_kept)
+    if (promise.point && point_has(dossier->at, promise.point))
         COUNT_PATH(host, dossier->has_lost_power ? PATH_POWER_CUT_SURVIVED : PATH_KILL_SURVIVED);
-    for (size_t i = promise.first_offer; i < dossier->offer_count; i++)
-        is_kept |= point_has(dossier->at, dossier->offers[i]);
-    DEMAND(is_kept, host, "durability",
+    DEMAND(keeps_promise(dossier, dossier->at), host, "durability",
            "it promised offset %" PRId64 " of %.8s, but is back at %" PRId64 " of %.8s",
            promise.point->offset, promise.point->line->id.data,
            dossier->at ? dossier->at->offset : -1,

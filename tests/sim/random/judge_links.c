@@ -50,7 +50,7 @@ void judge_note_links(struct host *host)
     else if (node->aof.rewrite.state != REWRITE_IDLE || dossier->log_holds_from <= 0)
         dossier->log_holds_from = offset_of(host);
     /* Nothing is kept for a replica that has become this node's master. */
-    if (!is_master(host) && link->client)
+    if (link_is_up(host))
         dossier->kept_for[link->client->socket->remote->index] = 0;
     LIST_EACH (feed_link, &node->feeds.all) {
         const struct feed *feed = feed_in_all(feed_link);
