@@ -54,7 +54,7 @@ target_compile_options(ebb PRIVATE ${EBB_SOURCE_WARNINGS})
 target_link_libraries(ebb PUBLIC PkgConfig::DEPENDENCIES Threads::Threads m)
 
 string(TOUPPER ${EBB_ALLOCATOR} ALLOCATOR_MACRO)
-set_source_files_properties(common/base/memory.c PROPERTIES COMPILE_DEFINITIONS
+set_source_files_properties(common/base/allocator.c PROPERTIES COMPILE_DEFINITIONS
                             "EBB_${ALLOCATOR_MACRO};EBB_ALLOCATOR_NAME=\"${EBB_ALLOCATOR}\"")
 if(NOT EBB_ALLOCATOR STREQUAL libc)
     find_library(ALLOCATOR_${EBB_ALLOCATOR} ${EBB_ALLOCATOR} REQUIRED)

@@ -1,8 +1,4 @@
-/* The allocator is chosen at link time and replaces malloc itself; see EBB_ALLOCATOR in
- * CMakeLists.txt. */
 #include "base/memory.h"
-
-#include "base/allocator_usage.h"
 
 #include <malloc.h>
 #include <stdatomic.h>
@@ -10,13 +6,6 @@
 #include <stdlib.h>
 
 enum { CACHE_LINE_BYTES = 64 };
-
-#ifdef EBB_JEMALLOC
-#include <jemalloc/jemalloc.h>
-
-/* Free pages go back to the system from jemalloc's own thread, not from the loop. */
-const char *malloc_conf = "background_thread:true,max_background_threads:1,dirty_decay_ms:2000";
-#endif
 
 static _Thread_local int64_t unpublished_bytes;
 static _Atomic int64_t published_bytes;
@@ -81,32 +70,4 @@ size_t memory_used(void)
     int64_t total =
         atomic_load_explicit(&published_bytes, memory_order_relaxed) + unpublished_bytes;
     return total > 0 ? (size_t)total : 0;
-}
-
-const char *memory_allocator_name(void)
-{
-    return EBB_ALLOCATOR_NAME;
-}
-
-void memory_after_fork(void)
-{
-#ifdef EBB_JEMALLOC
-    bool enabled = true;
-    mallctl("background_thread", NULL, NULL, &enabled, sizeof enabled);
-#endif
-}
-
-bool allocator_usage_read(struct allocator_usage *usage)
-{
-    *usage = (struct allocator_usage){0};
-#ifdef EBB_JEMALLOC
-    size_t size = sizeof(size_t);
-    /* The figures are as of the latest epoch. */
-    return mallctl("epoch", NULL, NULL, &(uint64_t){1}, sizeof(uint64_t)) == 0 &&
-           mallctl("stats.allocated", &usage->allocated_bytes, &size, NULL, 0) == 0 &&
-           mallctl("stats.active", &usage->active_bytes, &size, NULL, 0) == 0 &&
-           mallctl("stats.resident", &usage->resident_bytes, &size, NULL, 0) == 0;
-#else
-    return false;
-#endif
 }

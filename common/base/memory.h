@@ -25,8 +25,3 @@ void memory_publish(void);
 
 /* Bytes allocated: the calling thread's count and all that was published. */
 size_t memory_used(void);
-
-const char *memory_allocator_name(void);
-
-/* Starts the allocator's own thread again in a child process. */
-void memory_after_fork(void);

@@ -1,5 +1,6 @@
 #include "server/daemon.h"
 
+#include "base/allocator.h"
 #include "base/memory.h"
 #include "base/version.h"
 #include "io/uv_io.h"
@@ -176,7 +177,7 @@ int daemon_main(const struct daemon *daemon, int argc, const char *const *argv)
     }
     if (is_option(argc, argv, "--version", "-v")) {
         printf("%s %s (speaks Redis %s, malloc=%s)\n", daemon->name, EBB_VERSION, REDIS_VERSION,
-               memory_allocator_name());
+               allocator_name());
         return EXIT_SUCCESS;
     }
     struct config config;

@@ -65,18 +65,22 @@ void info_stats(struct node *node, struct buffer *out)
     info_count(out, "pubsub_patterns", registry_size(&subscriptions[SUB_PATTERN]));
     info_count(out, "pubsubshard_channels", registry_size(&subscriptions[SUB_SHARD]));
     info_count(out, "total_error_replies", stats->error_replies);
+    info_count(out, "active_defrag_hits", stats->defrag_moved_keys);
+    info_count(out, "active_defrag_misses", stats->defrag_kept_keys);
+    info_count(out, "active_defrag_key_hits", stats->defrag_moved_keys);
+    info_count(out, "active_defrag_key_misses", stats->defrag_kept_keys);
+    info_number(out, "total_active_defrag_time", stats->defrag_us / US_PER_MS);
+    info_number(out, "current_active_defrag_time",
+                node->defrag.is_running
+                    ? (node->monotonic_us - node->defrag.started_at_us) / US_PER_MS
+                    : 0);
     /* What these count never happens here. Monitoring tools expect them all the same. */
     static const char *const absent[] = {"latest_fork_usec",
                                          "total_forks",
                                          "evicted_clients",
                                          "migrate_cached_sockets",
                                          "slave_expires_tracked_keys",
-                                         "active_defrag_hits",
-                                         "active_defrag_misses",
-                                         "active_defrag_key_hits",
-                                         "active_defrag_key_misses",
-                                         "total_active_defrag_time",
-                                         "current_active_defrag_time",
+
                                          "tracking_total_keys",
                                          "tracking_total_items",
                                          "tracking_total_prefixes",

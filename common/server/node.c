@@ -217,6 +217,7 @@ static void tick(struct node *node)
         return;
     feeds_tick(node);
     saver_tick(node);
+    defrag_tick(node);
     node->role->tick(node);
 }
 
@@ -253,6 +254,7 @@ static void work_in_background(struct node *node)
     snapshot_work(node);
     blocking_work(node);
     lazyfree_work(node);
+    defrag_work(node);
 }
 
 static void send_all(struct node *node)

@@ -11,6 +11,7 @@
 #include "server/busy.h"
 #include "server/client.h"
 #include "server/command.h"
+#include "server/defrag.h"
 #include "server/feed.h"
 #include "server/handover.h"
 #include "server/held.h"
@@ -93,6 +94,7 @@ struct node {
     struct incoming incoming;
     struct loader loader;
     struct lazyfree lazyfree;
+    struct defrag defrag;
     struct shutdown shutdown;
     struct listeners listeners;
 

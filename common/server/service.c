@@ -1,5 +1,6 @@
 #include "server/service.h"
 
+#include "base/allocator.h"
 #include "base/memory.h"
 
 #include <errno.h>
@@ -43,7 +44,7 @@ bool service_begin(struct service *service, const struct config *config, struct 
     if (child > 0)
         wait_for_start(ends[0], child);
     setsid();
-    memory_after_fork();
+    allocator_after_fork();
     service->parent_pipe = ends[1];
     return true;
 }

@@ -28,6 +28,8 @@ struct stats {
     uint64_t expire_time_cap_count;
     int64_t expire_cycle_us;
     double expired_stale_share;
+    uint64_t defrag_moved_keys, defrag_kept_keys;
+    int64_t defrag_us;
     size_t peak_memory_bytes;
     uint64_t error_replies;
 

@@ -1,5 +1,6 @@
 #include "store/entry.h"
 
+#include "base/allocator.h"
 #include "base/memory.h"
 
 static size_t size_with(size_t name_size, size_t inline_size, bool wide)
@@ -104,4 +105,11 @@ struct entry *entry_become_object(struct entry *entry, void *object)
 struct entry *entry_widen(struct entry *entry)
 {
     return memory_resize(entry, size_with(entry_name(entry).size, entry->inline_size, true));
+}
+
+bool entry_compact_blob(struct entry *entry)
+{
+    uintptr_t address = (uintptr_t)entry_pointer(entry);
+    return (uintptr_t)entry_pointer(with_pointer(entry, allocator_compact(entry_pointer(entry)))) !=
+           address;
 }

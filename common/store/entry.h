@@ -98,6 +98,9 @@ static inline bool entry_is_due(const struct entry *entry, int64_t now_ms)
     return entry->deadline != NO_DEADLINE && entry_deadline_ms(entry) < now_ms;
 }
 
+/* Returns whether the blob of a FORM_BLOB entry has moved to a fuller page. */
+bool entry_compact_blob(struct entry *entry);
+
 /* The functions below may move the entry, and return where it now is. */
 
 /* A value of `size` bytes that the caller fills, and no deadline. */

@@ -1,6 +1,6 @@
 #include "heap.h"
 
-#include "base/allocator_usage.h"
+#include "base/allocator.h"
 
 #include <stdlib.h>
 
@@ -102,13 +102,24 @@ size_t memory_used(void)
     return charged->used_bytes;
 }
 
+/* Half of every page is said to be unused, and every block moves when it is asked to. */
 bool allocator_usage_read(struct allocator_usage *usage)
 {
-    (void)usage;
-    return false;
+    *usage = (struct allocator_usage){memory_used(), 2 * memory_used(), 2 * memory_used()};
+    return true;
 }
 
-const char *memory_allocator_name(void)
+void *allocator_compact(void *block)
+{
+    return memory_resize(block, memory_block_size(block));
+}
+
+void allocator_expect_growth(bool is_on)
+{
+    (void)is_on;
+}
+
+const char *allocator_name(void)
 {
     return "simulated";
 }

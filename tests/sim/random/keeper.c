@@ -23,7 +23,8 @@ static const char *const optional_settings[] = {
 
 static const char *const rare_settings[] = {
     "min-replicas-to-ack 2\nreplica-ack-timeout-ms 50", "min-replicas-to-write 1",
-    "replica-on-new-history refuse", "rdbchecksum no", "hz 2", "replica-max-staleness-ms 30",
+    "replica-on-new-history refuse", "rdbchecksum no", "hz 2",
+    "active-defrag-ignore-bytes 1", "active-defrag-ignore-bytes 1", "replica-max-staleness-ms 30",
 };
 /* clang-format on */
 

@@ -91,6 +91,7 @@ uint64_t run_seed(uint64_t seed, struct tally *tally)
     for (size_t i = 1; i < sim->host_count; i++) {
         check_end(sim->hosts[i], master);
         tally_read_log(tally, sim->hosts[i]);
+        tally->counts[PATH_KEY_MOVED] += sim->hosts[i]->node->stats.defrag_moved_keys;
     }
 
     uint64_t trace = sim->trace;

@@ -38,6 +38,7 @@ static const char *const names[] = {
     [PATH_HANDOVER] = "a handover",
     [PATH_LOG_REPAIRED] = "a log cut at a hole",
     [PATH_DIGEST_COMPARED] = "a digest compared with the data at its offset",
+    [PATH_KEY_MOVED] = "a key moved to another page",
     [PATH_FIRST_LOGGED] = "it has no earlier data",
     "of another history",
     "writes that this node does not",

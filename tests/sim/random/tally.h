@@ -38,6 +38,7 @@ enum path {
     PATH_HANDOVER,
     PATH_LOG_REPAIRED,
     PATH_DIGEST_COMPARED,
+    PATH_KEY_MOVED,
     PATH_FIRST_LOGGED, /* the rest are lines of the nodes' logs */
     PATHS = PATH_FIRST_LOGGED + 18,
 };
