@@ -1,5 +1,6 @@
 #include "replica/intake.h"
 
+#include "base/allocator.h"
 #include "base/memory.h"
 #include "base/number.h"
 
@@ -21,6 +22,7 @@ struct intake *intake_create(struct node *node, struct bytes header, bool needs_
                               .keeps_file = !node->config.appendonly};
     if (has_mark)
         bytes_put(intake->mark, bytes_skip(header, prefix.size));
+    allocator_expect_growth(dataset_key_count(&node->store.dataset) == 0);
     rdb_reader_init(&intake->reader, &node->store, node->config.rdbchecksum);
     return intake;
 }
@@ -107,6 +109,7 @@ void intake_free(struct intake *intake)
 {
     if (!intake)
         return;
+    allocator_expect_growth(false);
     incoming_abandon(intake->node);
     rdb_reader_destroy(&intake->reader);
     memory_free(intake);

@@ -1,5 +1,6 @@
 #include "server/loader.h"
 
+#include "base/allocator.h"
 #include "base/memory.h"
 #include "io/files.h"
 #include "server/node.h"
@@ -78,6 +79,7 @@ bool loader_start(struct node *node, struct buffer *error)
     if (!node->config.appendonly && aof_folder_has_log(&node->aof.rewrite.folder))
         log_event(&node->log, LOG_WARNING, "The log in %s is not loaded, since appendonly is no",
                   node->aof.rewrite.folder.path);
+    allocator_expect_growth(true);
     loader_begin(node);
     return true;
 }
@@ -122,6 +124,7 @@ static void begin_serving(struct node *node)
 {
     struct loader *loader = &node->loader;
     loader_destroy(node);
+    allocator_expect_growth(false);
     loader->is_starting = false;
     loader->last_key_count = dataset_key_count(&node->store.dataset);
     node->saver.saved_changes = node->changes;
