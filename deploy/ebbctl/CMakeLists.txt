@@ -8,4 +8,4 @@ target_link_libraries(ebbctl_parts PUBLIC ebb PkgConfig::EBBCTL_DEPENDENCIES)
 
 add_executable(ebbctl main.c)
 target_compile_options(ebbctl PRIVATE ${EBB_SOURCE_WARNINGS})
-target_link_libraries(ebbctl PRIVATE -Wl,--whole-archive ebbctl_parts -Wl,--no-whole-archive ebb)
+target_link_libraries(ebbctl PRIVATE ebbctl_parts)

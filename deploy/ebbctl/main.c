@@ -4,13 +4,6 @@
 #include <signal.h>
 #include <stdio.h>
 
-#pragma weak status_subcommand
-#pragma weak top_subcommand
-#pragma weak handover_subcommand
-#pragma weak verify_subcommand
-#pragma weak check_subcommand
-#pragma weak chaos_subcommand
-
 static const struct subcommand *const subcommands[] = {
     &status_subcommand, &top_subcommand,   &handover_subcommand,
     &verify_subcommand, &check_subcommand, &chaos_subcommand,
@@ -21,8 +14,7 @@ static void print_help(FILE *out)
     fprintf(out, "Usage: ebbctl COMMAND [OPTION ...] [OPERAND]\n\n"
                  "Watches, checks and tests ebb. To type commands, use redis-cli.\n\nCommands:\n");
     for (size_t i = 0; i < COUNT_OF(subcommands); i++)
-        if (subcommands[i])
-            fprintf(out, "  %-10s%s\n", subcommands[i]->name, subcommands[i]->summary);
+        fprintf(out, "  %-10s%s\n", subcommands[i]->name, subcommands[i]->summary);
     fprintf(out,
             "\nEach takes --help and --json. A node is HOST:PORT, or a URL such as\n"
             "redis://user:password@host:6379; rediss:// uses TLS.\n\n"
@@ -48,7 +40,7 @@ int main(int count, char **arguments)
     /* OpenSSL writes to sockets that may have been closed. */
     signal(SIGPIPE, SIG_IGN);
     for (size_t i = 0; i < COUNT_OF(subcommands); i++) {
-        if (subcommands[i] && !strcmp(name, subcommands[i]->name))
+        if (!strcmp(name, subcommands[i]->name))
             return (int)subcommands[i]->run(count - 1, arguments + 1);
     }
     return (int)tool_fail(EXIT_BAD_USAGE, "\"%s\" is not a command; see ebbctl --help", name);
