@@ -133,7 +133,7 @@ static void record(struct recording *recording, char kind, const char *text)
         kind = 's';
     }
     if (answer.size > 0 || kind == 'x')
-        piece_append(&recording->as_master, kind == 'a' ? 'm' : kind, answer);
+        piece_append(&recording->as_master, (char)(kind == 'a' ? 'm' : kind), answer);
     wire->received.size = 0;
 }
 

@@ -156,7 +156,7 @@ static void seed_with_log(struct seeds *seeds, struct host *host, char kind)
         path.size = 0;
         buffer_printf(&path, FOLDER "/%.*s", BYTES_SHOWN(word_at(line, 1)));
         if (bytes_is(word_at(line, 0), "file"))
-            piece_append(&input, bytes_is(word_at(line, 5), "b") ? 'r' : kind,
+            piece_append(&input, (char)(bytes_is(word_at(line, 5), "b") ? 'r' : kind),
                          contents_of(host, buffer_text(&path)));
     }
     seeds_add(seeds, buffer_bytes(&input));

@@ -222,6 +222,7 @@ bool phrases_mutate(struct buffer *input, unsigned flags, struct random *random)
     struct buffer line = {0};
     while (line.size == 0) {
         const struct command_family *family = command_families[random_below(random, count)];
+        ASSERT(family);
         const struct command_row *row = pick_row(family->rows, random);
         if ((row->flags | CMD_EVERY) & flags)
             phrases_add_command(&line, family, row, random);
