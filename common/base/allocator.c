@@ -12,10 +12,8 @@ const char *allocator_name(void)
 #include <sys/mman.h>
 #include <sys/prctl.h>
 
-/* Free pages go back to the system from jemalloc's own thread, not from the loop. Without
- * cache_oblivious, a block of 16 KB or more takes no extra page. */
-const char *malloc_conf =
-    "background_thread:true,max_background_threads:1,dirty_decay_ms:1000,cache_oblivious:false";
+/* Free pages go back to the system from jemalloc's own thread, not from the loop. */
+const char *malloc_conf = "background_thread:true,max_background_threads:1,dirty_decay_ms:1000";
 
 bool allocator_usage_read(struct allocator_usage *usage)
 {
