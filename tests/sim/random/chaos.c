@@ -13,7 +13,7 @@ static const char *const policies[] = {
 
 static const char *const chores[] = {
     "BGSAVE", "BGSAVE SCHEDULE", "SAVE", "DEBUG RELOAD", "CLIENT PAUSE 200 WRITE",
-    "CLIENT PAUSE 100 ALL", "CLIENT KILL TYPE replica", "CLIENT KILL TYPE master", "INFO everything",
+    "CLIENT PAUSE 100 ALL", "CLIENT KILL TYPE replica", "CLIENT KILL TYPE master", "INFO replication persistence keyspace",
     "BGREWRITEAOF", "BGREWRITEAOF", "DEBUG LOADAOF",
 };
 /* clang-format on */

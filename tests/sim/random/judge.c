@@ -78,8 +78,10 @@ static void move_to(struct host *host, struct point *point)
 void judge_look(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
-    if (host->is_dead || judge_of(host)->is_in_modelled_command)
+    if (host->is_dead || host->is_closing || judge_of(host)->is_in_modelled_command)
         return;
+    if (host->node)
+        judge_note_setting(host);
     if (!host_is_serving(host)) {
         lose_sight(host);
         return;
@@ -122,6 +124,7 @@ static void observe(struct host *host, enum moment moment)
     switch (moment) {
     case MOMENT_STARTED:
         command_table_each(&host->node->commands, intercept, NULL);
+        judge_note_setting(host);
         dossier->disk_faults_before = host->disk.fault_count;
         break;
     case MOMENT_STEP_BEGINS:

@@ -198,6 +198,7 @@ void judge_sleep(struct host *host);
 
 /* `policy` is an appendfsync, by which the host has told someone that it has `point`. */
 void judge_promise(struct host *host, const struct point *point, int64_t policy);
+void judge_note_setting(struct host *host);
 void judge_note_promises(struct host *host);
 void judge_note_end(struct host *host, bool is_power_cut);
 void judge_recovery(struct host *host);

@@ -38,7 +38,7 @@ void judge_forgive(const struct host *host, bool was_hidden)
 }
 
 /* Turning the log on or off changes which file a start believes. */
-static void note_setting(struct host *host)
+void judge_note_setting(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
     if (dossier->has_log == host->node->config.appendonly)
@@ -73,7 +73,6 @@ void judge_note_promises(struct host *host)
 {
     const struct node *node = host->node;
     struct dossier *dossier = dossier_of(host);
-    note_setting(host);
     if (dossier->ripening.point)
         ripen(host);
     if (!dossier->has_log || node->aof.state != AOF_WHOLE || dossier->is_syncing)
@@ -149,7 +148,6 @@ void judge_note_lost_history(struct host *host)
 void judge_recovery(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
-    note_setting(host);
     struct promise promise = dossier->through_kill;
     if (promise.point && point_has(dossier->at, promise.point))
         COUNT_PATH(host, dossier->has_lost_power ? PATH_POWER_CUT_SURVIVED : PATH_KILL_SURVIVED);
