@@ -49,7 +49,7 @@ START_TEST(replicas_and_chains_agree_under_load)
     for (int i = 0; i < 3; i++)
         EXPECT_TEXT(verify(i ? master : leaf, "", 0),
                     text("127.0.0.1:%d agrees: ... keys at offset ...\n127.0.0.1:%d agrees: ...\n"
-                         "Every replica has the same...",
+                         "Every connected replica has the same...",
                          middle->port, leaf->port));
     kill(load, SIGKILL);
     process_wait(load);
@@ -120,6 +120,25 @@ START_TEST(what_cannot_be_compared_is_never_agreement)
 }
 END_TEST
 
+START_TEST(replica_that_cannot_be_dialled_is_not_passed_over)
+{
+    struct server *master = start_master("");
+    struct server *known = start_replica(master, "");
+    const int ports[] = {master->port, known->port};
+    for (size_t i = 0; i < COUNT_OF(ports); i++) {
+        struct server *hidden = start_replica(master, text("--replica-announce-port %d", ports[i]));
+        EXPECT_TEXT(verify(master, "", 3), "...1 of its 2 replicas cannot be compared...");
+        server_stop(hidden);
+        WAIT_UNTIL(info_integer(master, "connected_slaves") == 1);
+    }
+    pid_t portless = process_start(REDIS_CLI, text("-p %d --replica", master->port), "cli.log");
+    WAIT_UNTIL(info_integer(master, "connected_slaves") == 2);
+    EXPECT_TEXT(verify(master, "", 3), "...:0 was not compared: it has no TCP port...");
+    kill(portless, SIGKILL);
+    process_wait(portless);
+}
+END_TEST
+
 START_TEST(replica_that_was_busy_at_the_mark_is_asked_again)
 {
     struct server *master = start_master("");
@@ -163,6 +182,7 @@ int main(void)
         {replica_that_diverged_is_named_with_its_keys},
         {one_key_is_found_among_more_than_a_part_can_list},
         {what_cannot_be_compared_is_never_agreement},
+        {replica_that_cannot_be_dialled_is_not_passed_over},
         {replica_that_was_busy_at_the_mark_is_asked_again},
         {digest_command_checks_its_place_and_arguments},
     };

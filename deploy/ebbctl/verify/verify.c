@@ -1,5 +1,6 @@
 #include "verify/compare.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 enum { DEFAULT_WAIT_S = 30, DEFAULT_EXAMPLES = 10 };
@@ -7,7 +8,9 @@ enum { DEFAULT_WAIT_S = 30, DEFAULT_EXAMPLES = 10 };
 static struct finding open_finding(struct member *member)
 {
     struct finding finding = {VERDICT_NOT_COMPARED, member};
-    if (member->state != MEMBER_ANSWERED)
+    if (member->state == MEMBER_HAS_NO_PORT)
+        buffer_append(&finding.reason, BYTES("it has no TCP port to be asked on"));
+    else if (member->state != MEMBER_ANSWERED)
         buffer_append(&finding.reason, bytes_from(peer_error(&member->peer)));
     else if (!member_is_ebb(member))
         buffer_append(&finding.reason, BYTES("it is a Redis, which cannot digest at an offset"));
@@ -16,9 +19,33 @@ static struct finding open_finding(struct member *member)
     return finding;
 }
 
-static enum exit_status report(const struct comparison *comparison, bool is_cut, bool as_json)
+/* A replica is never found if its address leads to another node, as it may behind NAT. Says so. */
+static bool has_found_all(const struct topology *topology)
 {
-    enum exit_status status = is_cut ? EXIT_COULD_NOT_RUN : EXIT_FINE;
+    if (topology->is_cut) {
+        tool_fail(EXIT_COULD_NOT_RUN, "only the first %d nodes were looked at",
+                  TOPOLOGY_MOST_MEMBERS);
+        return false;
+    }
+    bool is_whole = true;
+    for (size_t i = 0; i < topology->count; i++) {
+        int64_t listed = member_number(&topology->members[i], "connected_slaves", 0), found = 0;
+        for (size_t j = 0; j < topology->count; j++)
+            found += topology->members[j].parent == i;
+        if (found < listed)
+            tool_fail(EXIT_COULD_NOT_RUN,
+                      "%s: %" PRId64 " of its %" PRId64 " replicas cannot be compared: the address "
+                      "that it has for one leads to another node. Give each its own with "
+                      "replica-announce-ip and replica-announce-port",
+                      topology->members[i].peer.name, listed - found, listed);
+        is_whole &= found >= listed;
+    }
+    return is_whole;
+}
+
+static enum exit_status report(const struct comparison *comparison, bool is_whole, bool as_json)
+{
+    enum exit_status status = is_whole ? EXIT_FINE : EXIT_COULD_NOT_RUN;
     json_t *replicas = json_array();
     for (size_t i = 0; i < comparison->count; i++) {
         struct finding *finding = &comparison->findings[i];
@@ -36,12 +63,10 @@ static enum exit_status report(const struct comparison *comparison, bool is_cut,
         tool_print_json(json_pack("{s:s, s:b, s:O}", "master", master, "agree", status == EXIT_FINE,
                                   "replicas", replicas));
     else if (status == EXIT_FINE)
-        printf("Every replica has the same keys, values and deadlines as %s.\n", master);
+        printf("Every connected replica has the same keys, values and deadlines as %s.\n", master);
     else if (status == EXIT_FOUND_FAULT)
         printf("A replica differs from %s. To mend it, restart it with an empty dir.\n", master);
     json_decref(replicas);
-    if (is_cut)
-        tool_fail(status, "only the first %d nodes were looked at", TOPOLOGY_MOST_MEMBERS);
     return status;
 }
 
@@ -54,16 +79,15 @@ static enum exit_status verify(struct topology *topology, struct comparison *com
         return peer_fail(&top->peer);
     if (!member_is_master(top))
         return tool_fail(EXIT_COULD_NOT_RUN, "%s: no master is above it", top->peer.name);
-    for (size_t i = 1; i < topology->count; i++) {
-        if (topology->members[i].state != MEMBER_HAS_NO_PORT)
-            comparison->findings[comparison->count++] = open_finding(&topology->members[i]);
-    }
+    for (size_t i = 1; i < topology->count; i++)
+        comparison->findings[comparison->count++] = open_finding(&topology->members[i]);
+    bool is_whole = has_found_all(topology);
     if (comparison->count == 0)
         return tool_fail(EXIT_COULD_NOT_RUN, "%s has no replica to compare", top->peer.name);
     if (!member_is_ebb(top))
         return tool_fail(EXIT_COULD_NOT_RUN, "%s is a Redis, which cannot digest at an offset",
                          top->peer.name);
-    return comparison_run(comparison) ? report(comparison, topology->is_cut, as_json)
+    return comparison_run(comparison) ? report(comparison, is_whole, as_json)
                                       : peer_fail(&top->peer);
 }
 
