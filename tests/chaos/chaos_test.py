@@ -174,6 +174,14 @@ class Sabotage(ChaosTest):
             "converge": ("0s send node2 REPLICAOF NO ONE", "--patience", "1"),
         })
 
+    def test_a_request_that_is_never_answered_is_noticed(self) -> None:
+        warns = self.wrapper('echo "a warning" >&2\nexec "$EBB" "$@"')
+        self.expect_broken({
+            "scenario": ("0s send master BLPOP nothing 0", "--patience", "1", "--server", warns),
+            "converge": ("0s send master CLIENT PAUSE 600000 WRITE\n"
+                         "0s expect master blocked_clients > 0", "--patience", "1"),
+        })
+
     def test_a_false_expectation_is_reported_as_text(self) -> None:
         run = self.start("--report", "out.html", "--no-workload", scenario="""
             0s expect master ECHO "<b>\\x1b" -> other within 1ms

@@ -14,7 +14,12 @@
 #include <unistd.h>
 #include <uv.h>
 
-enum { VERSION_TIMEOUT_MS = 30000, REMOVAL_ATTEMPTS = 50 };
+enum {
+    VERSION_TIMEOUT_MS = 30000,
+    VERSION_LINE_BYTES = 200,
+    VERSION_LINES = 20,
+    REMOVAL_ATTEMPTS = 50
+};
 
 static bool is_program(struct bytes folder, const char *name, struct buffer *path)
 {
@@ -77,19 +82,34 @@ pid_t child_start(const char *program, const char *argument, int output)
     _exit(127);
 }
 
-void child_ask_version(const char *program, struct buffer *version)
+/* Leaves `line` as it is if there is no other. */
+static bool read_line(int input, struct buffer *line)
+{
+    struct pollfd readable = {input, POLLIN};
+    size_t count = 0;
+    for (char c = 0; c != '\n' && count < VERSION_LINE_BYTES &&
+                     poll(&readable, 1, VERSION_TIMEOUT_MS) > 0 && read(input, &c, 1) == 1;) {
+        if (count++ == 0)
+            line->size = 0;
+        if (c != '\n')
+            buffer_append_byte(line, (uint8_t)c);
+    }
+    return count > 0;
+}
+
+bool child_ask_version(const char *program, bool (*is_version)(struct bytes), struct buffer *line)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0)
-        return;
+        return false;
     pid_t pid = child_start(program, "--version", ends[1]);
     close(ends[1]);
-    struct pollfd readable = {ends[0], POLLIN};
-    for (char c; version->size < 200 && poll(&readable, 1, VERSION_TIMEOUT_MS) > 0 &&
-                 read(ends[0], &c, 1) == 1 && c != '\n';)
-        buffer_append_byte(version, (uint8_t)c);
+    bool is_found = false;
+    for (int i = 0; !is_found && i < VERSION_LINES && read_line(ends[0], line); i++)
+        is_found = is_version(buffer_bytes(line));
     close(ends[0]);
     child_kill(pid);
+    return is_found;
 }
 
 void child_signal(pid_t pid, int signal_number)

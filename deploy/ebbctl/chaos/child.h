@@ -12,8 +12,9 @@ bool child_find_program(const char *name, struct buffer *path);
 /* Starts `program argument` in a process group of its own, writing to `output`. -1 on failure. */
 pid_t child_start(const char *program, const char *argument, int output);
 
-/* Appends the first line that the program prints for --version. */
-void child_ask_version(const char *program, struct buffer *version);
+/* Gives the first line for --version that `is_version` accepts, or else the last, and returns
+ * which. Warnings of the loader or the allocator may come before it. */
+bool child_ask_version(const char *program, bool (*is_version)(struct bytes), struct buffer *line);
 
 void child_signal(pid_t pid, int signal_number);
 

@@ -68,11 +68,11 @@ static void play(struct lab *lab, const struct step *step)
     if (step->action < ACTION_SEND) {
         play_fault(lab, step, buffer_text(&text));
     } else if (step->action == ACTION_SEND) {
-        lab_ask(&lab->nodes[step->node], &answer, "%s", step->subject);
+        bool is_answered = lab_ask(&lab->nodes[step->node], &answer, "%s", step->subject);
         lab_say(lab, "%s: %.*s", buffer_text(&text), BYTES_SHOWN(buffer_bytes(&answer)));
-        if (lab->nodes[step->node].was_refused)
-            lab_check(lab, PROMISE_SCENARIO, false, "%s:%zu: %s: the reply is %s", lab->plan->path,
-                      step->line, buffer_text(&text), buffer_text(&answer));
+        if (!is_answered || lab->nodes[step->node].was_refused)
+            lab_check(lab, PROMISE_SCENARIO, false, "%s:%zu: %s: %s%s", lab->plan->path, step->line,
+                      buffer_text(&text), is_answered ? "the reply is " : "", buffer_text(&answer));
     } else {
         lab_expect(lab, step);
     }
@@ -129,6 +129,10 @@ static void settle(struct lab *lab)
         for (int64_t deadline = lab_patience(lab);
              !workload_is_finished(lab->workload) && lab_wait(lab, deadline);)
             continue;
+        if (!workload_is_finished(lab->workload))
+            lab_check(lab, PROMISE_CONVERGE, false,
+                      "%" PRId64 " s after the last fault, a request still has no answer",
+                      lab->options.patience_s);
     }
     compare_nodes(lab);
     lab_notice_deaths(lab);

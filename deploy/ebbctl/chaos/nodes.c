@@ -128,6 +128,16 @@ void lab_begin_reign(struct lab *lab, struct lab_node *master)
         node->link.target_port = master->port;
 }
 
+static bool is_version_of_ebb(struct bytes line)
+{
+    return bytes_starts_with(line, BYTES("ebb-"));
+}
+
+static bool is_version(struct bytes line)
+{
+    return is_version_of_ebb(line) || memmem(line.data, line.size, " v=", 3);
+}
+
 static bool find_programs(struct lab *lab)
 {
     const char *server = lab->options.server;
@@ -140,10 +150,10 @@ static bool find_programs(struct lab *lab)
                                                   : "%s is neither beside ebbctl nor on PATH",
                             names[i]);
     }
-    child_ask_version(buffer_text(paths[0]), &lab->version);
+    bool is_known = child_ask_version(buffer_text(paths[0]), is_version, &lab->version);
     struct bytes version = buffer_bytes(&lab->version);
-    lab->is_ebb = bytes_starts_with(version, BYTES("ebb-"));
-    if (!lab->is_ebb && !memmem(version.data, version.size, " v=", 3))
+    lab->is_ebb = is_version_of_ebb(version);
+    if (!is_known)
         return lab_fail(lab, "%s is neither ebb nor Redis: to --version it says \"%.*s\"",
                         paths[0]->data, BYTES_SHOWN(version));
     const char *rest = strstr(buffer_text(&lab->version), lab->is_ebb ? " (" : " sha=");
