@@ -232,6 +232,23 @@ START_TEST(path_that_holds_no_data_is_an_error)
 }
 END_TEST
 
+START_TEST(file_of_another_kind_is_not_taken_for_a_log)
+{
+    static const char *const files[][2] = {{"backup.rdb.gz", "\x1f\x8b\x08"},
+                                           {"master.conf", "# A master\nport 6379\n"},
+                                           {"notes", "* one\n"},
+                                           {"backup", ""}};
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        write_file(files[i][0], bytes_from(files[i][1]));
+        EXPECT_TEXT(EBBCTL_SAYS(3, "check --repair %s", files[i][0]),
+                    "...neither a snapshot nor a log...");
+        ck_assert_str_eq(read_file(files[i][0]).data, files[i][1]);
+    }
+    write_file("log.old", bytes_from(text("%s%s", resp("SELECT 0"), resp("SET key v"))));
+    EXPECT_TEXT(EBBCTL_SAYS(0, "check log.old"), "Log ...: good\n  1 key...");
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -244,6 +261,7 @@ int main(void)
         {single_file_with_a_hostile_name_is_repaired_but_not_while_it_is_written},
         {snapshot_that_is_further_along_is_the_one_that_loads},
         {path_that_holds_no_data_is_an_error},
+        {file_of_another_kind_is_not_taken_for_a_log},
     };
     return run_system_tests("ctl_check", tests, COUNT_OF(tests));
 }

@@ -136,17 +136,34 @@ static bool take_folder(struct source *source, char *folder)
     return source->snapshot || source->log_name;
 }
 
-static bool is_snapshot(const char *folder, const char *name)
+static bool starts_with(const char *folder, const char *name, const char *magic)
 {
     struct buffer start = {0};
-    read_start(folder, name, strlen("REDIS"), &start);
-    bool has_magic = bytes_equal(buffer_bytes(&start), BYTES("REDIS"));
+    read_start(folder, name, strlen(magic), &start);
+    bool has_magic = bytes_equal(buffer_bytes(&start), bytes_from(magic));
     buffer_free(&start);
-    return ends_with(name, ".rdb") || (has_magic && !ends_with(name, ".aof"));
+    return has_magic;
+}
+
+static bool is_snapshot(const char *folder, const char *name)
+{
+    return ends_with(name, ".rdb") ||
+           (starts_with(folder, name, "REDIS") && !ends_with(name, ".aof"));
+}
+
+/* Any other file would read as a log that is damaged from its start, and a repair would empty it.
+ * A log opens with a comment of its writer's, or with MULTI or SELECT. */
+static bool is_log(const char *folder, const char *name)
+{
+    static const char *const magics[] = {"#ebb start ", "#TS:", "*1\r\n$", "*2\r\n$"};
+    bool has_magic = false;
+    for (size_t i = 0; i < COUNT_OF(magics); i++)
+        has_magic = has_magic || starts_with(folder, name, magics[i]);
+    return has_magic || ends_with(name, ".aof");
 }
 
 /* A file of a log makes sense only after those before it, so it stands for the whole log. */
-static void take_file(struct source *source, char *path)
+static bool take_file(struct source *source, char *path)
 {
     const char *name = cut_last_part(path), *folder = path;
     if (ends_with(name, MANIFEST_SUFFIX))
@@ -157,10 +174,18 @@ static void take_file(struct source *source, char *path)
         find_logs(folder, name, &source->log_name);
     if (source->log_name) {
         take_log_folder(source, path);
-        return;
+        return true;
+    }
+    if (!source->snapshot && !is_log(folder, name)) {
+        tool_fail(EXIT_COULD_NOT_RUN,
+                  "%s/%s starts as neither a snapshot nor a log. If it is one, and is damaged "
+                  "there, give it a name that ends in .rdb or .aof",
+                  folder, name);
+        return false;
     }
     source->dir = copy(folder);
     source->log_name = source->snapshot ? NULL : copy(name);
+    return true;
 }
 
 bool source_find(struct source *source, const char *path)
@@ -175,10 +200,9 @@ bool source_find(struct source *source, const char *path)
     if (S_ISDIR(status.st_mode))
         return take_folder(source, whole);
     if (S_ISREG(status.st_mode))
-        take_file(source, whole);
-    else
-        tool_fail(EXIT_COULD_NOT_RUN, "%s is neither a file nor a folder", path);
-    return S_ISREG(status.st_mode);
+        return take_file(source, whole);
+    tool_fail(EXIT_COULD_NOT_RUN, "%s is neither a file nor a folder", path);
+    return false;
 }
 
 void source_free(struct source *source)
