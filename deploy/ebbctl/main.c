@@ -1,8 +1,10 @@
 #include "base/version.h"
 #include "core/tool.h"
 
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
+#include <unistd.h>
 
 static const struct subcommand *const subcommands[] = {
     &status_subcommand, &top_subcommand,   &handover_subcommand,
@@ -22,7 +24,7 @@ static void print_help(FILE *out)
             "3 if it could not find out.\n");
 }
 
-int main(int count, char **arguments)
+static int run(int count, char **arguments)
 {
     if (count < 2) {
         print_help(stderr);
@@ -43,5 +45,28 @@ int main(int count, char **arguments)
         if (!strcmp(name, subcommands[i]->name))
             return (int)subcommands[i]->run(count - 1, arguments + 1);
     }
-    return (int)tool_fail(EXIT_BAD_USAGE, "\"%s\" is not a command; see ebbctl --help", name);
+    /* Not what follows "=", which may be a password. */
+    return (int)tool_fail(EXIT_BAD_USAGE, "\"%.*s\" is not a command; see ebbctl --help",
+                          (int)strcspn(name, *name == '-' ? "=" : "?"), name);
+}
+
+/* Or a node's socket would take the place of a closed one, and get what is printed. */
+static void fill_standard_descriptors(void)
+{
+    for (int number = STDIN_FILENO; number <= STDERR_FILENO; number++) {
+        if (fcntl(number, F_GETFD) < 0)
+            ASSERT(open("/dev/null", O_RDONLY) == number);
+    }
+}
+
+int main(int count, char **arguments)
+{
+    fill_standard_descriptors();
+    int status = run(count, arguments);
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    tool_fail(EXIT_COULD_NOT_RUN, "cannot write to standard output");
+    /* A script that took a finished handover for a failure would run another. */
+    bool has_failed = status == EXIT_FINE && strcmp(arguments[1], handover_subcommand.name) != 0;
+    return has_failed ? EXIT_COULD_NOT_RUN : status;
 }

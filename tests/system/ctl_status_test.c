@@ -171,6 +171,33 @@ START_TEST(logs_in_by_option_url_or_environment)
 }
 END_TEST
 
+START_TEST(node_that_quotes_the_password_is_not_repeated)
+{
+    struct server *server = _i ? start_redis("--rename-command AUTH LOGIN")
+                               : start_master("--rename-command AUTH LOGIN");
+    EXPECT_TEXT(EBBCTL_SAYS(3, STATUS "%s --pass hidden", address_of(server)),
+                "ebbctl: ...: ERR unknown command 'AUTH'\n");
+}
+END_TEST
+
+START_TEST(endless_reply_is_given_up)
+{
+    struct fake_node *node = fake_node_start();
+    fake_node_say(node, text("role:master\n%s", repeated("x", 17 * MIB)));
+    EXPECT_TEXT(EBBCTL_SAYS(3, STATUS "--timeout-ms 60000 127.0.0.1:%d", node->port),
+                "...its reply is over 16 MB...");
+}
+END_TEST
+
+START_TEST(output_that_cannot_be_written_is_a_failure)
+{
+    static const char *const redirections[] = {">/dev/full", ">&-"};
+    const char *arguments = text("-c '\"$0\" " STATUS "--json %s %s' %s",
+                                 address_of(start_master("")), redirections[_i], EBBCTL);
+    EXPECT_TEXT(run_program("/bin/sh", arguments, 3), "ebbctl: cannot write to standard output\n");
+}
+END_TEST
+
 START_TEST(wrong_command_line_is_named_and_shows_no_password)
 {
     static const char *const cases[][2] = {
@@ -187,6 +214,11 @@ START_TEST(wrong_command_line_is_named_and_shows_no_password)
         {"status [::1", "...is not an address..."},
         {"status \"\\x1b[2J:x\"", "...\"\\x1b[2J:x\" is not an address..."},
         {"handover redis://user:hidden@127.0.0.1:x", "...is not an address..."},
+        {"status redis://127.0.0.1:1?password=hidden", "...:1?...\" is not an address..."},
+        {"status redis://127.0.0.1?password=hidden", "...is not an address..."},
+        {"redis://user:hidden@127.0.0.1", "...\"redis://127.0.0.1\" is not a command..."},
+        {"--pass=hidden status", "...\"--pass\" is not a command..."},
+        {"top --count redis://:hidden@127.0.0.1", "...is not a whole number..."},
         {"check a b", "...takes PATH..."},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
@@ -215,6 +247,9 @@ int main(void)
         {short_backlog_counts_the_disk, 2},
         {skew_staleness_and_a_stop_are_explained_and_hostile_text_stays_text},
         {logs_in_by_option_url_or_environment},
+        {node_that_quotes_the_password_is_not_repeated, 2},
+        {endless_reply_is_given_up},
+        {output_that_cannot_be_written_is_a_failure, 2},
         {wrong_command_line_is_named_and_shows_no_password},
     };
     return run_system_tests("ctl_status", tests, COUNT_OF(tests));

@@ -132,7 +132,7 @@ static bool read_url(struct bytes rest, struct address *address, struct login *l
     uint64_t db;
     struct bytes path = cut_after_last(&place, '/');
     return (path.size == 0 || number_parse_unsigned(path, &db)) &&
-           read_host_and_port(place, address);
+           !memchr(place.data, '?', place.size) && read_host_and_port(place, address);
 }
 
 bool address_parse(const char *text, struct address *address, struct login *login)
@@ -146,11 +146,14 @@ bool address_parse(const char *text, struct address *address, struct login *logi
     const char *from_environment = getenv("REDISCLI_AUTH");
     if (!login->password && from_environment && *from_environment)
         login->password = from_environment;
-    const char *past_password = strrchr(text, '@');
+    /* Some clients take a password from a URL's query too. */
+    const char *past_password = strrchr(text, '@'), *shown = past_password ? past_password : text;
+    size_t size = strcspn(shown, "?");
     if (!is_read)
-        tool_fail(EXIT_BAD_USAGE,
-                  "\"%s%s\" is not an address; write HOST:PORT, [IPV6]:PORT or redis://HOST:PORT",
-                  past_password ? "..." : "", past_password ? past_password : text);
+        tool_fail(
+            EXIT_BAD_USAGE,
+            "\"%s%.*s%s\" is not an address; write HOST:PORT, [IPV6]:PORT or redis://HOST:PORT",
+            past_password ? "..." : "", (int)size, shown, shown[size] ? "?..." : "");
     return is_read;
 }
 

@@ -1,5 +1,8 @@
 #include "core/peer.h"
 
+/* Ten times the longest that is expected, which is a digest with its keys. */
+#define REPLY_LIMIT_BYTES (16 * MIB)
+
 static void hang_up(struct peer *peer)
 {
     if (!peer->reader)
@@ -7,6 +10,19 @@ static void hang_up(struct peer *peer)
     redisReaderFree(peer->reader);
     peer->reader = NULL;
     transport_close(&peer->transport);
+}
+
+static bool log_in(struct peer *peer, const struct login *login)
+{
+    const char *password = login->password ? login->password : "";
+    if (login->user ? peer_ask(peer, "AUTH %s %s", login->user, password)
+                    : peer_ask(peer, "AUTH %s", password))
+        return true;
+    /* A node whose AUTH is renamed quotes the password. */
+    const char *error = peer_error(peer), *quote = strstr(error, ", with args beginning with");
+    if (quote)
+        peer->error.size = (size_t)(quote - error);
+    return false;
 }
 
 bool peer_open(struct peer *peer, const struct address *address, const struct login *login)
@@ -17,9 +33,7 @@ bool peer_open(struct peer *peer, const struct address *address, const struct lo
         return false;
     peer->reader = redisReaderCreate();
     ASSERT(peer->reader);
-    if (login->user)
-        return peer_ask(peer, "AUTH %s %s", login->user, login->password ? login->password : "");
-    return !login->password || peer_ask(peer, "AUTH %s", login->password);
+    return (!login->user && !login->password) || log_in(peer, login);
 }
 
 void peer_close(struct peer *peer)
@@ -64,11 +78,17 @@ bool peer_send(struct peer *peer, const char *format, ...)
 static redisReply *read_reply(struct peer *peer)
 {
     void *reply = NULL;
+    size_t total_bytes = 0;
     while (redisReaderGetReply(peer->reader, &reply) == REDIS_OK && !reply) {
         char chunk[16 * KIB];
         size_t size = transport_read(&peer->transport, chunk, sizeof chunk, &peer->error);
         if (size == 0)
             return NULL;
+        total_bytes += size;
+        if (total_bytes > REPLY_LIMIT_BYTES) {
+            buffer_printf(&peer->error, "its reply is over %d MB", (int)(REPLY_LIMIT_BYTES / MIB));
+            return NULL;
+        }
         redisReaderFeed(peer->reader, chunk, size);
     }
     if (!reply)

@@ -3,10 +3,24 @@
 #include <stdio.h>
 #include <uv.h>
 
+/* A URL that was typed in the wrong place gets quoted as a command, a path or a number. */
+static void hide_login(struct buffer *message)
+{
+    char *text = (char *)buffer_text(message), *url = strstr(text, "://");
+    char *end = url ? strrchr(url, '@') : NULL;
+    if (!end)
+        return;
+    char *start = url + strlen("://");
+    memmove(start, end + 1, strlen(end + 1));
+    message->size -= (size_t)(end + 1 - start);
+}
+
 static void print_line(FILE *out, const char *prefix, const char *format, va_list arguments)
 {
     struct buffer message = {0}, shown = {0};
     buffer_vprintf(&message, format, arguments);
+    if (out == stderr)
+        hide_login(&message);
     tool_append_shown(&shown, buffer_bytes(&message));
     fflush(stdout);
     fprintf(out, "%s%s\n", prefix, buffer_text(&shown));

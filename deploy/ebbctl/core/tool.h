@@ -24,7 +24,8 @@ struct subcommand {
 extern const struct subcommand status_subcommand, top_subcommand, handover_subcommand,
     verify_subcommand, check_subcommand, chaos_subcommand;
 
-/* Prints "ebbctl: ..." on standard error, with control characters escaped. Returns `status`. */
+/* Prints "ebbctl: ..." on standard error, with control characters escaped and without the login of
+ * any URL. Returns `status`. */
 PRINTF_LIKE(2) enum exit_status tool_fail(enum exit_status status, const char *format, ...);
 
 /* Appends text that a node or a file supplied, so that a terminal shows it and does not obey it. */
