@@ -17,11 +17,14 @@ set(THREADED
     memory/full_sync_frees_the_old_data_and_the_stream_goes_on
     memory/lazy_flush_empties_at_once_and_counts_every_key)
 
+# Each process would sleep for a second as it exits.
+set(OPTIONS
+    "halt_on_error=1 atexit_sleep_ms=0 suppressions='${CMAKE_CURRENT_SOURCE_DIR}/suppressions.txt'")
+
 add_custom_target(tsan_tests)
 foreach(name ${THREADED})
     string(REGEX REPLACE "/.*" "" program ${name})
-    set(environment
-        "TSAN_OPTIONS=halt_on_error=1 suppressions='${CMAKE_CURRENT_SOURCE_DIR}/suppressions.txt'")
+    set(environment "TSAN_OPTIONS=${OPTIONS}")
     if(name MATCHES "/(.*)")
         list(APPEND environment CK_RUN_CASE=${CMAKE_MATCH_1})
     endif()
