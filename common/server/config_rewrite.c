@@ -109,6 +109,9 @@ static void copy_line(struct rewrite *rewrite, struct bytes line)
     if (standing == IS_OUTDATED && !rewrite->has_includes) {
         write_setting(rewrite, (size_t)(setting - settings));
     } else if (standing == IS_RIGHT && !(rewrite->users_differ && bytes_is(name, "user"))) {
+        /* A NUL that came to be a file's second byte would have it read as UTF-16. */
+        if (rewrite->out->size == 0 && memchr(line.data, '\0', MIN(line.size, 2)))
+            buffer_append(rewrite->out, rewrite->line_end);
         buffer_append(rewrite->out, line);
         buffer_append(rewrite->out, rewrite->line_end);
     }

@@ -101,6 +101,23 @@ START_TEST(file_that_was_spoilt_meanwhile_is_an_error)
 }
 END_TEST
 
+START_TEST(comment_with_a_nul_cannot_make_the_file_look_like_utf16)
+{
+    const struct bytes files[] = {BYTES("\xef\xbb\xbf#\0\n"), BYTES("user gone on\n#\0\n")};
+    load(&config, "hz 5\n");
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        struct buffer out = {0};
+        struct config reread;
+        config_init(&reread);
+        ck_assert(config_rewrite_text(&config, files[i], &out, &error));
+        ck_assert(config_read_text(&reread, "ebb.conf", buffer_bytes(&out), &error));
+        ck_assert_int_eq(reread.hz, 5);
+        config_free(&reread);
+        buffer_free(&out);
+    }
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
@@ -110,6 +127,7 @@ int main(void)
         awkward_value_is_quoted_and_cannot_add_a_line,
         windows_line_ends_are_kept,
         file_that_was_spoilt_meanwhile_is_an_error,
+        comment_with_a_nul_cannot_make_the_file_look_like_utf16,
         NULL,
     };
     return run_tests("config_rewrite", tests);
