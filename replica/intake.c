@@ -22,7 +22,8 @@ struct intake *intake_create(struct node *node, struct bytes header, bool needs_
                               .keeps_file = !node->config.appendonly};
     if (has_mark)
         bytes_put(intake->mark, bytes_skip(header, prefix.size));
-    allocator_expect_growth(dataset_key_count(&node->store.dataset) == 0);
+    allocator_expect_growth(!node->config.disables_thp &&
+                            dataset_key_count(&node->store.dataset) == 0);
     rdb_reader_init(&intake->reader, &node->store, node->config.rdbchecksum);
     return intake;
 }

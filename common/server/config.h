@@ -170,7 +170,7 @@ struct config {
     int64_t maxmemory_samples;
     int64_t lfu_log_factor;
     int64_t lfu_decay_minutes;
-    bool defrags;
+    bool defrags, disables_thp;
     int64_t defrag_ignored_bytes, defrag_percent;
     bool lazy_expire, lazy_eviction, lazy_server_del, lazy_user_del, lazy_user_flush;
     bool replica_lazy_flush;

@@ -30,7 +30,7 @@ const struct foreign_setting foreign_settings[] = {
     {"cluster-link-sendbuf-limit"}, {"cluster-migration-barrier"}, {"cluster-node-timeout"},
     {"cluster-port"}, {"cluster-preferred-endpoint-type"}, {"cluster-replica-*"},
     {"cluster-require-full-coverage"}, {"cluster-slave-*"},
-    {"crash-log-enabled"}, {"crash-memcheck-enabled"}, {"disable-thp"}, {"enable-module-command"},
+    {"crash-log-enabled"}, {"crash-memcheck-enabled"},  {"enable-module-command"},
     {"gopher-enabled"}, {"hll-sparse-max-bytes"}, {"ignore-warnings"}, {"io-threads"},
     {"io-threads-do-reads"}, {"jemalloc-bg-thread"}, {"latency-tracking"},
     {"latency-tracking-info-percentiles"}, {"list-compress-depth"}, {"list-max-ziplist-entries"},

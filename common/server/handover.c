@@ -121,7 +121,7 @@ void handover_work(struct node *node)
     else if (node->monotonic_us < handover->gives_up_at_us)
         node_wake_at(node, handover->gives_up_at_us);
     else if (handover->forces && handover->host)
-switch_to(node, bytes_from(handover->host), handover->port);
+        switch_to(node, bytes_from(handover->host), handover->port);
     else if (handover->gives_up_at_us)
         handover_abort(node, "no replica caught up before the timeout");
 }

@@ -79,7 +79,7 @@ bool loader_start(struct node *node, struct buffer *error)
     if (!node->config.appendonly && aof_folder_has_log(&node->aof.rewrite.folder))
         log_event(&node->log, LOG_WARNING, "The log in %s is not loaded, since appendonly is no",
                   node->aof.rewrite.folder.path);
-    allocator_expect_growth(true);
+    allocator_expect_growth(!node->config.disables_thp);
     loader_begin(node);
     return true;
 }

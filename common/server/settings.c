@@ -241,6 +241,8 @@ const struct setting settings[] = {
      "The higher, the more uses it takes to raise a key's counter.", RANGE(0, INT32_MAX)},
     {"lfu-decay-time", NULL, FIELD(number, lfu_decay_minutes), "1",
      "Idle minutes for which a key's counter falls by one; 0 is never.", RANGE(0, INT32_MAX)},
+    {"disable-thp", NULL, FIELD(flag, disables_thp), "no",
+     "Use no transparent huge pages, even for a load during which nothing is served."},
     {"activedefrag", NULL, FIELD(flag, defrags), "yes",
      "Move keys off mostly empty pages, to give those back. No effect without jemalloc."},
     {"active-defrag-ignore-bytes", NULL, FIELD(size, defrag_ignored_bytes), "4mb",

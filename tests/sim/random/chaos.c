@@ -163,7 +163,8 @@ static void order_chore(struct keeper *keeper, struct host *host)
 static void order_digest(struct keeper *keeper, struct host *host)
 {
     (void)host;
-    sim_client_send(keeper_orders(keeper, keeper_master(keeper)), "REPLDIGEST START");
+    sim_client_send(keeper_orders(keeper, keeper_master(keeper)), "REPLDIGEST START '' %s",
+                    sim_chance(keeper->sim, 50) ? "''" : "0123456789abcdefghijklmnopqrstuvwxyz");
 }
 
 static void switch_log(struct keeper *keeper, struct host *host)
