@@ -22,9 +22,9 @@ target_include_directories(ebb-sim PRIVATE .)
 target_link_options(ebb-sim PRIVATE LINKER:--wrap=lua_newstate)
 target_link_libraries(ebb-sim PRIVATE simulator)
 
-# Two fixed batches, one for each core. The sanitizers are several times slower, and get other seeds.
+# Two fixed batches, one for each core. The sanitizers are ten times slower, and get other seeds.
 if(EBB_SANITIZE)
-    add_test(NAME sim/seeds COMMAND ebb-sim 5001 199)
+    add_test(NAME sim/seeds COMMAND ebb-sim 5001 60)
 else()
     add_test(NAME sim/seeds COMMAND ebb-sim 1 1000)
     add_test(NAME sim/more_seeds COMMAND ebb-sim 1001 1000)
