@@ -142,6 +142,12 @@ enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
         replay->position += header_size;
         return REPLAY_MORE;
     }
+    const struct aof_reader *reader = &replay->reader;
+    if (reader->has_records && node->stream.is_known &&
+        stream_offset(&node->stream) != reader->header.offset + (int64_t)reader->header.size) {
+        buffer_printf(&replay->error, "its batches hold more than whole commands and transactions");
+        return REPLAY_FAILED;
+    }
     if (file->good_bytes < file->size_on_disk) {
         if (!file->may_be_torn)
             return damaged(replay, "it is cut short, and is not the log's last file");

@@ -1,4 +1,6 @@
 /* The append-only log: its settings and commands, and what a start makes of its files. */
+#include "disk/aof_format.h"
+#include "disk/rdb.h"
 #include "harness/durability.h"
 
 #include <unistd.h>
@@ -199,9 +201,26 @@ START_TEST(two_daemons_cannot_share_a_log)
 }
 END_TEST
 
+START_TEST(intact_batch_that_is_not_whole_units_is_refused)
+{
+    static const char *const batches[] = {"*1\r\n$5\r\nMULTI\r\n", "\n*1\r\n$4\r\nPING\r\n"};
+    struct server *master = start_master(LOG_ON);
+    EXPECT(master, "SET k v", "OK");
+    struct aof_header header = {.offset = info_integer(master, "master_repl_offset"),
+                                .size = strlen(batches[_i])};
+    server_stop(master);
+    header.checksum = rdb_checksum(aof_batch_checksum(header.offset), bytes_from(batches[_i]));
+    struct buffer lines = {0};
+    aof_put_header(&lines, &header);
+    append_to_file(last_log_file(master), text("%s%s", keep(&lines).data, batches[_i]));
+    EXPECT_TEXT(server_start_refused(master), "...more than whole commands and transactions...");
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
+        {intact_batch_that_is_not_whole_units_is_refused, 2},
         {log_is_turned_on_and_off_at_run_time},
         {first_start_with_the_log_on_takes_over_the_snapshot},
         {snapshot_that_is_ahead_of_the_log_is_loaded_instead},
