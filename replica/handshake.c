@@ -171,8 +171,8 @@ static void on_answer(struct link *link, struct bytes line)
     struct words words = {0};
     size_t count = words_split(&words, line) ? words.count : 0;
     bool has_id = count >= 2 && history_id_parse(words.items[1], &id);
-    if (has_id && link->master_is_ebb && !history_id_equal(&id, &link->offered.id) &&
-        !link->node->handover.was_offered) {
+    if (has_id && link->master_is_ebb && can_resume(stream) &&
+        !history_id_equal(&id, &link->offered.id) && !link->node->handover.was_offered) {
         /* Or this node would not know where the id that it was told of has ended. */
         link_fail(link, "it took a new replication id during the handshake");
     } else if (can_resume(stream) && (count == 1 || has_id) &&
