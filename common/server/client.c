@@ -18,7 +18,7 @@ void clients_init(struct clients *clients)
     *clients = (struct clients){0};
     struct list *lists[] = {&clients->all,      &clients->sweep,     &clients->runnable,
                             &clients->writable, &clients->postponed, &clients->holding,
-                            &clients->closed};
+                            &clients->closed,   &clients->due};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
 }
@@ -233,17 +233,13 @@ void client_schedule(struct client *client)
 
 void clients_run_scheduled(struct node *node)
 {
-    struct list batch;
-    list_init(&batch);
-    list_move_all(&batch, &node->clients.runnable);
-    for (struct list *link; (link = list_pop(&batch));) {
+    struct clients *clients = &node->clients;
+    list_move_all(&clients->due, &clients->runnable);
+    for (struct list *link; (link = list_pop(&clients->due));) {
         run_buffered(CONTAINER_OF(link, struct client, run_link));
         if (node_turn_is_spent(node))
             break;
     }
-    /* Those that did not get their turn go first next time. */
-    list_move_all(&batch, &node->clients.runnable);
-    list_move_all(&node->clients.runnable, &batch);
 }
 
 void client_postpone(struct client *client)

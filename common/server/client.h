@@ -105,6 +105,7 @@ struct client {
 
 struct clients {
     struct list all, sweep, runnable, writable, postponed, holding, closed;
+    struct list due; /* runnable ones that go first; a long script serves them too */
     size_t count;
     uint64_t last_id;
     struct client *current; /* whose command is running */

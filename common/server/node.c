@@ -290,8 +290,8 @@ void node_turn(struct node *node)
     work_in_background(node);
     clients_free_closed(node);
     if (node->has_events_left || (node->feeds.wants_acks && !aof_refusal(&node->aof)) ||
-        !list_is_empty(&node->clients.runnable) || !list_is_empty(&node->clients.writable) ||
-        stream_offset(&node->stream) != sent_offset)
+        !list_is_empty(&node->clients.runnable) || !list_is_empty(&node->clients.due) ||
+        !list_is_empty(&node->clients.writable) || stream_offset(&node->stream) != sent_offset)
         node_wake_now(node);
 }
 

@@ -223,9 +223,26 @@ START_TEST(busy_replica_applies_the_stream_afterwards)
 }
 END_TEST
 
+/* Both are let go in one turn, so the second is still waiting for its own when the script starts.
+ */
+START_TEST(client_in_line_behind_a_busy_script_can_kill_it)
+{
+    struct server *master = start_master("--busy-reply-threshold 1");
+    struct connection *runner = block_in(master, "BLPOP a 0");
+    struct connection *killer = block_in(master, "BLPOP b 0");
+    SEND(runner, "EVAL 'while true do end' 0");
+    SEND(killer, "SCRIPT KILL");
+    WAIT_UNTIL(matches(ASK(master, "CLIENT LIST"), "...qbuf=45 ...qbuf=26 ..."));
+    RUN(master, "MULTI; RPUSH a 1; RPUSH b 1; EXEC");
+    EXPECT_NEXT(killer, "['b', '1']");
+    EXPECT_NEXT(killer, "OK");
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
+        {client_in_line_behind_a_busy_script_can_kill_it},
         {script_sees_one_instant},
         {round_numbers_are_integer_arguments},
         {restore_in_a_script_judges_its_deadline},
