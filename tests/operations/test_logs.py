@@ -12,7 +12,7 @@ from tools import DEPLOY, ToolTest
 
 def cause_line(node, text):
     """Any name with this start is accepted, and logged as having no effect."""
-    node.call("CONFIG", "SET", b"active-defrag-" + text, 1)
+    node.call("CONFIG", "SET", b"active-defrag-cycle-" + text, 1)
 
 
 class LogTest(ToolTest):

@@ -11,10 +11,17 @@ static struct server *start_with_large_values(const char *flags)
     return master;
 }
 
+static int64_t number_after(const char *info, const char *label)
+{
+    return strtoll(strstr(info, label) + strlen(label), NULL, 10);
+}
+
+/* From one INFO, since the backlog may shrink between two. */
 static const char *limit_below_use(struct server *master, int64_t by_bytes)
 {
+    const char *info = ASK_REPLY(master, "INFO memory")->str;
     int64_t counted_bytes =
-        info_integer(master, "used_memory") - info_integer(master, "mem_not_counted_for_evict");
+        number_after(info, "\nused_memory:") - number_after(info, "\nmem_not_counted_for_evict:");
     return text("CONFIG SET maxmemory %" PRId64, counted_bytes - by_bytes);
 }
 

@@ -28,9 +28,9 @@ END_TEST
 
 START_TEST(settings_without_effect_are_one_notice_and_others_are_refused_at_run_time)
 {
-    struct server *master = start_master("--io-threads 4 --activedefrag yes");
-    EXPECT_TEXT(server_log(master), "...no effect in ebb: io-threads, activedefrag\n...");
-    EXPECT(master, "CONFIG SET activedefrag no replica-read-only yes", "OK");
+    struct server *master = start_master("--io-threads 4 --activerehashing yes");
+    EXPECT_TEXT(server_log(master), "...no effect in ebb: io-threads, activerehashing\n...");
+    EXPECT(master, "CONFIG SET activerehashing no replica-read-only yes", "OK");
     EXPECT(master, "CONFIG SET slave-read-only no", "-ERR CONFIG SET failed ...takes writes...");
     EXPECT(master, "CONFIG GET cluster-enabled", "['cluster-enabled', 'no']");
 }

@@ -73,7 +73,7 @@ static const char *find_examples(const struct comparison *comparison, struct fin
     int64_t limit_ms = tool_monotonic_ms() + comparison->patience_ms;
     for (int rounds = 0; rounds < SEARCH_ROUNDS;) {
         struct round round;
-        struct answer master, replica;
+        struct answer master = {0}, replica = {0};
         enum round_outcome outcome = ask_master(comparison, buffer_bytes(&search->prefix),
                                                 buffer_bytes(&search->listed), &round, &master);
         if (outcome == ROUND_FAILED)

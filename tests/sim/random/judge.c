@@ -82,7 +82,7 @@ void judge_look(struct host *host)
         return;
     if (host->node)
         judge_note_setting(host);
-    if (!host_is_serving(host)) {
+    if (!host->node || !host_is_serving(host)) {
         lose_sight(host);
         return;
     }

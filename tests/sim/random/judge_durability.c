@@ -149,9 +149,10 @@ void judge_recovery(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
     struct promise promise = dossier->through_kill;
+    bool is_kept = !promise.point || keeps_promise(dossier, dossier->at);
     if (promise.point && point_has(dossier->at, promise.point))
         COUNT_PATH(host, dossier->has_lost_power ? PATH_POWER_CUT_SURVIVED : PATH_KILL_SURVIVED);
-    DEMAND(keeps_promise(dossier, dossier->at), host, "durability",
+    DEMAND(is_kept, host, "durability",
            "it promised offset %" PRId64 " of %.8s, but is back at %" PRId64 " of %.8s",
            promise.point->offset, promise.point->line->id.data,
            dossier->at ? dossier->at->offset : -1,
