@@ -47,7 +47,7 @@ class LogTest(ToolTest):
                            for age in (3, 2)),
                          (self.folder / "node.log.1").read_bytes(), self.log.read_bytes()])
         messages = "\n".join(json.loads(line)["message"] for line in text.splitlines())
-        self.assertEqual(re.findall(r"defrag-(\d+)", messages), written)
+        self.assertEqual(re.findall(r"defrag-cycle-(\d+)", messages), written)
 
     def test_any_bytes_make_one_line_of_json(self):
         node = self.start_logging()

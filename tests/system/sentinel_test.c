@@ -29,8 +29,9 @@ static struct server *start_sentinel(const struct server *master)
         start_node(REDIS_SENTINEL, text("sentinel monitor ebb 127.0.0.1 %d 2\n"
                                         "sentinel failover-timeout ebb 4000\n",
                                         master->port));
+    /* Not a shorter ping-period: Sentinel would then at times find no replica fresh enough. */
     RUN(sentinel, "SENTINEL DEBUG info-period 200 publish-period 200 ask-period 200 "
-                  "ping-period 100 tilt-trigger 600000");
+                  "tilt-trigger 600000");
     return sentinel;
 }
 
