@@ -1,6 +1,7 @@
 #include "server/client.h"
 
 #include "base/memory.h"
+#include "server/foresee.h"
 #include "server/node.h"
 #include "server/output.h"
 #include "server/session.h"
@@ -9,6 +10,8 @@
 #include <inttypes.h>
 
 #define READ_BYTES (64 * KIB)
+#define LONG_READ_BYTES (384 * KIB) /* in the middle of a long request */
+#define CARRIED_BYTES (128 * KIB)
 
 /* How far ahead a client is read while it waits for the node. */
 #define PARKED_BYTES (4 * MIB)
@@ -97,10 +100,10 @@ static void run_buffered(struct client *client)
     after_run(client);
 }
 
-static int64_t receive(struct client *client, char *to)
+static int64_t receive(struct client *client, char *to, size_t size)
 {
     struct node *node = client->node;
-    int64_t count = node->io->read(node->io, client->socket, to, READ_BYTES);
+    int64_t count = node->io->read(node->io, client->socket, to, size);
     if (count > 0) {
         node->stats.reads++;
         node->stats.meters[client->modes & MODE_MASTER ? METER_REPL_INPUT : METER_INPUT] +=
@@ -114,24 +117,42 @@ static int64_t receive(struct client *client, char *to)
     return count;
 }
 
-/* Most reads hold whole requests. They go to a buffer that all clients share and that stays in the
- * cache; only a remainder is copied. */
+static void read_into_own_buffer(struct client *client)
+{
+    size_t size = can_run(client) ? LONG_READ_BYTES : READ_BYTES;
+    int64_t count = receive(client, buffer_reserve(&client->input.buffer, size), size);
+    if (count > 0 && !client->closes_after_reply)
+        client->input.buffer.size += (size_t)count;
+    run_buffered(client);
+}
+
+/* Reads go to a buffer that all clients share and that stays in the cache. Only the start of an
+ * unfinished request is copied, to the client's own buffer and later back. */
 static void read_and_run(struct client *client)
 {
-    if (fifo_size(&client->input) > 0 || !can_run(client)) {
-        int64_t count = receive(client, buffer_reserve(&client->input.buffer, READ_BYTES));
-        if (count > 0 && !client->closes_after_reply)
-            client->input.buffer.size += (size_t)count;
-        run_buffered(client);
+    struct bytes kept = fifo_bytes(&client->input);
+    if (kept.size > CARRIED_BYTES || !can_run(client)) {
+        read_into_own_buffer(client);
         return;
     }
-    char *shared = buffer_reserve(&client->node->clients.shared_input, READ_BYTES);
-    int64_t count = receive(client, shared);
+    size_t size = kept.size > READ_BYTES / 16 ? LONG_READ_BYTES : READ_BYTES;
+    char *shared = buffer_reserve(&client->node->clients.shared_input, kept.size + size);
+    int64_t count = receive(client, shared + kept.size, size);
     if (count > 0) {
-        struct bytes input = {shared, (size_t)count};
-        input = bytes_skip(input, client->driver->run(client, input));
-        if (input.size > 0)
+        bytes_put(shared, kept);
+        struct bytes input = {shared, kept.size + (size_t)count};
+        if (input.size <= FORESEEN_BYTES && kept.size == 0 && !client->modes &&
+            !client->node->busy.client) {
             buffer_append(&client->input.buffer, input);
+            client_schedule(client);
+            client->node->clients.foreseen_count++;
+            return;
+        }
+        size_t used = client->driver->run(client, input);
+        if (kept.size > 0)
+            fifo_consume(&client->input, MIN(used, kept.size));
+        if (MAX(used, kept.size) < input.size)
+            buffer_append(&client->input.buffer, bytes_skip(input, MAX(used, kept.size)));
     }
     after_run(client);
 }
@@ -235,6 +256,9 @@ void clients_run_scheduled(struct node *node)
 {
     struct clients *clients = &node->clients;
     list_move_all(&clients->due, &clients->runnable);
+    if (clients->foreseen_count > 1 && !node->busy.client)
+        foresee_keys(node);
+    clients->foreseen_count = 0;
     for (struct list *link; (link = list_pop(&clients->due));) {
         run_buffered(CONTAINER_OF(link, struct client, run_link));
         if (node_turn_is_spent(node))

@@ -277,8 +277,10 @@ void node_turn(struct node *node)
     node->wake_us = INT64_MAX;
     node->turn_ends_us = node_read_stopwatch(node) + TURN_US;
     while ((node->has_events_left = handle_next_event(node)) && !node_turn_is_spent(node) &&
-           !node->is_stopped)
-        continue;
+           !node->is_stopped) {
+        if (node->clients.foreseen_count == BATCH_REQUESTS)
+            clients_run_scheduled(node);
+    }
     clients_run_scheduled(node);
     if (UNLIKELY(node->busy.done_jobs.size > 0 || node->busy.stop_was_signalled))
         busy_catch_up(node);

@@ -20,7 +20,7 @@ class Sentinel(ServerTest):
         replica.wait_for(master)
         sentinel = self.start("redis-sentinel")
         # Short periods, and no TILT on a busy machine.
-        sentinel.call("SENTINEL", "DEBUG", "info-period", 100, "ping-period", 100,
+        sentinel.call("SENTINEL", "DEBUG", "info-period", 100,
                       "tilt-trigger", 600000)
         sentinel.call("SENTINEL", "MONITOR", "ebb", "127.0.0.1", master.port, 1)
         sentinel.call("SENTINEL", "SET", "ebb", "failover-timeout", 4000)
