@@ -2,7 +2,7 @@
 
 #include "server/changes.h"
 
-enum { BATCH_KEYS = 32 };
+enum { BATCH_KEYS = TABLE_PREFETCH_LIMIT };
 
 void expiry_delete(struct node *node, struct open_key *key)
 {
@@ -31,7 +31,8 @@ static size_t delete_batch(struct node *node, int db)
     uint64_t hashes[BATCH_KEYS];
     size_t count = deadlines_due(&space->deadlines, store->now_ms, due, BATCH_KEYS);
     for (size_t i = 0; i < count; i++)
-        table_prefetch_bucket(&space->table, hashes[i] = store_hash(store, entry_name(due[i])));
+        hashes[i] = store_hash(store, entry_name(due[i]));
+ table_prefetch(&space->table, hashes, count);
     for (size_t i = 0; i < count; i++) {
         struct open_key key = store_handle(store, db, hashes[i], due[i]);
         expiry_delete(node, &key);

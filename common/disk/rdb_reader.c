@@ -43,10 +43,10 @@ static struct buffer *refuse_key(struct rdb_reader *reader, struct rdb_input *in
 static void add_batch(struct rdb_reader *reader, struct rdb_input *in)
 {
     struct keyspace *space = reader->dataset.spaces[reader->db];
-    for (size_t i = 0; i < reader->batch_count; i++) {
-        struct entry *entry = reader->batch[i].entry;
-        if (LIKELY(!keyspace_find(space, reader->batch[i].hash, entry_name(entry)))) {
-            keyspace_add(space, reader->batch[i].hash, entry);
+    table_prefetch(&space->table, reader->batch_hashes, reader->batch_count);
+for (size_t i = 0; i < reader->batch_count; i++) { struct entry *entry = reader->batch_entries[i];
+        if (LIKELY(!keyspace_find(space, reader->batch_hashes[i], entry_name(entry)))) {
+            keyspace_add(space, reader->batch_hashes[i], entry);
             continue;
         }
         in->starved = false;
@@ -62,10 +62,8 @@ static void finish_key(struct rdb_reader *reader, struct rdb_input *in)
     if (draft->entry) {
         key_set_deadline(draft, reader->deadline_ms);
         access_restore(&reader->store->access, draft->entry, reader->idle_s, reader->frequency);
-        uint64_t hash = store_hash(reader->store, draft->name);
-        table_prefetch_bucket(&reader->dataset.spaces[reader->db]->table, hash);
-        reader->batch[reader->batch_count].entry = draft->entry;
-        reader->batch[reader->batch_count++].hash = hash;
+        reader->batch_entries[reader->batch_count] = draft->entry;
+        reader->batch_hashes[reader->batch_count++] = store_hash(reader->store, draft->name);
         reader->key_count++;
         draft->entry = NULL;
     }

@@ -11,7 +11,7 @@ enum rdb_status {
     RDB_FAILED,
 };
 
-enum { RDB_READER_BATCH = 32 };
+enum { RDB_READER_BATCH = TABLE_PREFETCH_LIMIT };
 
 struct rdb_reader {
     struct dataset dataset;       /* the result, for the caller to take after RDB_DONE */
@@ -31,11 +31,9 @@ struct rdb_reader {
     struct buffer name;
     struct open_key draft;
     struct rdb_value value;
-    size_t batch_count; /* keys whose buckets are being fetched */
-    struct {
-        struct entry *entry;
-        uint64_t hash;
-    } batch[RDB_READER_BATCH];
+    size_t batch_count; /* keys that will go into the table together */
+    struct entry *batch_entries[RDB_READER_BATCH];
+    uint64_t batch_hashes[RDB_READER_BATCH];
 };
 
 void rdb_reader_init(struct rdb_reader *reader, struct store *store, bool checks_checksum);

@@ -9,10 +9,9 @@ void call_prefetch_keys(struct call *call, size_t index, size_t first, size_t st
     const struct table *table = &store_space(call_store(call), call->db)->table;
     uint64_t hashes[BATCH_REQUESTS];
     size_t count = 0;
-    for (size_t i = index; i < call->argc && count < COUNT_OF(hashes); i += step, count++)
-        table_prefetch_bucket(table, hashes[count] = call_hash(call, call->args[i]));
-    for (size_t i = 0; i < count; i++)
-        table_prefetch_item(table, hashes[i]);
+    for (size_t i = index; i < call->argc && count < COUNT_OF(hashes); i += step)
+        hashes[count++] = call_hash(call, call->args[i]);
+    table_prefetch(table, hashes, count);
 }
 
 void call_drop_if_empty(struct call *call, struct open_key *key)

@@ -141,13 +141,8 @@ static void read_and_run(struct client *client)
     if (count > 0) {
         bytes_put(shared, kept);
         struct bytes input = {shared, kept.size + (size_t)count};
-        if (input.size <= FORESEEN_BYTES && kept.size == 0 && !client->modes &&
-            !client->node->busy.client) {
-            buffer_append(&client->input.buffer, input);
-            client_schedule(client);
-            client->node->clients.foreseen_count++;
+        if (kept.size == 0 && foresee_defer(client, input))
             return;
-        }
         size_t used = client->driver->run(client, input);
         if (kept.size > 0)
             fifo_consume(&client->input, MIN(used, kept.size));
@@ -256,9 +251,7 @@ void clients_run_scheduled(struct node *node)
 {
     struct clients *clients = &node->clients;
     list_move_all(&clients->due, &clients->runnable);
-    if (clients->foreseen_count > 1 && !node->busy.client)
-        foresee_keys(node);
-    clients->foreseen_count = 0;
+    foresee_keys(node);
     for (struct list *link; (link = list_pop(&clients->due));) {
         run_buffered(CONTAINER_OF(link, struct client, run_link));
         if (node_turn_is_spent(node))

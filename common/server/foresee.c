@@ -1,28 +1,48 @@
 #include "server/foresee.h"
 
+#include "server/dispatch.h"
 #include "server/node.h"
 
-/* It guesses that a request's first argument is a key. A wrong guess costs one fetch. */
-void foresee_keys(struct node *node)
+#define SHORT_BYTES ((size_t)128)
+
+bool foresee_defer(struct client *client, struct bytes input)
+{
+    struct node *node = client->node;
+    if (input.size > SHORT_BYTES || client->driver != &dispatch_driver || client->feed ||
+        client->asks_for_clock || node->busy.client)
+        return false;
+    buffer_append(&client->input.buffer, input);
+    client_schedule(client);
+    node->clients.foreseen_count++;
+    return true;
+}
+
+/* It guesses that a request's first argument is a key, and that all clients use the first one's
+ * database. A wrong guess costs a fetch. */
+static void fetch_keys(struct node *node)
 {
     struct store *store = &node->store;
     const struct request *request = node->batch.requests;
-    const struct table *tables[BATCH_REQUESTS];
-    uint64_t hashes[BATCH_REQUESTS];
+    uint64_t hashes[TABLE_PREFETCH_LIMIT];
     size_t count = 0;
+    int db = 0;
     LIST_EACH (link, &node->clients.due) {
         const struct client *client = CONTAINER_OF(link, struct client, run_link);
-        if (count == BATCH_REQUESTS)
+        if (count == COUNT_OF(hashes))
             break;
-        parser_read(&(struct parser){0}, bytes_prefix(fifo_bytes(&client->input), FORESEEN_BYTES),
-                    FORESEEN_BYTES, &node->batch);
+        parser_read(&(struct parser){0}, bytes_prefix(fifo_bytes(&client->input), SHORT_BYTES),
+                    SHORT_BYTES, &node->batch);
         if (node->batch.count == 0 || request->argc < 2)
             continue;
-        tables[count] = &store_space(store, client->db)->table;
-        hashes[count] = store_hash(store, request->args[1]);
-        table_prefetch_bucket(tables[count], hashes[count]);
-        count++;
+        db = count == 0 ? client->db : db;
+        hashes[count++] = store_hash(store, request->args[1]);
     }
-    for (size_t i = 0; i < count; i++)
-        table_prefetch_item(tables[i], hashes[i]);
+    table_prefetch(&store_space(store, db)->table, hashes, count);
+}
+
+void foresee_keys(struct node *node)
+{
+    if (node->clients.foreseen_count > 1 && !node->busy.client)
+        fetch_keys(node);
+    node->clients.foreseen_count = 0;
 }

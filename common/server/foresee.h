@@ -4,7 +4,8 @@
 
 #include "server/client.h"
 
-#define FORESEEN_BYTES ((size_t)128)
+/* Takes all the input that a client has, if it is such a request, and schedules the client. */
+bool foresee_defer(struct client *client, struct bytes input);
 
 /* Fetches the keys that the first clients in `clients.due` are about to use. */
 void foresee_keys(struct node *node);

@@ -5,7 +5,8 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
     struct node *node = client->node;
     const struct table *table = &store_space(&node->store, client->db)->table;
     bool is_stream = client->modes & MODE_MASTER;
-    uint64_t has_key = 0;
+    uint64_t key_hashes[BATCH_REQUESTS];
+ size_t key_count = 0;
     for (size_t i = 0; i < batch->count; i++) {
         const struct request *request = &batch->requests[i];
         struct command *command =
@@ -14,16 +15,12 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
                 : command_resolve(&node->commands, request->args, request->argc);
         pipeline->commands[i] = command;
         pipeline->hashes[i] = 0;
-        if (command && command->starts_with_key && request->argc > 1) {
-            pipeline->hashes[i] = store_hash(&node->store, request->args[1]);
-            table_prefetch_bucket(table, pipeline->hashes[i]);
-            has_key |= UINT64_C(1) << i;
-        }
+        if (command && command->starts_with_key && request->argc > 1)
+            key_hashes[key_count++] = pipeline->hashes[i] = store_hash(&node->store, request->args[1]);
     }
-    /* The buckets arrive while the clock is read. */
+    table_prefetch(table, key_hashes, key_count);
+    /* The entries arrive while the clock is read. */
     node_read_clock(node);
-    for (; has_key; has_key &= has_key - 1)
-        table_prefetch_item(table, pipeline->hashes[__builtin_ctzll(has_key)]);
     pipeline->client = client;
     pipeline->batch = batch;
     pipeline->timed_count = 0;

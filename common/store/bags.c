@@ -3,6 +3,7 @@
 #include "store/bags.h"
 
 #include "base/memory.h"
+#include "base/prefetch.h"
 
 enum { PAGE_CHUNKS = 128 };
 
@@ -92,29 +93,49 @@ struct entry *bag_pool_random(const struct bag_pool *pool, struct random *random
     }
 }
 
-void bag_pool_prefetch(const struct bag_pool *pool, uint32_t place)
-{
-    PREFETCH(chunk_at(pool, place / CHUNK_ENTRIES));
-}
-
 struct bag *bag_pool_bag_at(const struct bag_pool *pool, uint32_t place)
 {
     return chunk_at(pool, place / CHUNK_ENTRIES)->bag;
 }
 
-struct entry **bag_pool_entry_at(const struct bag_pool *pool, uint32_t place)
+static struct entry **entry_at(const struct bag_pool *pool, uint32_t place)
 {
     return &chunk_at(pool, place / CHUNK_ENTRIES)->entries[place % CHUNK_ENTRIES];
 }
 
-struct entry **bag_top(const struct bag_pool *pool, const struct bag *bag)
+/* Where the entry is that bag_remove would move. */
+static struct entry **bag_top(const struct bag_pool *pool, const struct bag *bag)
 {
     return chunk_at(pool, bag->top_chunk)->entries + entries_in_top(bag) - 1;
 }
 
+void bag_pool_prefetch_bags(const struct bag_pool *pool, const uint32_t *places, size_t count)
+{
+    const void *chunks[BAG_BATCH_LIMIT];
+    for (size_t i = 0; i < count; i++)
+        chunks[i] = chunk_at(pool, places[i] / CHUNK_ENTRIES);
+    prefetch_all(chunks, count);
+}
+
+void bag_pool_fetch_for_removal(const struct bag_pool *pool, const uint32_t *places,
+                                struct entry **entries, size_t count)
+{
+    const void *homes[BAG_BATCH_LIMIT], *tops[BAG_BATCH_LIMIT];
+    for (size_t i = 0; i < count; i++) {
+        homes[i] = entry_at(pool, places[i]);
+        tops[i] = bag_top(pool, bag_pool_bag_at(pool, places[i]));
+    }
+    prefetch_all(homes, count);
+    for (size_t i = 0; i < count; i++)
+        tops[i] = *(struct entry *const *)tops[i];
+    prefetch_all(tops, count);
+    for (size_t i = 0; i < count; i++)
+        entries[i] = *(struct entry *const *)homes[i];
+}
+
 void bag_pool_moved(struct bag_pool *pool, struct entry *entry)
 {
-    *bag_pool_entry_at(pool, entry->place) = entry;
+    *entry_at(pool, entry->place) = entry;
 }
 
 void bag_add(struct bag_pool *pool, struct bag *bag, struct entry *entry)

@@ -6,7 +6,7 @@
 #include "base/random.h"
 #include "store/entry.h"
 
-enum { CHUNK_ENTRIES = 64 };
+enum { CHUNK_ENTRIES = 64, BAG_BATCH_LIMIT = 32 };
 
 struct bag {
     size_t count;
@@ -29,13 +29,14 @@ struct entry *bag_pool_random(const struct bag_pool *pool, struct random *random
 /* To be called when an entry in a bag has a new address. */
 void bag_pool_moved(struct bag_pool *pool, struct entry *entry);
 
-/* For working on many places at once, with their cache misses overlapping. */
-void bag_pool_prefetch(const struct bag_pool *pool, uint32_t place);
 struct bag *bag_pool_bag_at(const struct bag_pool *pool, uint32_t place);
-struct entry **bag_pool_entry_at(const struct bag_pool *pool, uint32_t place);
 
-/* Where the entry is that bag_remove would move. */
-struct entry **bag_top(const struct bag_pool *pool, const struct bag *bag);
+/* These two work on up to BAG_BATCH_LIMIT places, so that their cache misses overlap. The first
+ * fetches what bag_pool_bag_at reads. The second finds the entries, and fetches what bag_remove
+ * will touch. */
+void bag_pool_prefetch_bags(const struct bag_pool *pool, const uint32_t *places, size_t count);
+void bag_pool_fetch_for_removal(const struct bag_pool *pool, const uint32_t *places,
+                                struct entry **entries, size_t count);
 
 void bag_add(struct bag_pool *pool, struct bag *bag, struct entry *entry);
 

@@ -16,6 +16,7 @@
 
 #include "base/memory.h"
 
+
 enum {
     LEVEL_BITS = 8,
     RING_SLOTS = 2 << LEVEL_BITS,
@@ -34,10 +35,8 @@ struct slot {
 };
 
 struct wheel {
-    struct {
-        uint32_t place;
-        int64_t deadline_ms;
-    } changes[WHEEL_CHANGES];
+    uint32_t changed_places[WHEEL_CHANGES];
+int64_t changed_deadlines_ms[WHEEL_CHANGES];
     struct slot *rings[WHEEL_LEVELS][RING_SLOTS];
 };
 
@@ -160,24 +159,19 @@ static void displace(struct deadlines *index, const struct entry *entry)
 
 static void act_on_changes(struct deadlines *index)
 {
-    struct entry **homes[WHEEL_CHANGES];
-    struct entry **tops[WHEEL_CHANGES];
-    struct entry *entries[WHEEL_CHANGES];
+    struct wheel *wheel = index->wheel;
+    uint32_t *places = wheel->changed_places;
     size_t count = 0;
+    bag_pool_prefetch_bags(&index->pool, places, index->change_count);
     for (size_t i = 0; i < index->change_count; i++) {
-        uint32_t at = index->wheel->changes[i].place;
-        const struct bag *bag = bag_pool_bag_at(&index->pool, at);
+        const struct bag *bag = bag_pool_bag_at(&index->pool, places[i]);
         int64_t earliest_ms = CONTAINER_OF(bag, struct slot, bag)->earliest_ms;
-        if (earliest_ms != INT64_MAX && index->wheel->changes[i].deadline_ms >= earliest_ms)
-            continue;
-        PREFETCH(homes[count] = bag_pool_entry_at(&index->pool, at));
-        PREFETCH(tops[count++] = bag_top(&index->pool, bag));
+        places[count] = places[i];
+        count += earliest_ms == INT64_MAX || wheel->changed_deadlines_ms[i] < earliest_ms;
     }
     index->change_count = 0;
-    for (size_t i = 0; i < count; i++) {
-        entries[i] = *homes[i];
-        PREFETCH(*tops[i]);
-    }
+    struct entry *entries[WHEEL_CHANGES];
+    bag_pool_fetch_for_removal(&index->pool, places, entries, count);
     for (size_t i = 0; i < count; i++) {
         displace(index, entries[i]);
         place(index, entries[i]);
@@ -226,9 +220,8 @@ void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadlin
         return;
     if (index->change_count == WHEEL_CHANGES)
         act_on_changes(index);
-    bag_pool_prefetch(&index->pool, entry->place);
-    index->wheel->changes[index->change_count].place = entry->place;
-    index->wheel->changes[index->change_count++].deadline_ms = deadline_ms;
+    index->wheel->changed_places[index->change_count] = entry->place;
+    index->wheel->changed_deadlines_ms[index->change_count++] = deadline_ms;
 }
 
 void deadlines_moved(struct deadlines *index, struct entry *entry)

@@ -4,7 +4,7 @@
 
 #include "store/bags.h"
 
-enum { WHEEL_LEVELS = 5, WHEEL_CHANGES = 32 };
+enum { WHEEL_LEVELS = 5, WHEEL_CHANGES = BAG_BATCH_LIMIT };
 
 struct deadlines {
     int64_t cursor_ms;

@@ -8,6 +8,7 @@
 #include "store/table.h"
 
 #include "base/memory.h"
+#include "base/prefetch.h"
 
 enum {
     GROW_ABOVE_PER_BUCKET = 6,
@@ -276,6 +277,36 @@ void table_remove(struct table *table, uint64_t hash, uintptr_t address)
     table->count--;
     if (UNLIKELY(resize_if_due(table)))
         table_step(table, BUCKETS_PER_WRITE);
+}
+
+/* One round for each link of the longest chain. It has no branch on what a bucket holds, since a
+ * wrong guess there would wait for that bucket with the others yet to be read. */
+void table_prefetch(const struct table *table, const uint64_t *hashes, size_t count)
+{
+    const void *buckets[TABLE_PREFETCH_LIMIT], *items[TABLE_PREFETCH_LIMIT];
+    uint8_t tags[TABLE_PREFETCH_LIMIT];
+    ASSERT(count <= TABLE_PREFETCH_LIMIT);
+    for (size_t i = 0; i < count; i++) {
+        buckets[i] = table_bucket(table, hashes[i]);
+        tags[i] = table_tag(hashes[i]);
+    }
+    prefetch_all(buckets, count);
+    while (count > 0) {
+        size_t found = 0, chained = 0;
+        for (size_t i = 0; i < count; i++) {
+            const struct bucket *bucket = buckets[i];
+            uint64_t matches = bucket_match(bucket, tags[i]);
+            unsigned first = match_first(matches | UINT64_C(0x80) << 8 * LAST_SLOT);
+            items[found] = slot_pointer(bucket->slots[first]);
+            found += matches != 0;
+            buckets[chained] = slot_pointer(bucket->slots[LAST_SLOT]);
+            tags[chained] = tags[i];
+            chained += bucket->chained;
+        }
+        count = chained;
+        prefetch_all(buckets, chained);
+        prefetch_all(items, found);
+    }
 }
 
 uint64_t table_scan(const struct table *table, uint64_t cursor, table_visit_fn *visit,

@@ -5,7 +5,7 @@
 #include "base/random.h"
 #include "store/hash.h"
 
-enum { BUCKET_SLOTS = 7, SEGMENT_BITS = 7, SLOT_POINTER_BITS = 48 };
+enum { BUCKET_SLOTS = 7, SEGMENT_BITS = 7, SLOT_POINTER_BITS = 48, TABLE_PREFETCH_LIMIT = 32 };
 
 /* One cache line. A tag of 0 marks a free slot. In a chained bucket the last slot is the link. */
 struct bucket {
@@ -49,6 +49,10 @@ void table_insert(struct table *table, uint64_t hash, void *item);
 /* These two find the item by its address and do not read it, so it may be freed already. */
 void table_remove(struct table *table, uint64_t hash, uintptr_t address);
 void table_replace(struct table *table, uint64_t hash, uintptr_t address, void *item);
+
+/* Fetches into the cache what finding, inserting or removing these hashes will read, so that the
+ * misses overlap. At most TABLE_PREFETCH_LIMIT. */
+void table_prefetch(const struct table *table, const uint64_t *hashes, size_t count);
 
 /* Moves a resize along by about `buckets`. Returns whether more is left to do. */
 bool table_step(struct table *table, size_t buckets);
@@ -129,20 +133,4 @@ static ALWAYS_INLINE void *table_find(const struct table *table, uint64_t hash, 
         }
     } while ((bucket = bucket_next(bucket)));
     return NULL;
-}
-
-/* For a batch of lookups: call the first for every hash, then the second, then look them up. */
-static ALWAYS_INLINE void table_prefetch_bucket(const struct table *table, uint64_t hash)
-{
-    PREFETCH(table_bucket(table, hash));
-}
-
-static ALWAYS_INLINE void table_prefetch_item(const struct table *table, uint64_t hash)
-{
-    const struct bucket *bucket = table_bucket(table, hash);
-    uint64_t matches = bucket_match(bucket, table_tag(hash));
-    if (matches)
-        PREFETCH(slot_pointer(bucket->slots[match_first(matches)]));
-    else if (bucket->chained)
-        PREFETCH(bucket_next(bucket));
 }
