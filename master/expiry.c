@@ -32,7 +32,7 @@ static size_t delete_batch(struct node *node, int db)
     size_t count = deadlines_due(&space->deadlines, store->now_ms, due, BATCH_KEYS);
     for (size_t i = 0; i < count; i++)
         hashes[i] = store_hash(store, entry_name(due[i]));
- table_prefetch(&space->table, hashes, count);
+    table_prefetch(&space->table, hashes, count);
     for (size_t i = 0; i < count; i++) {
         struct open_key key = store_handle(store, db, hashes[i], due[i]);
         expiry_delete(node, &key);

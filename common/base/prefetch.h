@@ -4,8 +4,8 @@
 #include "base/compiler.h"
 
 /* A fetch that misses the TLB holds up the instructions after it until its page has been found, and
- * only the few hundred that follow can overlap with that. So fetches are collected first, and issued
- * with nothing in between. Any address will do, even one that is not mapped. */
+ * only the few hundred that follow can overlap with that. So fetches are collected first, and
+ * issued with nothing in between. Any address will do, even one that is not mapped. */
 static ALWAYS_INLINE void prefetch_all(const void *const *addresses, size_t count)
 {
     for (size_t i = 0; i < count; i++)

@@ -1,10 +1,11 @@
 #include "commands/families.h"
 #include "server/call.h"
 #include "server/transaction.h"
+#include "store/census.h"
 
 static void dbsize_command(struct call *call)
 {
-    reply_count(call->reply, store_visible_count(call_store(call), call->db));
+    reply_count(call->reply, census_visible_count(call_store(call), call->db));
 }
 
 static bool parse_swapped(struct call *call, size_t index, const char *error, int64_t *db)
@@ -70,7 +71,7 @@ static void flushall_command(struct call *call)
 enum { SWEEPING = CMD_WRITE | CMD_DANGEROUS };
 
 static const struct command_row rows[] = {
-    {"dbsize", dbsize_command, 1, CMD_READ | CMD_FAST, NO_KEYS, "",
+    {"dbsize", dbsize_command, 1, CMD_READ | CMD_FAST | CMD_COUNTS_KEYS, NO_KEYS, "",
      "Counts the keys that are not past their deadline."},
     {"swapdb", swapdb_command, 3, SWEEPING | CMD_FAST, NO_KEYS, "db1 db2",
      "Exchanges the contents of two databases."},

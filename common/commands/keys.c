@@ -1,6 +1,7 @@
 /* Commands on keys of any type. */
 #include "commands/families.h"
 #include "server/call.h"
+#include "store/census.h"
 
 static void delete_keys(struct call *call, enum freeing freeing)
 {
@@ -157,7 +158,7 @@ static void copy_command(struct call *call)
 
 static void randomkey_command(struct call *call)
 {
-    const struct entry *entry = store_random_key(call_store(call), call->db);
+    const struct entry *entry = census_draw(call_store(call), call->db);
     if (entry)
         reply_bulk(call->reply, entry_name(entry));
     else
@@ -182,7 +183,8 @@ static const struct command_row rows[] = {
      "Moves a key and its deadline to another database."},
     {"copy", copy_command, -3, CMD_WRITE | CMD_GROWS, KEYS(1, 2, 1),
      "source destination [DB db] [REPLACE]", "Copies a value and its deadline."},
-    {"randomkey", randomkey_command, 1, CMD_READ, NO_KEYS, "", "Returns the name of some key."},
+    {"randomkey", randomkey_command, 1, CMD_READ | CMD_DRAWS_KEY, NO_KEYS, "",
+     "Returns the name of some key."},
     {0},
 };
 

@@ -44,7 +44,8 @@ static void add_batch(struct rdb_reader *reader, struct rdb_input *in)
 {
     struct keyspace *space = reader->dataset.spaces[reader->db];
     table_prefetch(&space->table, reader->batch_hashes, reader->batch_count);
-for (size_t i = 0; i < reader->batch_count; i++) { struct entry *entry = reader->batch_entries[i];
+    for (size_t i = 0; i < reader->batch_count; i++) {
+        struct entry *entry = reader->batch_entries[i];
         if (LIKELY(!keyspace_find(space, reader->batch_hashes[i], entry_name(entry)))) {
             keyspace_add(space, reader->batch_hashes[i], entry);
             continue;

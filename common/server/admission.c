@@ -4,12 +4,13 @@
 #include "server/session.h"
 #include "server/transaction.h"
 #include "server/unsupported.h"
+#include "store/census.h"
 
 enum { SHOWN_ARGS_BYTES = 128, CHANGING_FLAGS = CMD_WRITE | CMD_REPLICATES };
 
 unsigned admission_guarded_flags(const struct node *node)
 {
-    unsigned flags = CMD_DEBUG | node->role->guarded_flags(node);
+    unsigned flags = CMD_DEBUG | CMD_COUNTS_KEYS | CMD_DRAWS_KEY | node->role->guarded_flags(node);
     if (node->loader.is_starting || node->pause.scope == PAUSE_ALL || node->busy.client)
         flags |= CMD_EVERY;
     if (pause_holds_writes(&node->pause) || node->store.walk.active || node->saver.last_failed ||
@@ -166,6 +167,17 @@ int admission_db_after(const struct node *node, int db, const struct command *co
     return selects ? (int)number : db;
 }
 
+static bool waits_for_store(struct node *node, int db, const struct command *command,
+                            const struct bytes *args, size_t argc)
+{
+    if ((command->flags & CMD_COUNTS_KEYS && !census_can_count(&node->store, db)) ||
+        (command->flags & CMD_DRAWS_KEY && !census_can_draw(&node->store, db))) {
+        node->clients.retry_postponed = true;
+        return true;
+    }
+    return admission_waits_for_disk(node, db, command, args, argc);
+}
+
 static bool must_wait(struct client *client, const struct command *command,
                       const struct request *request, unsigned flags)
 {
@@ -179,12 +191,12 @@ static bool must_wait(struct client *client, const struct command *command,
         return true;
     const struct transaction *transaction = client->transaction;
     if (!transaction)
-        return admission_waits_for_disk(node, client->db, command, request->args, request->argc);
+        return waits_for_store(node, client->db, command, request->args, request->argc);
     bool waits = false;
     int db = client->db;
     for (size_t i = 0; command->flags & CMD_RUNS_QUEUE && i < transaction->count; i++) {
         const struct queued_command *queued = &transaction->commands[i];
-        waits |= admission_waits_for_disk(node, db, queued->command, queued->args, queued->argc);
+        waits |= waits_for_store(node, db, queued->command, queued->args, queued->argc);
         db = admission_db_after(node, db, queued->command, queued->args);
     }
     return waits;

@@ -267,6 +267,7 @@ void client_postpone(struct client *client)
 
 void clients_resume_postponed(struct node *node)
 {
+    node->clients.retry_postponed = false;
     while (!list_is_empty(&node->clients.postponed))
         client_unblock(client_in_waiters(node->clients.postponed.next));
 }

@@ -110,6 +110,7 @@ struct clients {
     uint64_t last_id;
     struct client *current; /* whose command is running */
     struct buffer shared_input;
+    bool retry_postponed;  /* after this turn's work on the store */
     size_t foreseen_count; /* that were read, and have yet to run; see foresee.h */
 };
 

@@ -38,6 +38,9 @@ enum command_flag {
     CMD_SETTINGS = 1 << 26, /* its arguments are settings, some of which are secret */
     CMD_COUNTED = 1 << 27,  /* fast or quick only without its optional count */
 
+    CMD_COUNTS_KEYS = 1 << 28, /* these two wait until they can be quick; see store/census.h */
+    CMD_DRAWS_KEY = 1 << 29,
+
     CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
     CMD_ANYTIME = CMD_LOADING | CMD_STALE,
 };

@@ -6,6 +6,7 @@
 #include "server/node.h"
 #include "server/readiness.h"
 #include "server/script_usage.h"
+#include "store/census.h"
 
 #include <stdio.h>
 
@@ -49,7 +50,7 @@ static void write_keys(struct node *node, struct exposition *page)
     exposition_family(page, "ebb_expiring_keys", "Keys held that have a deadline.");
     write_key_counts(node, page, true);
     exposition_single(page, "ebb_overdue_keys", "Keys past their deadline and not yet deleted.",
-                      (double)store_overdue_count(&node->store));
+                      (double)census_overdue_count(&node->store));
     exposition_histogram(page, "ebb_expiry_lateness_seconds",
                          "Time from a key's deadline to its deletion by this node as master.",
                          &stats->expiry_lateness_us);

@@ -243,6 +243,8 @@ static void work_in_background(struct node *node)
     fire_timers(node);
     loader_work(node);
     maintain_store(node);
+    if (UNLIKELY(node->clients.retry_postponed))
+        clients_resume_postponed(node);
     if (!node->loader.is_starting)
         node->role->work(node);
     incoming_work(node);

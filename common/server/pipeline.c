@@ -6,7 +6,7 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
     const struct table *table = &store_space(&node->store, client->db)->table;
     bool is_stream = client->modes & MODE_MASTER;
     uint64_t key_hashes[BATCH_REQUESTS];
- size_t key_count = 0;
+    size_t key_count = 0;
     for (size_t i = 0; i < batch->count; i++) {
         const struct request *request = &batch->requests[i];
         struct command *command =
@@ -16,7 +16,8 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
         pipeline->commands[i] = command;
         pipeline->hashes[i] = 0;
         if (command && command->starts_with_key && request->argc > 1)
-            key_hashes[key_count++] = pipeline->hashes[i] = store_hash(&node->store, request->args[1]);
+            key_hashes[key_count++] = pipeline->hashes[i] =
+                store_hash(&node->store, request->args[1]);
     }
     table_prefetch(table, key_hashes, key_count);
     /* The entries arrive while the clock is read. */

@@ -172,11 +172,12 @@ size_t bag_peek(const struct bag_pool *pool, const struct bag *bag, struct entry
     return count;
 }
 
-size_t bag_count_due(const struct bag_pool *pool, const struct bag *bag, int64_t now_ms)
+size_t bag_count_due(const struct bag_pool *pool, const struct bag *bag, int64_t now_ms,
+                     size_t count)
 {
     size_t due = 0;
     uint32_t id = bag->top_chunk;
-    for (size_t left = bag->count; left-- > 0;) {
+    for (size_t left = bag->count; left-- > bag->count - count;) {
         const struct chunk *chunk = chunk_at(pool, id);
         due += entry_is_due(chunk->entries[left % CHUNK_ENTRIES], now_ms);
         if (left % CHUNK_ENTRIES == 0)

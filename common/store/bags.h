@@ -47,4 +47,6 @@ struct bag *bag_remove(struct bag_pool *pool, const struct entry *entry);
 size_t bag_peek(const struct bag_pool *pool, const struct bag *bag, struct entry **out,
                 size_t limit);
 
-size_t bag_count_due(const struct bag_pool *pool, const struct bag *bag, int64_t now_ms);
+/* Among the `count` entries on top. */
+size_t bag_count_due(const struct bag_pool *pool, const struct bag *bag, int64_t now_ms,
+                     size_t count);

@@ -16,7 +16,6 @@
 
 #include "base/memory.h"
 
-
 enum {
     LEVEL_BITS = 8,
     RING_SLOTS = 2 << LEVEL_BITS,
@@ -36,7 +35,7 @@ struct slot {
 
 struct wheel {
     uint32_t changed_places[WHEEL_CHANGES];
-int64_t changed_deadlines_ms[WHEEL_CHANGES];
+    int64_t changed_deadlines_ms[WHEEL_CHANGES];
     struct slot *rings[WHEEL_LEVELS][RING_SLOTS];
 };
 
@@ -336,17 +335,40 @@ size_t deadlines_due(struct deadlines *index, int64_t now_ms, struct entry **out
     return bag_peek(&index->pool, &slot_of(index->past.next)->bag, out, limit);
 }
 
-size_t deadlines_count_due(struct deadlines *index, int64_t now_ms)
+/* Of the entries that are unsorted and may be due. */
+struct survey {
+    size_t count;
+    size_t seen;
+    size_t due; /* of those seen */
+};
+
+static struct survey survey_unsorted(struct deadlines *index, int64_t now_ms, size_t looks)
 {
+    struct survey found = {0};
     move_cursor(index, now_ms);
-    size_t due = index->past_count;
     for (int level = 0; level < WHEEL_LEVELS; level++) {
         LIST_EACH (link, &index->unsorted[level]) {
-            if (slot_of(link)->earliest_ms < now_ms)
-                due += bag_count_due(&index->pool, &slot_of(link)->bag, now_ms);
+            const struct slot *slot = slot_of(link);
+            if (slot->earliest_ms >= now_ms)
+                continue;
+            size_t seen = MIN(slot->bag.count, looks - found.seen);
+            found.count += slot->bag.count;
+            found.seen += seen;
+            found.due += bag_count_due(&index->pool, &slot->bag, now_ms, seen);
         }
     }
-    return due;
+    return found;
+}
+
+size_t deadlines_count_unsorted(struct deadlines *index, int64_t now_ms)
+{
+    return survey_unsorted(index, now_ms, 0).count;
+}
+
+size_t deadlines_count_due(struct deadlines *index, int64_t now_ms, size_t looks)
+{
+    struct survey found = survey_unsorted(index, now_ms, looks);
+    return index->past_count + (found.seen ? found.count * found.due / found.seen : 0);
 }
 
 int64_t deadlines_wake_ms(const struct deadlines *index)

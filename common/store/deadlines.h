@@ -41,8 +41,11 @@ bool deadlines_cascade(struct deadlines *index, int64_t now_ms, size_t entries);
  * false, 0 means that there are none. */
 size_t deadlines_due(struct deadlines *index, int64_t now_ms, struct entry **out, size_t limit);
 
-/* Exact, and constant time unless cascading is behind. */
-size_t deadlines_count_due(struct deadlines *index, int64_t now_ms);
+/* The entries that may be due and that cascading has yet to reach: none, unless it is behind. */
+size_t deadlines_count_unsorted(struct deadlines *index, int64_t now_ms);
+
+/* Reads up to `looks` of those entries. It is exact if that is all of them, or else an estimate. */
+size_t deadlines_count_due(struct deadlines *index, int64_t now_ms, size_t looks);
 
 /* When deadlines_cascade should next be called: at most 256 ms after the latest call, and as soon
  * as one more key is due. */

@@ -9,6 +9,8 @@ struct keyspace {
     struct deadlines deadlines;
     bool mark; /* what entries carry that no walk is waiting for */
 
+    uint64_t draw_cursor; /* where the search for a visible key goes on; see census.h */
+
     /* Between the start of a walk and its end: */
     bool in_walk;
     bool dropped; /* it left the store, and the walk frees it */

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "store/value.h"
 
-enum { CASCADE_STEP_ENTRIES = 256, RESIZE_STEP_BUCKETS = 128, RANDOM_KEY_DRAWS = 64 };
+enum { CASCADE_STEP_ENTRIES = 256, RESIZE_STEP_BUCKETS = 128 };
 
 void store_init(struct store *store, int databases, const struct hash_secret *secret, uint64_t seed)
 {
@@ -58,50 +58,6 @@ bool store_can_open(struct store *store, int db, struct bytes name)
     struct keyspace *space = store_space(store, db);
     struct entry *entry = keyspace_find(space, store_hash(store, name), name);
     return !entry || !walk_wants(space, entry) || walk_hurry(&store->walk, space, entry);
-}
-
-size_t store_visible_count(struct store *store, int db)
-{
-    struct keyspace *space = store_space(store, db);
-    return space->table.count - deadlines_count_due(&space->deadlines, store->now_ms);
-}
-
-size_t store_overdue_count(struct store *store)
-{
-    size_t count = 0;
-    for (int db = 0; db < store->dataset.count; db++)
-        count += deadlines_count_due(&store_space(store, db)->deadlines, store->now_ms);
-    return count;
-}
-
-struct search {
-    int64_t now_ms;
-    const struct entry *found;
-};
-
-static void keep_if_live(void *context, void *entry)
-{
-    struct search *search = context;
-    if (!entry_is_due(entry, search->now_ms))
-        search->found = entry;
-}
-
-const struct entry *store_random_key(struct store *store, int db)
-{
-    const struct table *table = &store_space(store, db)->table;
-    for (int draw = 0; draw < RANDOM_KEY_DRAWS && table->count > 0; draw++) {
-        struct entry *entry = table_random(table, &store->random);
-        if (!entry_is_due(entry, store->now_ms))
-            return entry;
-        store_meet_overdue(store, db, store_hash(store, entry_name(entry)), entry);
-    }
-    if (store_visible_count(store, db) == 0)
-        return NULL;
-    /* Nearly every key is overdue. Search on from a random place for one that is not. */
-    struct search search = {store->now_ms, NULL};
-    for (uint64_t cursor = random_next(&store->random); !search.found;)
-        cursor = table_scan(table, cursor, keep_if_live, &search);
-    return search.found;
 }
 
 static void drop_keyspace(struct store *store, struct keyspace *space)

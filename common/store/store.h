@@ -108,12 +108,6 @@ void store_open_to_replace(struct store *store, int db, struct bytes name, uint6
 /* Whether opening the key now is quick. If not, a walk is saving its large value: ask again. */
 bool store_can_open(struct store *store, int db, struct bytes name);
 
-/* The keys that a reader can see. */
-size_t store_visible_count(struct store *store, int db);
-const struct entry *store_random_key(struct store *store, int db);
-
-size_t store_overdue_count(struct store *store);
-
 /* These leave what they drop in `garbage`, unless it is tiny. */
 void store_flush(struct store *store, int db);
 void store_replace_dataset(struct store *store, struct dataset dataset);

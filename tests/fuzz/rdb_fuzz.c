@@ -3,6 +3,7 @@
  * the same data, also after it was changed. */
 #include "disk/rdb_writer.h"
 #include "fuzz.h"
+#include "store/census.h"
 #include "store/value.h"
 #include "tests/unit/rdb_support.h"
 #include "tests/unit/support.h"
@@ -83,8 +84,8 @@ static void use_keys(struct store *store)
 {
     struct buffer name = {0};
     for (int db = 0; db < store->dataset.count; db++) {
-        const struct entry *entry = store_random_key(store, db);
-        REQUIRE((entry != NULL) == (store_visible_count(store, db) > 0), BYTES(""));
+        const struct entry *entry = census_draw(store, db);
+        REQUIRE((entry != NULL) == (census_visible_count(store, db) > 0), BYTES(""));
         if (!entry)
             continue;
         name.size = 0;

@@ -132,7 +132,7 @@ static void use_index(struct random *random, unsigned bits)
     else if (choice < 16 && wheel.count > 0)
         EXPECT(model_ms[number_of(deadlines_soonest(&wheel))] != NO_DEADLINE);
     else
-        EXPECT(deadlines_count_due(&wheel, now_ms) == model_count_before(now_ms));
+        EXPECT(deadlines_count_due(&wheel, now_ms, SIZE_MAX) == model_count_before(now_ms));
 }
 
 START_TEST(the_index_matches_an_array_while_time_jumps_both_ways)
@@ -178,9 +178,23 @@ START_TEST(cascading_stops_near_its_budget_and_the_count_stays_exact)
     now_ms += 1000000 + KEYS / 2;
     int slices = 1;
     for (; deadlines_cascade(&wheel, now_ms, 32); slices++)
-        ck_assert_uint_eq(deadlines_count_due(&wheel, now_ms), KEYS / 2);
+        ck_assert_uint_eq(deadlines_count_due(&wheel, now_ms, SIZE_MAX), KEYS / 2);
     ck_assert_int_ge(slices, KEYS / 64);
     ck_assert_uint_eq(wheel.past_count, KEYS / 2);
+    finish();
+}
+END_TEST
+
+START_TEST(a_count_of_few_looks_is_scaled_up_to_all_that_is_unsorted)
+{
+    start();
+    for (size_t i = 0; i < KEYS; i++)
+        set(i, now_ms + 1000000 + (i % 4 == 0 ? 0 : 20));
+    ck_assert_uint_eq(deadlines_count_unsorted(&wheel, now_ms), 0);
+    now_ms += 1000010;
+    ck_assert_uint_eq(deadlines_count_unsorted(&wheel, now_ms), KEYS);
+    ck_assert_uint_eq(deadlines_count_due(&wheel, now_ms, 100), KEYS / 4);
+    ck_assert_uint_eq(deadlines_count_due(&wheel, now_ms, 1), 0);
     finish();
 }
 END_TEST
@@ -259,6 +273,7 @@ int main(void)
         the_index_matches_an_array_while_time_jumps_both_ways,
         following_the_wake_time_meets_each_key_one_ms_after_its_deadline,
         cascading_stops_near_its_budget_and_the_count_stays_exact,
+        a_count_of_few_looks_is_scaled_up_to_all_that_is_unsorted,
         soonest_looks_past_deadlines_that_were_extended,
         the_mean_time_left_survives_the_largest_deadlines,
         random_draws_do_not_favour_keys_in_small_bags,

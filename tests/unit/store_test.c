@@ -1,5 +1,6 @@
 /* Entries, changes to open keys, and the store's doors. */
 #include "base/memory.h"
+#include "store/census.h"
 #include "store/value.h"
 #include "support.h"
 
@@ -112,10 +113,10 @@ START_TEST(a_key_is_visible_at_its_deadline_and_deleted_by_either_door_after_it)
     test_set(store, 0, BYTES("opened"), BYTES("v"), 2000000);
     store_set_time(store, 2000000);
     ck_assert_ptr_nonnull(test_read(store, 0, BYTES("read")));
-    ck_assert_uint_eq(store_visible_count(store, 0), 2);
+    ck_assert_uint_eq(census_visible_count(store, 0), 2);
     store_set_time(store, 2000001);
-    ck_assert_uint_eq(store_visible_count(store, 0), 0);
-    ck_assert_uint_eq(store_overdue_count(store), 2);
+    ck_assert_uint_eq(census_visible_count(store, 0), 0);
+    ck_assert_uint_eq(census_overdue_count(store), 2);
     ck_assert_ptr_null(test_read(store, 0, BYTES("read")));
     struct open_key key = test_open(store, 0, BYTES("opened"));
     ck_assert(key.was_absent && !key.entry);
@@ -137,13 +138,33 @@ START_TEST(hidden_keys_stay_held_and_are_never_drawn)
     for (size_t i = 0; i < 3000; i++)
         test_set(store, 0, test_name(i), BYTES("v"), 5);
     ck_assert_ptr_null(test_read(store, 0, BYTES("7")));
-    ck_assert_ptr_null(store_random_key(store, 0));
+    ck_assert_ptr_null(census_draw(store, 0));
     test_set(store, 0, BYTES("live"), BYTES("v"), NO_DEADLINE);
     for (int draw = 0; draw < 20; draw++)
-        ck_assert_bytes_eq(entry_name(store_random_key(store, 0)), BYTES("live"));
+        ck_assert_bytes_eq(entry_name(census_draw(store, 0)), BYTES("live"));
     store->cutoff_ms = 0;
     ck_assert_ptr_nonnull(test_read(store, 0, BYTES("7")));
-    ck_assert_uint_eq(store_overdue_count(store), 3000);
+    ck_assert_uint_eq(census_overdue_count(store), 3000);
+    test_store_free(store);
+}
+END_TEST
+
+START_TEST(the_search_for_a_lone_visible_key_goes_a_step_at_a_time)
+{
+    struct store *store = test_store_create();
+    store->on_overdue = leave_hidden;
+    for (size_t i = 0; i < 30000; i++)
+        test_set(store, 0, test_name(i), BYTES("v"), 5);
+    ck_assert(census_can_draw(store, 0));
+    test_set(store, 0, BYTES("live"), BYTES("v"), NO_DEADLINE);
+    int waits = 0;
+    for (int draw = 0; draw < 10; draw++) {
+        while (!census_can_draw(store, 0))
+            waits++;
+        ck_assert(census_can_draw(store, 0));
+        ck_assert_bytes_eq(entry_name(census_draw(store, 0)), BYTES("live"));
+    }
+    ck_assert_msg(waits > 20 && waits <= 150, "it took %d steps", waits);
     test_store_free(store);
 }
 END_TEST
@@ -171,9 +192,9 @@ START_TEST(swap_and_flush_take_deadlines_along)
     store_swap(store, 0, 2);
     ck_assert(!test_read(store, 0, BYTES("key")) && test_read(store, 2, BYTES("key")));
     store_set_time(store, 3000000);
-    ck_assert_uint_eq(store_overdue_count(store), 1);
+    ck_assert_uint_eq(census_overdue_count(store), 1);
     store_flush(store, 2);
-    ck_assert_uint_eq(store_overdue_count(store), 0);
+    ck_assert_uint_eq(census_overdue_count(store), 0);
     ck_assert_uint_eq(store->garbage.objects, 1);
     test_store_free(store);
 }
@@ -215,6 +236,7 @@ int main(void)
         keys_keep_name_value_and_deadline_through_every_change_of_shape,
         a_key_is_visible_at_its_deadline_and_deleted_by_either_door_after_it,
         hidden_keys_stay_held_and_are_never_drawn,
+        the_search_for_a_lone_visible_key_goes_a_step_at_a_time,
         maintenance_wakes_for_the_first_deadline_of_any_database,
         swap_and_flush_take_deadlines_along,
         only_large_values_are_freed_later,

@@ -1,0 +1,79 @@
+#include "store/census.h"
+
+/* Reading this many entries takes about as long as a slice of background work. */
+enum { QUICK_ENTRIES = 2048 };
+enum { RANDOM_DRAWS = 64 };
+
+size_t census_visible_count(struct store *store, int db)
+{
+    struct keyspace *space = store_space(store, db);
+    return space->table.count - deadlines_count_due(&space->deadlines, store->now_ms, SIZE_MAX);
+}
+
+bool census_can_count(struct store *store, int db)
+{
+    return deadlines_count_unsorted(&store_space(store, db)->deadlines, store->now_ms) <=
+           QUICK_ENTRIES;
+}
+
+size_t census_overdue_count(struct store *store)
+{
+    size_t count = 0;
+    for (int db = 0; db < store->dataset.count; db++)
+        count +=
+            deadlines_count_due(&store_space(store, db)->deadlines, store->now_ms, QUICK_ENTRIES);
+    return count;
+}
+
+struct search {
+    int64_t now_ms;
+    size_t seen;
+    const struct entry *found;
+};
+
+static void keep_if_live(void *context, void *entry)
+{
+    struct search *search = context;
+    search->seen++;
+    if (!entry_is_due(entry, search->now_ms))
+        search->found = entry;
+}
+
+/* There must be a visible key. The cursor stays on the bucket of the one that is found. */
+static const struct entry *search_on(struct store *store, struct keyspace *space, size_t entries)
+{
+    struct search search = {.now_ms = store->now_ms};
+    while (search.seen < entries) {
+        uint64_t next = table_scan(&space->table, space->draw_cursor, keep_if_live, &search);
+        if (search.found)
+            break;
+        space->draw_cursor = next;
+    }
+    return search.found;
+}
+
+const struct entry *census_draw(struct store *store, int db)
+{
+    struct keyspace *space = store_space(store, db);
+    for (int draw = 0; draw < RANDOM_DRAWS && space->table.count > 0; draw++) {
+        struct entry *entry = table_random(&space->table, &store->random);
+        if (!entry_is_due(entry, store->now_ms))
+            return entry;
+        store_meet_overdue(store, db, store_hash(store, entry_name(entry)), entry);
+    }
+    if (census_visible_count(store, db) == 0)
+        return NULL;
+    const struct entry *entry = search_on(store, space, SIZE_MAX);
+    space->draw_cursor = random_next(&store->random);
+    return entry;
+}
+
+bool census_can_draw(struct store *store, int db)
+{
+    struct keyspace *space = store_space(store, db);
+    if (!census_can_count(store, db))
+        return false;
+    size_t visible = census_visible_count(store, db);
+    return visible == 0 || space->table.count / visible < RANDOM_DRAWS ||
+           search_on(store, space, QUICK_ENTRIES);
+}
