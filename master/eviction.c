@@ -1,16 +1,21 @@
 /* Keys past their deadline go first, whatever the policy. LRU and LFU are approximate: each
- * eviction draws a few keys, and a small pool keeps the best candidates of earlier draws.
+ * eviction is paid for with a few draws, and a small pool keeps the best candidates so far. The
+ * draws for several evictions are made together, so that their cache misses overlap.
  *
  * Memory that another thread is about to free counts as free already, or one large value would cost
  * many small ones their place. */
 #include "master/eviction.h"
 
 #include "base/memory.h"
+#include "base/prefetch.h"
 #include "master/expiry.h"
 #include "server/changes.h"
 #include "server/footprint.h"
 
 enum { EVICTIONS_PER_CLOCK_READ = 16, FREQUENCY_MAX = 255 };
+
+/* A round draws for this many evictions at the most, and unless one needs more, this many keys. */
+enum { ROUND_EVICTIONS = EVICTION_POOL / 2, ROUND_DRAWS = 32 };
 
 struct victim {
     int db;
@@ -38,22 +43,37 @@ static size_t eligible_count(const struct node *node, int db)
                                                                : space->table.count;
 }
 
-/* Each eligible key is as likely as any other, whichever database it is in. */
-static struct victim draw(struct node *node)
+/* Each eligible key is as likely as any other, whichever database it is in. Returns false if there
+ * is none. */
+static bool draw(struct node *node, struct victim *drawn, size_t count)
 {
     struct store *store = &node->store;
     size_t total = 0;
     for (int db = 0; db < store->dataset.count; db++)
         total += eligible_count(node, db);
     if (total == 0)
-        return (struct victim){0};
-    int db = 0;
-    for (size_t left = random_below(&store->random, total); left >= eligible_count(node, db); db++)
-        left -= eligible_count(node, db);
-    const struct keyspace *space = store_space(store, db);
-    return (struct victim){db, node->config.maxmemory_policy <= EVICT_VOLATILE_TTL
-                                   ? deadlines_random(&space->deadlines, &store->random)
-                                   : table_random(&space->table, &store->random)};
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        int db = 0;
+        for (size_t left = random_below(&store->random, total); left >= eligible_count(node, db);
+             db++)
+            left -= eligible_count(node, db);
+        drawn[i].db = db;
+    }
+    void *entries[EVICTION_SAMPLES_LIMIT];
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && drawn[end].db == drawn[first].db)
+            end++;
+        const struct keyspace *space = store_space(store, drawn[first].db);
+        if (node->config.maxmemory_policy <= EVICT_VOLATILE_TTL)
+            deadlines_sample(&space->deadlines, &store->random, entries + first, end - first);
+        else
+            table_sample(&space->table, &store->random, entries + first, end - first);
+    }
+    prefetch_all((const void *const *)entries, count);
+    for (size_t i = 0; i < count; i++)
+        drawn[i].entry = entries[i];
+    return true;
 }
 
 static struct victim soonest(struct node *node)
@@ -110,25 +130,37 @@ static struct victim take_best(struct eviction *eviction, struct node *node)
     return (struct victim){0};
 }
 
+static bool draw_round(struct eviction *eviction, struct node *node)
+{
+    struct victim drawn[EVICTION_SAMPLES_LIMIT];
+    size_t samples = (size_t)node->config.maxmemory_samples;
+    size_t evictions = MIN(MAX(ROUND_DRAWS / samples, 1), ROUND_EVICTIONS);
+    if (!draw(node, drawn, evictions * samples))
+        return false;
+    for (size_t i = 0; i < evictions * samples; i++)
+        offer(eviction, drawn[i], score_of(&node->store, drawn[i].entry));
+    eviction->paid_count = evictions;
+    return true;
+}
+
 static struct victim least_used(struct eviction *eviction, struct node *node)
 {
     if (eviction->policy != node->config.maxmemory_policy)
         eviction->count = 0;
     eviction->policy = node->config.maxmemory_policy;
     struct victim victim = {0};
-    while (!victim.entry) {
-        struct victim drawn[EVICTION_SAMPLES_LIMIT];
-        size_t count = (size_t)node->config.maxmemory_samples;
-        for (size_t i = 0; i < count; i++) {
-            drawn[i] = draw(node);
-            if (!drawn[i].entry)
-                return drawn[i];
-            PREFETCH(drawn[i].entry);
-        }
-        for (size_t i = 0; i < count; i++)
-            offer(eviction, drawn[i], score_of(&node->store, drawn[i].entry));
+    while (!victim.entry &&
+           ((eviction->paid_count > 0 && eviction->count > 0) || draw_round(eviction, node))) {
+        eviction->paid_count--;
         victim = take_best(eviction, node);
     }
+    return victim;
+}
+
+static struct victim any(struct node *node)
+{
+    struct victim victim = {0};
+    draw(node, &victim, 1);
     return victim;
 }
 
@@ -141,7 +173,7 @@ static struct victim choose(struct eviction *eviction, struct node *node)
         return soonest(node);
     case EVICT_VOLATILE_RANDOM:
     case EVICT_ALLKEYS_RANDOM:
-        return draw(node);
+        return any(node);
     default:
         return least_used(eviction, node);
     }

@@ -16,6 +16,7 @@ struct candidate {
 struct eviction {
     int64_t policy;    /* under which the pool was filled */
     bool is_exhausted; /* as of the latest try */
+    size_t paid_count; /* evictions whose draws have been made */
     size_t count;
     struct candidate pool[EVICTION_POOL]; /* by rising score */
 };

@@ -81,16 +81,35 @@ static size_t entries_in_top(const struct bag *bag)
     return (bag->count - 1) % CHUNK_ENTRIES + 1;
 }
 
-struct entry *bag_pool_random(const struct bag_pool *pool, struct random *random)
+/* Draws `count` places, and returns how many of them held an entry. */
+static size_t try_places(const struct bag_pool *pool, struct random *random, void **entries,
+                         size_t count)
+{
+    const void *steps[BAG_BATCH_LIMIT];
+    for (size_t i = 0; i < count; i++)
+        steps[i] = chunk_at(pool, (uint32_t)random_below(random, pool->live_chunks));
+    prefetch_all(steps, count);
+    for (size_t i = 0; i < count; i++)
+        steps[i] = chunk_at(pool, ((const struct chunk *)steps[i])->id_at_rank);
+    prefetch_all(steps, count);
+    size_t found = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct chunk *chunk = steps[i];
+        size_t index = random_below(random, CHUNK_ENTRIES);
+        if (chunk != chunk_at(pool, chunk->bag->top_chunk) || index < entries_in_top(chunk->bag))
+            steps[found++] = &chunk->entries[index];
+    }
+    for (size_t i = 0; i < found; i++)
+        entries[i] = *(struct entry *const *)steps[i];
+    return found;
+}
+
+void bag_pool_sample(const struct bag_pool *pool, struct random *random, void **entries,
+                     size_t count)
 {
     ASSERT(pool->live_chunks > 0);
-    for (;;) {
-        uint32_t id = chunk_at(pool, (uint32_t)random_below(random, pool->live_chunks))->id_at_rank;
-        const struct chunk *chunk = chunk_at(pool, id);
-        size_t index = random_below(random, CHUNK_ENTRIES);
-        if (id != chunk->bag->top_chunk || index < entries_in_top(chunk->bag))
-            return chunk->entries[index];
-    }
+    for (size_t found = 0; found < count;)
+        found += try_places(pool, random, entries + found, MIN(count - found, BAG_BATCH_LIMIT));
 }
 
 struct bag *bag_pool_bag_at(const struct bag_pool *pool, uint32_t place)

@@ -23,8 +23,9 @@ struct bag_pool {
 void bag_pool_destroy(struct bag_pool *pool);
 size_t bag_pool_memory_bytes(const struct bag_pool *pool);
 
-/* A uniform choice among the entries of all bags. There must be one. */
-struct entry *bag_pool_random(const struct bag_pool *pool, struct random *random);
+/* Uniform choices among the entries of all bags. There must be one. */
+void bag_pool_sample(const struct bag_pool *pool, struct random *random, void **entries,
+                     size_t count);
 
 /* To be called when an entry in a bag has a new address. */
 void bag_pool_moved(struct bag_pool *pool, struct entry *entry);

@@ -381,9 +381,18 @@ int64_t deadlines_wake_ms(const struct deadlines *index)
     return span_end_ms;
 }
 
+void deadlines_sample(const struct deadlines *index, struct random *random, void **entries,
+                      size_t count)
+{
+    bag_pool_sample(&index->pool, random, entries, count);
+}
+
 struct entry *deadlines_random(const struct deadlines *index, struct random *random)
 {
-    return index->count ? bag_pool_random(&index->pool, random) : NULL;
+    void *entry = NULL;
+    if (index->count > 0)
+        deadlines_sample(index, random, &entry, 1);
+    return entry;
 }
 
 static struct slot *nearest_slot(const struct deadlines *index)

@@ -51,6 +51,10 @@ size_t deadlines_count_due(struct deadlines *index, int64_t now_ms, size_t looks
  * as one more key is due. */
 int64_t deadlines_wake_ms(const struct deadlines *index);
 
+/* Uniform choices, with their cache misses overlapping. The index must not be empty. */
+void deadlines_sample(const struct deadlines *index, struct random *random, void **entries,
+                      size_t count);
+
 /* These return NULL if the index is empty. */
 struct entry *deadlines_random(const struct deadlines *index, struct random *random);
 

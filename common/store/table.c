@@ -331,21 +331,40 @@ static void choose(void *context, void *item)
         choice->item = item;
 }
 
-/* Draws a bucket and a position in it until the position holds an item. Only chains longer than
+/* The item at a random position of a chain, or NULL if that is empty. Only chains longer than
  * POSITIONS are drawn less often than their share. */
-void *table_random(const struct table *table, struct random *random)
+static void *draw_from(const struct bucket *bucket, struct random *random)
 {
     enum { POSITIONS = 10 };
-    while (table->count > 0) {
-        const struct bucket *bucket = table_bucket(table, random_next(random));
-        struct choice choice = {.wanted = random_below(random, POSITIONS)};
+    struct choice choice = {.wanted = random_below(random, POSITIONS)};
+    visit_chain(bucket, choose, &choice);
+    if (choice.seen > POSITIONS) {
+        choice = (struct choice){.wanted = random_below(random, choice.seen)};
         visit_chain(bucket, choose, &choice);
-        if (choice.seen > POSITIONS) {
-            choice = (struct choice){.wanted = random_below(random, choice.seen)};
-            visit_chain(bucket, choose, &choice);
-        }
-        if (choice.item)
-            return choice.item;
     }
-    return NULL;
+    return choice.item;
+}
+
+void table_sample(const struct table *table, struct random *random, void **items, size_t count)
+{
+    ASSERT(table->count > 0);
+    for (size_t found = 0; found < count;) {
+        const void *buckets[TABLE_PREFETCH_LIMIT];
+        size_t tries = MIN(2 * (count - found), COUNT_OF(buckets));
+        for (size_t i = 0; i < tries; i++)
+            buckets[i] = table_bucket(table, random_next(random));
+        prefetch_all(buckets, tries);
+        for (size_t i = 0; i < tries && found < count; i++) {
+            items[found] = draw_from(buckets[i], random);
+            found += items[found] != NULL;
+        }
+    }
+}
+
+void *table_random(const struct table *table, struct random *random)
+{
+    void *item = NULL;
+    while (!item && table->count > 0)
+        item = draw_from(table_bucket(table, random_next(random)), random);
+    return item;
 }

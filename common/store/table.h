@@ -66,6 +66,9 @@ uint64_t table_scan(const struct table *table, uint64_t cursor, table_visit_fn *
 /* A nearly uniform choice, or NULL if the table is empty. */
 void *table_random(const struct table *table, struct random *random);
 
+/* Many such choices, with their cache misses overlapping. The table must not be empty. */
+void table_sample(const struct table *table, struct random *random, void **items, size_t count);
+
 static inline size_t table_memory_bytes(const struct table *table)
 {
     return table->bucket_count * sizeof(struct bucket);

@@ -235,8 +235,12 @@ START_TEST(random_draws_do_not_favour_keys_in_small_bags)
     for (size_t i = 0; i < KEYS; i++)
         set(i, now_ms + (i < 10 ? (int64_t)i : 50000));
     int draws[KEYS] = {0};
-    for (int draw = 0; draw < KEYS * DRAWS_EACH; draw++)
-        draws[number_of(deadlines_random(&wheel, &random))]++;
+    for (int round = 0; round < DRAWS_EACH; round++) {
+        void *drawn[KEYS] = {deadlines_random(&wheel, &random)};
+        deadlines_sample(&wheel, &random, drawn + 1, KEYS - 1);
+        for (size_t i = 0; i < KEYS; i++)
+            draws[number_of(drawn[i])]++;
+    }
     for (size_t i = 0; i < KEYS; i++)
         EXPECT(draws[i] > DRAWS_EACH * 2 / 3 && draws[i] < DRAWS_EACH * 4 / 3);
     finish();
@@ -254,7 +258,9 @@ START_TEST(an_entry_leaves_the_bag_that_it_was_added_to)
     for (size_t i = 0; i < KEYS; i++)
         bag_add(&pool, &bags[owners[i] = i], entries[i]);
     for (int step = 0; step < 20000; step++) {
-        size_t i = number_of(bag_pool_random(&pool, &random));
+        void *drawn;
+        bag_pool_sample(&pool, &random, &drawn, 1);
+        size_t i = number_of(drawn);
         EXPECT(bag_remove(&pool, entries[i]) == &bags[owners[i]]);
         owners[i] = random_below(&random, step & 4096 ? KEYS : 2);
         bag_add(&pool, &bags[owners[i]], entries[i]);

@@ -216,8 +216,12 @@ START_TEST(random_draws_are_nearly_uniform)
     start();
     ck_assert_ptr_null(table_random(&table, &random));
     put_range(0, COUNT, true);
-    for (int draw = 0; draw < COUNT * DRAWS_EACH; draw++)
-        count_visit(NULL, table_random(&table, &random));
+    for (int round = 0; round < DRAWS_EACH; round++) {
+        void *drawn[COUNT];
+        table_sample(&table, &random, drawn, COUNT);
+        for (size_t i = 0; i < COUNT; i++)
+            count_visit(NULL, round % 2 ? drawn[i] : table_random(&table, &random));
+    }
     for (size_t i = 0; i < COUNT; i++)
         EXPECT(items[i].visits > DRAWS_EACH / 2 && items[i].visits < DRAWS_EACH * 3 / 2);
     table_destroy(&table, NULL, NULL);
