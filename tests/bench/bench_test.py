@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 import chart
 from goals import GOALS, Row
+from growth import CONTROL_PREFIX
 from main import ROOT, SCENARIOS
 from rig import Rig, System
 
@@ -66,12 +67,12 @@ class BenchTest(unittest.TestCase):
         self.assertEqual({row[0] for row in rows}, set(SCENARIOS))
         drawn = list(ElementTree.parse(self.folder / "chart.svg").getroot().itertext())
         for _, figure, ebb, redis, ratio, _ in rows:
-            is_of_the_wheel = "cascade" in figure or "fall due" in figure
+            is_without_redis = re.search(f"cascade|fall due|^{CONTROL_PREFIX}", figure)
             if re.search(ANY_NUMBER, figure):
                 self.assertRegex(ebb, r"^-?[\d,.]+$", figure)
                 self.assertRegex(redis, r"^-?[\d,.]+$" + "|n/a" * ("factor" in figure), figure)
             else:
-                for value in [ebb] if is_of_the_wheel else [ebb, redis]:
+                for value in [ebb] if is_without_redis else [ebb, redis]:
                     self.assertGreater(float(value.replace(",", "")), 0, figure)
             self.assertEqual(figure in drawn, ratio != "n/a", figure)
         self.assertEqual({Row(row[0], row[1], 1, 1).goal for row in rows} - {None}, set(GOALS))

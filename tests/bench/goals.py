@@ -33,7 +33,7 @@ GOALS = (
     Goal("sync", "^Restart", 0.3),
     Goal("commands", "per CPU second", 1),
     Goal("keys", f"^Worst stall.*{GROWTH_SUFFIX}", 1, is_ratio=False),
-    Goal("keys", GROWTH_SUFFIX, FLAT, is_ratio=False),
+    Goal("keys", f"^(Resident|CPU).*{GROWTH_SUFFIX}", FLAT, is_ratio=False),
     Goal("replicas", GROWTH_SUFFIX, FLAT, is_ratio=False),
     Goal("connections", GROWTH_SUFFIX, FLAT, is_ratio=False),
     Goal("churn", "over used_memory", 1.3, is_ratio=False),

@@ -7,7 +7,7 @@ import time
 from client import require
 from expiry import prepare_storm, sleep_until
 from node import Node, wait_for
-from rig import HOUR_S, MILLION, Figures, Rig
+from rig import HOUR_S, MILLION, Figures, Load, Rig
 from throughput import CONNECTIONS
 
 GROWTH_SUFFIX = ": growth factor"
@@ -16,6 +16,7 @@ KEYS_PER_DELETION = 10  # as in bench_load
 CASCADE_AHEAD_MS = 600
 REPLICATED_SETS_PER_S = 20_000
 SPARE_DESCRIPTORS = 200
+CONTROL_PREFIX = "With no server, "
 
 
 def compare(sizes: dict[str, Figures]) -> Figures:
@@ -48,6 +49,15 @@ def cascade_stalls(rig: Rig, count: int, fill_s: float) -> Figures:
             "Worst stall while they then fall due (ms)": expiry_ms}
 
 
+def cost_of_memory(rig: Rig, size_bytes: int, fill_s: float) -> Figures:
+    """A bare loop fills as much memory in as much time, with both cores busy."""
+    rig.load_core = None
+    done = Load(rig.spawn(rig.generator, "bare", f"memory_bytes={size_bytes}",
+                          f"duration_ms={max(1, round(1000 * fill_s))}")).finish()
+    return {CONTROL_PREFIX + "a prefetched read of that much memory (ns)": done["read_ns"],
+            CONTROL_PREFIX + "worst pause while filling it (ms)": done["pause_ms"]}
+
+
 def cost_of_keys(rig: Rig, at_full_scale: int) -> Figures:
     deletions = rig.count(at_full_scale / KEYS_PER_DELETION)
     master, count = rig.master(), deletions * KEYS_PER_DELETION
@@ -59,7 +69,8 @@ def cost_of_keys(rig: Rig, at_full_scale: int) -> Figures:
     rig.settle(0.5)
     growing_ms = probe.stop()["round_trip_ms"]
     master.require_keys(1 + count)
-    figures = {"Resident bytes per key": (master.rss_bytes() - empty_bytes) / count}
+    full_bytes = master.rss_bytes()
+    figures = {"Resident bytes per key": (full_bytes - empty_bytes) / count}
     for command in ("set", "get"):
         before = master.cpu_seconds()
         done = rig.load(master, command, connections=CONNECTIONS, depth=32, first=1, keys=count,
@@ -73,7 +84,9 @@ def cost_of_keys(rig: Rig, at_full_scale: int) -> Figures:
     figures["Worst stall while the table shrinks (ms)"] = probe.stop()["round_trip_ms"]
     master.require_keys(1)
     master.kill()
-    return figures | (cascade_stalls(rig, count, fill_s) if rig.system.is_ebb else {})
+    if rig.system.is_ebb:
+        figures |= cascade_stalls(rig, count, fill_s) | cost_of_memory(rig, full_bytes, fill_s)
+    return figures
 
 
 def keys(rig: Rig) -> Figures:
@@ -81,7 +94,8 @@ def keys(rig: Rig) -> Figures:
 
     A stall is the longest round trip of a read. Its wait behind earlier reads is left out, since
     a reader falls behind any server that the load keeps busy, for as long as the load lasts.
-    Redis has no wheel, so the figures of the cascade are ebb's alone."""
+    Redis has no wheel, so the figures of the cascade are ebb's alone. The control with no server
+    runs in ebb's turn."""
     return compare({f"{millions} million keys": cost_of_keys(rig, millions * MILLION)
                     for millions in (2, 20)})
 

@@ -10,7 +10,7 @@ struct job {
     /* From the command line; main.c describes them. */
     uint64_t port, connections, depth, first, keys, value_bytes, duration_ms, rate;
     uint64_t ttl_s, deadline_ms, spread_ms, wait_replicas, replica_port;
-    uint64_t key_bytes, seed, read_percent, skew;
+    uint64_t key_bytes, seed, read_percent, skew, memory_bytes;
     struct {
         uint64_t ms, share;
     } ttls[TTL_KINDS];

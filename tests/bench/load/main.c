@@ -30,6 +30,7 @@ static const struct workload {
     {"probe", run_probe, request_get, .needs_rate = true},
     {"lag", run_lag, NULL, .needs_rate = true},
     {"cache", run_cache, NULL, .needs_rate = true},
+    {"bare", run_bare, NULL},
 };
 
 #define FIELD(name) #name, offsetof(struct job, name)
@@ -41,7 +42,7 @@ static const struct option {
     uint64_t initial, min, max;
     const char *help;
 } options[] = {
-    {FIELD(port), 0, 1, UINT16_MAX, "the server's; required"},
+    {FIELD(port), 0, 1, UINT16_MAX, "the server's; required, but for bare"},
     {FIELD(connections), 4, 1, 10000, "how many to open"},
     {FIELD(depth), 256, 1, 1024, "requests in a pipeline"},
     {FIELD(first), 0, 0, KEY_LIMIT, "the number of the first key"},
@@ -58,6 +59,7 @@ static const struct option {
     {FIELD(seed), 0, 0, UINT64_MAX, "chooses the random keys and TTLs"},
     {FIELD(read_percent), 50, 0, 100, "how much of traffic is GET; the rest is SET"},
     {FIELD(skew), 0, 0, 1000, "traffic's Zipf exponent, in hundredths"},
+    {FIELD(memory_bytes), MIB, 1, 1024 * GIB, "how much bare fills"},
     {TTL_FIELD(0, ms), 1000, 1, INT32_MAX, "a TTL in the mix that traffic and churn give"},
     {TTL_FIELD(0, share), 1, 1, 1000, "its weight in the mix"},
     {TTL_FIELD(1, ms), 1000, 1, INT32_MAX, "a second TTL"},
@@ -115,7 +117,7 @@ int main(int argc, char **argv)
         *field_of(&job, &options[i]) = options[i].initial;
     for (int i = 2; i < argc; i++)
         read_option(&job, argv[i]);
-    if (job.port == 0)
+    if (job.port == 0 && workload->run != run_bare)
         fail("give the server's port, as in port=6379");
     if (workload->needs_rate && job.rate == 0)
         fail("%s needs a rate, as in rate=2000", workload->name);

@@ -25,3 +25,8 @@ void run_traffic(struct job *job, request_fn *request);
 /* A cache's client: it reads keys of Zipf popularity and stores those that it misses. Prints the
  * seconds, and the reads and hits of the second half, when the cache is warm. Ignores `request`. */
 void run_cache(struct job *job, request_fn *request);
+
+/* Uses no server. It fills the job's memory over its duration while it reads at random, and prints
+ * the longest pause_ms of that loop, then the read_ns of one read in a prefetched batch. Ignores
+ * `request`. */
+void run_bare(struct job *job, request_fn *request);
