@@ -21,6 +21,19 @@ START_TEST(idle_links_outlast_the_timeout)
 }
 END_TEST
 
+START_TEST(master_keeps_no_buffer_for_a_replica_that_has_its_snapshot)
+{
+    struct sim *sim = sim_create(1);
+    struct host *master = start_master(sim, "");
+    host_do(master, "SET key value");
+    await_sync(start_replica(master, ""), master);
+    const struct client *client = feed_in_all(master->node->feeds.all.next)->client;
+    SIM_AWAIT(sim, client->reply.out.buffer.capacity == 0, SETTLE_US);
+    ck_assert_uint_eq(host_count_logged(master, "Lost replica"), 0);
+    sim_destroy(sim);
+}
+END_TEST
+
 /* The last thing to get through was up to a heartbeat before the silence began. */
 static void assert_waited_for_the_timeout(const struct sim *sim, int64_t silent_since_us)
 {
@@ -271,6 +284,7 @@ int main(void)
 {
     const TTest *tests[] = {
         idle_links_outlast_the_timeout,
+        master_keeps_no_buffer_for_a_replica_that_has_its_snapshot,
         replica_gives_up_on_a_silent_master,
         master_drops_a_silent_replica_and_keeps_the_other,
         both_sides_give_up_on_a_snapshot_that_stalls,
