@@ -7,7 +7,7 @@ enum { LINE_LIMIT_BYTES = 1024, SEAL_BYTES = sizeof " 01234567\r\n" - 1, LINE_WO
 
 #define PREFIX BYTES("#ebb ")
 
-const char aof_newer_format[] = "a newer ebb wrote it, in a format that this one does not know";
+static const char NEWER_FORMAT[] = "a newer ebb wrote it, in a format that this one does not know";
 
 uint64_t aof_batch_checksum(int64_t offset)
 {
@@ -119,7 +119,7 @@ static bool read_start(struct rdb_input *in, const struct bytes *words, struct a
 {
     int64_t version, db;
     if (!number_parse(words[1], &version) || version != AOF_FORMAT_VERSION)
-        rdb_input_fail(in, aof_newer_format);
+        rdb_input_fail(in, NEWER_FORMAT);
     if (!parse_count(words[2], INT64_MAX / 2, &header->offset) ||
         !parse_count(words[3], INT32_MAX, &db))
         return false;
@@ -173,6 +173,7 @@ static enum aof_item outcome(struct aof_reader *reader, const struct rdb_input *
                              enum aof_item item)
 {
     reader->damage = in->damage;
+    reader->is_too_new = in->damage == NEWER_FORMAT;
     return in->damage ? AOF_DAMAGED : in->starved ? AOF_STARVED : item;
 }
 

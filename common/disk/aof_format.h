@@ -42,6 +42,7 @@ struct aof_reader {
     struct bytes commands;
     struct aof_header header;
     const char *damage;
+    bool is_too_new; /* the damage is only that this version cannot read it */
 
     bool has_records;
     bool has_foreign;
@@ -50,9 +51,6 @@ struct aof_reader {
     struct batch batch;
     size_t next_request; /* of `batch`, which is used for as long as the input has not moved */
 };
-
-/* The `damage` of a file that is good, but not for this version to read. */
-extern const char aof_newer_format[];
 
 /* Reads the item at the start of `input`. */
 enum aof_item aof_read(struct aof_reader *reader, struct bytes input);

@@ -7,19 +7,21 @@
 /* Commands are gathered up to this, so that they are applied in batches. */
 #define GATHER_BYTES (32 * KIB)
 
-static const char TOO_FEW_DATABASES[] = "it uses a database beyond the \"databases\" setting";
-
 static struct replay_file *current(const struct replay *replay)
 {
     return &replay->files[replay->index];
 }
 
+/* For a file that nothing is wrong with, where a cut would throw good data away. */
+static enum replay_status refused(struct replay *replay, const char *why)
+{
+    buffer_printf(&replay->error, "%s (at byte %" PRIu64 ")", why, replay->position);
+    return REPLAY_FAILED;
+}
+
 static enum replay_status damaged(struct replay *replay, const char *what)
 {
-    buffer_printf(&replay->error, "%s (at byte %" PRIu64 ")", what, replay->position);
-    /* Nothing is wrong with such a file, and a cut would throw good data away. */
-    if (what == TOO_FEW_DATABASES || what == aof_newer_format)
-        return REPLAY_FAILED;
+    refused(replay, what);
     replay->cause_size = replay->error.size;
     buffer_printf(&replay->error, "; \"ebbctl check\" on it says what a cut would lose, and with "
                                   "--repair keeps a copy and makes that cut");
@@ -31,24 +33,23 @@ static enum replay_status damaged(struct replay *replay, const char *what)
     return REPLAY_FAILED;
 }
 
-/* These two take what a record's lines say, while nothing is waiting to be applied. They return
- * what is wrong with that, or NULL. */
+/* These two take what a record's lines say, while nothing is waiting to be applied. */
 
-static const char *take_database(struct replay *replay, const struct aof_header *header)
+static enum replay_status take_database(struct replay *replay, const struct aof_header *header)
 {
     if (header->has_start && header->db >= replay->node->store.dataset.count)
-        return TOO_FEW_DATABASES;
+        return refused(replay, "it uses a database beyond the \"databases\" setting");
     if (header->has_start)
         replay->client->db = replay->node->stream.db = header->db;
-    return NULL;
+    return REPLAY_MORE;
 }
 
-static const char *take_position(struct replay *replay, const struct aof_header *header)
+static enum replay_status take_position(struct replay *replay, const struct aof_header *header)
 {
     struct node *node = replay->node;
     struct stream *stream = &node->stream;
     if (stream->is_known && header->offset != stream_offset(stream))
-        return "it does not go on from where the file before it ends";
+        return damaged(replay, "it does not go on from where the file before it ends");
     if (!stream->is_known)
         node_restart_stream(node, &header->history, header->offset, header->db);
     stream->history = header->history;
@@ -79,11 +80,12 @@ static enum replay_status gather(struct replay *replay, struct fifo *input)
         if (unapplied_bytes(replay) > 0 && aof_may_name_position(bytes))
             break;
         enum aof_item item = aof_read(reader, bytes);
-        const char *damage = item == AOF_DAMAGED ? reader->damage : NULL;
-        if (item == AOF_RECORD && reader->header.has_history)
-            damage = take_position(replay, &reader->header);
-        if (damage)
-            return damaged(replay, damage);
+        if (item == AOF_DAMAGED)
+            return reader->is_too_new ? refused(replay, reader->damage)
+                                      : damaged(replay, reader->damage);
+        if (item == AOF_RECORD && reader->header.has_history &&
+            take_position(replay, &reader->header) == REPLAY_FAILED)
+            return REPLAY_FAILED;
         if (item == AOF_STARVED)
             return unapplied_bytes(replay) > 0 ? REPLAY_MORE : REPLAY_STARVED;
         if (item != AOF_COMMENT)
@@ -131,9 +133,8 @@ enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
     size_t header_size =
         file->may_be_torn ? aof_skip_unfinished_header(&replay->reader, fifo_bytes(input)) : 0;
     if (header_size > 0) {
-        const char *damage = take_database(replay, &replay->reader.header);
-        if (damage)
-            return damaged(replay, damage);
+        if (take_database(replay, &replay->reader.header) == REPLAY_FAILED)
+            return REPLAY_FAILED;
         log_event(&node->log, LOG_WARNING,
                   "%s ends in an unfinished write that Redis may have appended to. Its commands "
                   "are kept, so the data starts a new history",
