@@ -1,5 +1,6 @@
 #include "replica/probe_answer.h"
 
+#include "base/fields.h"
 #include "base/words.h"
 
 /* Far enough from overflow for any sum of a few. */
@@ -39,16 +40,6 @@ size_t probe_answer_from_ebb(struct bytes input, struct probe_answer *answer)
     return input.size - rest.size;
 }
 
-/* The value of an INFO field, or nothing. */
-static struct bytes field_of(struct bytes info, struct bytes name_and_colon)
-{
-    for (struct bytes line; take_line(&info, &line);) {
-        if (bytes_starts_with(line, name_and_colon))
-            return bytes_skip(line, name_and_colon.size);
-    }
-    return BYTES("");
-}
-
 size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer)
 {
     struct bytes rest = input, info = BYTES(""), lines[5];
@@ -70,9 +61,9 @@ size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer)
     /* A Redis in the middle of a chain knows neither its master's clock nor its own staleness. */
     answer->is_usable = count > 1 && parse(lines[2], 0, &seconds) &&
                         seconds < NUMBER_LIMIT / US_PER_S && parse(lines[4], 0, &microseconds) &&
-                        bytes_is(field_of(info, BYTES("role:")), "master") &&
-                        history_id_parse(field_of(info, BYTES("master_replid:")), &answer->id) &&
-                        parse(field_of(info, BYTES("master_repl_offset:")), 0, &answer->offset);
+                        bytes_is(field_text(info, "role"), "master") &&
+                        history_id_parse(field_text(info, "master_replid"), &answer->id) &&
+                        parse(field_text(info, "master_repl_offset"), 0, &answer->offset);
     if (answer->is_usable)
         answer->clock = (struct clock_report){.time_us = seconds * US_PER_S + microseconds};
     return input.size - rest.size;

@@ -30,7 +30,7 @@ struct feed {
     int64_t safe_offset;   /* it has no less, or will have once its snapshot is in */
     bool is_superseded;    /* the same replica has connected again */
     int64_t superseded_at_us;
-    bool has_synced;           /* and has said so */
+    bool has_synced;           /* it has resumed, or acknowledged since its snapshot */
     struct file_reader *spill; /* while it is so far behind that it reads from disk */
     int64_t created_at_us;
     int64_t heard_at_us; /* an acknowledgement, or progress of the snapshot */

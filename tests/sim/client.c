@@ -1,5 +1,6 @@
 #include "client.h"
 
+#include "base/fields.h"
 #include "resp/encode.h"
 
 #include <errno.h>
@@ -174,12 +175,8 @@ const char *host_do(struct host *host, const char *format, ...)
 
 int64_t host_info(struct host *host, const char *field)
 {
-    struct buffer label = {0};
-    buffer_printf(&label, "\n%s:", field);
-    const char *line = strstr(host_do(host, "INFO"), buffer_text(&label));
-    if (!line)
-        sim_fail(host->sim, "the INFO of %s has no %s", host->address, field);
-    int64_t value = strtoll(line + label.size, NULL, 10);
-    buffer_free(&label);
+    int64_t value = field_number(bytes_from(host_do(host, "INFO")), field, INT64_MIN);
+    if (value == INT64_MIN)
+        sim_fail(host->sim, "the INFO of %s has no number for %s", host->address, field);
     return value;
 }

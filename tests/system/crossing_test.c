@@ -11,24 +11,11 @@ static struct server *start_with_large_values(const char *flags)
     return master;
 }
 
-static int64_t number_after(const char *info, const char *label)
-{
-    return strtoll(strstr(info, label) + strlen(label), NULL, 10);
-}
-
-/* From one INFO, since the backlog may shrink between two. */
-static const char *limit_below_use(struct server *master, int64_t by_bytes)
-{
-    const char *info = ASK_REPLY(master, "INFO memory")->str;
-    int64_t counted_bytes =
-        number_after(info, "\nused_memory:") - number_after(info, "\nmem_not_counted_for_evict:");
-    return text("CONFIG SET maxmemory %" PRId64, counted_bytes - by_bytes);
-}
-
 START_TEST(eviction_during_a_snapshot_takes_no_more_than_is_needed)
 {
     struct server *master = start_with_large_values("--maxmemory-policy allkeys-random");
-    RUN(master, text("BGSAVE; %s", limit_below_use(master, 5 * (int64_t)LARGE_BYTES)));
+    RUN(master, text("BGSAVE; CONFIG SET maxmemory %" PRId64,
+                     counted_bytes(master) - 5 * (int64_t)LARGE_BYTES));
     AWAIT_INFO(master, "rdb_bgsave_in_progress", "0");
     WAIT_UNTIL(info_integer(master, "evicted_keys") >= 3);
     ck_assert_int_ge(ASK_INTEGER(master, "DBSIZE"), LARGE_KEYS - 15);
@@ -38,7 +25,8 @@ END_TEST
 START_TEST(database_flushed_during_a_snapshot_has_room_at_once)
 {
     struct server *master = start_with_large_values("");
-    RUN(master, limit_below_use(master, 5 * (int64_t)LARGE_BYTES));
+    RUN(master,
+        text("CONFIG SET maxmemory %" PRId64, counted_bytes(master) - 5 * (int64_t)LARGE_BYTES));
     EXPECT(master, "SET a 1", "-OOM ...");
     ck_assert_str_eq(RUN(master, "BGSAVE; FLUSHALL; SET a 1"), "OK");
 }

@@ -15,14 +15,6 @@ static int64_t survivors(struct server *server, const char *group)
     return (int64_t)ASK_REPLY(server, text("KEYS %s:*", group))->elements;
 }
 
-static int64_t counted_bytes(struct server *server)
-{
-    const char *info = ASK(server, "INFO memory");
-    static const char used[] = "used_memory:", uncounted[] = "mem_not_counted_for_evict:";
-    return strtoll(strstr(info, used) + strlen(used), NULL, 10) -
-           strtoll(strstr(info, uncounted) + strlen(uncounted), NULL, 10);
-}
-
 static void limit_memory(struct server *server, int64_t limit_bytes)
 {
     RUN(server, text("CONFIG SET maxmemory %" PRId64, limit_bytes));

@@ -7,6 +7,7 @@
  * monotonic clock, and those named at_ms count from the start of the script. */
 #pragma once
 
+#include "base/fields.h"
 #include "base/histogram.h"
 #include "chaos/channel.h"
 #include "chaos/child.h"
@@ -14,7 +15,7 @@
 #include "chaos/promises.h"
 #include "chaos/proxy.h"
 #include "chaos/series.h"
-#include "core/fields.h"
+#include "core/address.h"
 
 enum { OFFSET_MARKS = 2048, SYNCS_KEPT = 1000 };
 

@@ -1,5 +1,6 @@
 #include "core/address.h"
 
+#include "base/fields.h"
 #include "base/number.h"
 
 #include <arpa/inet.h>
@@ -39,6 +40,18 @@ bool address_set(struct address *address, struct bytes host, int64_t port)
     *bytes_put(address->host, host) = 0;
     address->port = (int)port;
     return true;
+}
+
+struct bytes address_of_replica(struct bytes info, size_t number, struct address *address)
+{
+    char name[32];
+    snprintf(name, sizeof name, "slave%zu", number);
+    struct bytes field = field_text(info, name);
+    *address = (struct address){0};
+    struct bytes host = field_part(field, "ip");
+    if (!address_set(address, host, field_part_number(field, "port", 0)))
+        bytes_put(address->host, bytes_prefix(host, sizeof address->host - 1));
+    return field;
 }
 
 const char *address_text(const struct address *address, char room[ADDRESS_TEXT_BYTES])

@@ -33,6 +33,10 @@ bool address_parse(const char *text, struct address *address, struct login *logi
 /* False if the host is too long or the port is out of range. */
 bool address_set(struct address *address, struct bytes host, int64_t port);
 
+/* The line of INFO about a node's replica of that number, and the address that the replica
+ * announced. That has port 0 for one that announced none, as redis-cli --replica does. */
+struct bytes address_of_replica(struct bytes info, size_t number, struct address *address);
+
 /* HOST:PORT, safe to print, in `room`. */
 const char *address_text(const struct address *address, char room[ADDRESS_TEXT_BYTES]);
 

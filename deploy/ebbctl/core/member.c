@@ -1,6 +1,6 @@
 #include "core/member.h"
 
-#include "core/fields.h"
+#include "base/fields.h"
 
 #include <uv.h>
 

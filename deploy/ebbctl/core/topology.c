@@ -3,8 +3,8 @@
  * know each other by addresses that mean nothing here. */
 #include "core/topology.h"
 
+#include "base/fields.h"
 #include "base/memory.h"
-#include "core/fields.h"
 
 struct search {
     const struct login *login;
@@ -103,7 +103,8 @@ static void walk_down(struct search *search, size_t index)
     struct member *members = search->found.members;
     for (size_t number = 0; !search->found.is_cut; number++) {
         struct address address;
-        struct bytes listing = field_replica(buffer_bytes(&members[index].info), number, &address);
+        struct bytes listing =
+            address_of_replica(buffer_bytes(&members[index].info), number, &address);
         if (listing.size == 0)
             return;
         size_t child = reach_from(search, index, address);

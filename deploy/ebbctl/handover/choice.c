@@ -1,5 +1,5 @@
 /* Which replica takes over, and what each other node has to do. */
-#include "core/fields.h"
+#include "base/fields.h"
 #include "handover/plan.h"
 
 static int64_t priority(const struct member *replica)

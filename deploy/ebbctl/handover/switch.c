@@ -1,5 +1,5 @@
 /* Making the target the master. */
-#include "core/fields.h"
+#include "base/fields.h"
 #include "core/units.h"
 #include "handover/plan.h"
 
@@ -12,10 +12,11 @@ static bool find_new_listing(struct plan *plan, struct bytes info_before)
     struct address address, other;
     struct bytes listing;
     for (size_t i = 0;
-         (listing = field_replica(buffer_bytes(&plan->master->info), i, &address)).size > 0; i++) {
+         (listing = address_of_replica(buffer_bytes(&plan->master->info), i, &address)).size > 0;
+         i++) {
         bool is_new = address.port == plan->announced.port &&
                       bytes_is(field_part(listing, "state"), "online");
-        for (size_t j = 0; is_new && field_replica(info_before, j, &other).size > 0; j++)
+        for (size_t j = 0; is_new && address_of_replica(info_before, j, &other).size > 0; j++)
             is_new = !address_equal(&address, &other);
         if (is_new) {
             plan->announced = address;

@@ -1,8 +1,8 @@
 #include "status/survey.h"
 
+#include "base/fields.h"
 #include "base/memory.h"
 #include "base/number.h"
-#include "core/fields.h"
 
 #include <stdio.h>
 

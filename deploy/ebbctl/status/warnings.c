@@ -1,6 +1,6 @@
 /* What an operator should hear. A fault is something that does not work now; a warning is a risk.
  * Each text says what is the matter and then what to do. */
-#include "core/fields.h"
+#include "base/fields.h"
 #include "core/units.h"
 #include "status/survey.h"
 

@@ -23,26 +23,19 @@ void judge_note_clock(struct host *host)
     judge->clocks_drift |= host->clock.drift_ppm != 0;
 }
 
-static int64_t info_number_in(const char *info, const char *label)
-{
-    return strtoll(strstr(info, label) + strlen(label), NULL, 10);
-}
-
 /* A replica goes by the clock of a master as it last heard it, which may have been any master
  * before any jump. Where there was one master and no jump, these bounds are exact. */
 static void judge_replica_clock(struct host *host, int64_t now_ms)
 {
     const struct judge *judge = judge_of(host);
-    struct buffer info = {0};
-    host->node->role->describe(host->node, &info);
-    int64_t error_ms = info_number_in(buffer_text(&info), "master_clock_error_ms:");
-    buffer_free(&info);
+    int64_t width_us = host->node->role->report_link(host->node).clock_width_us;
+    int64_t error_ms = (width_us + US_PER_MS - 1) / US_PER_MS;
     int64_t slack_us =
         US_PER_MS + (judge->clocks_drift ? host->sim->now_us * SIM_DRIFT_PPM / MILLION : 0);
     int64_t least_ms =
         (dossier_of(host)->step_began_us + judge->least_lead_us - slack_us) / US_PER_MS;
     int64_t most_ms = (host->sim->now_us + judge->most_lead_us + slack_us) / US_PER_MS + error_ms;
-    if (error_ms < 0)
+    if (width_us < 0)
         return; /* it says that it goes by its own clock */
     DEMAND(now_ms >= least_ms, host, "clock", "its time is %" PRId64 " ms before its master's",
            least_ms - now_ms);

@@ -1,5 +1,6 @@
 #include "server.h"
 
+#include "base/fields.h"
 #include "base/number.h"
 #include "process.h"
 #include "wire.h"
@@ -184,13 +185,9 @@ struct connection *block_in(struct server *server, const char *command)
 
 const char *info_text(struct server *server, const char *field)
 {
-    const char *label = text("\n%s:", field);
     const redisReply *reply = ask_reply(server->connection, "INFO everything");
-    const char *found = strstr(reply->str, label);
-    if (!found)
-        return "";
-    found += strlen(label);
-    return text("%.*s", (int)strcspn(found, "\r"), found);
+    struct bytes value = field_text(bytes_from(reply->str), field);
+    return text("%.*s", (int)value.size, value.data);
 }
 
 int64_t info_integer(struct server *server, const char *field)
@@ -200,6 +197,13 @@ int64_t info_integer(struct server *server, const char *field)
     if (!number_parse(bytes_from(value), &number))
         fail_test("INFO's %s is \"%s\", not an integer", field, value);
     return number;
+}
+
+int64_t counted_bytes(struct server *server)
+{
+    struct bytes info = bytes_from(ask_reply(server->connection, "INFO memory")->str);
+    return field_number(info, "used_memory", 0) -
+           field_number(info, "mem_not_counted_for_evict", 0);
 }
 
 void await_info(struct server *server, const char *field, const char *pattern)

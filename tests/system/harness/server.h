@@ -60,6 +60,9 @@ struct connection *block_in(struct server *server, const char *command);
 const char *info_text(struct server *server, const char *field);
 int64_t info_integer(struct server *server, const char *field);
 
+/* What counts against maxmemory. From one INFO, since the backlog may shrink between two. */
+int64_t counted_bytes(struct server *server);
+
 #define EXPECT_INFO(server, field, pattern)                                                        \
     (HERE, expect_text(field, info_text(server, field), pattern))
 #define AWAIT_INFO(server, field, pattern) (HERE, await_info(server, field, pattern))

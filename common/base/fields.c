@@ -1,8 +1,6 @@
-#include "core/fields.h"
+#include "base/fields.h"
 
 #include "base/number.h"
-
-#include <stdio.h>
 
 static struct bytes find(struct bytes list, char separator, const char *name, char sign)
 {
@@ -44,16 +42,4 @@ struct bytes field_part(struct bytes field, const char *name)
 int64_t field_part_number(struct bytes field, const char *name, int64_t fallback)
 {
     return number_or(field_part(field, name), fallback);
-}
-
-struct bytes field_replica(struct bytes info, size_t number, struct address *address)
-{
-    char name[32];
-    snprintf(name, sizeof name, "slave%zu", number);
-    struct bytes field = field_text(info, name);
-    *address = (struct address){0};
-    struct bytes host = field_part(field, "ip");
-    if (!address_set(address, host, field_part_number(field, "port", 0)))
-        bytes_put(address->host, bytes_prefix(host, sizeof address->host - 1));
-    return field;
 }
