@@ -1,7 +1,10 @@
 /* ebbctl status, and what all subcommands share: the command line, logins and the topology. */
 #include "harness/operator.h"
 
-#define STATUS "status --sample-ms 1 "
+#include <stdlib.h>
+#include <unistd.h>
+
+#define STATUS "status --sample-ms 1 --timeout-ms 30000 "
 
 START_TEST(tree_is_the_same_from_any_node)
 {
@@ -44,15 +47,30 @@ START_TEST(last_sync_names_its_kind_and_reason)
 }
 END_TEST
 
+/* One timeout holds for every node, so it grows until the one that is named has made it. */
+static const char *status_with_short_timeout(const struct server *master, int *status)
+{
+    for (int timeout_ms = 200;; timeout_ms *= 2) {
+        const char *log = text("%d.json", timeout_ms);
+        *status = process_wait(process_start(
+            EBBCTL, text(STATUS "--json --timeout-ms %d %s", timeout_ms, address_of(master)), log));
+        const char *output = read_file(log).data;
+        if (strstr(output, "\"state\":\"master\"") || !strstr(output, "in time"))
+            return output;
+    }
+}
+
 START_TEST(replica_that_is_frozen_dead_or_has_no_port_is_told_apart)
 {
     struct server *master = start_master(LOG_ON);
     struct server *replica = start_replica(master, "");
     tap_stream(master);
     server_freeze(replica);
-    EXPECT_TEXT(EBBCTL_SAYS(1, STATUS "--json --timeout-ms 700 %s", address_of(master)),
+    int status;
+    EXPECT_TEXT(status_with_short_timeout(master, &status),
                 "{\"ok\":false...\"127.0.0.1:0\",\"parent\":0,\"state\":\"no-port\"..."
                 "\"unreachable\",\"error\":\"it did not answer in time\"...still lists it...");
+    ck_assert_int_eq(status, 1);
     server_kill(replica);
     AWAIT_INFO(master, "absent_replica0", text("ip=127.0.0.1,port=%d,...", replica->port));
     EXPECT_TEXT(EBBCTL_SAYS(0, STATUS "--json %s", address_of(master)),
@@ -106,22 +124,35 @@ START_TEST(risks_are_warnings_and_a_failing_disk_is_a_fault)
 }
 END_TEST
 
+/* NULL if no write fell between its two samples. The replica keeps up, or it could be dropped. */
+static const char *status_during_writes(struct server *master, struct server *replica)
+{
+    static const char rate[] = "\"stream_bytes_per_s\":";
+    const char *write = text("SET key %s", repeated("x", 32 * KIB));
+    unlink("status.json");
+    pid_t pid = process_start(EBBCTL, text(STATUS "--sample-ms 300 --json %s", address_of(master)),
+                              "status.json");
+    int status;
+    WAIT_UNTIL((RUN(master, write), catch_up(replica, master), process_has_ended(pid, &status)));
+    ck_assert_int_eq(status, 0);
+    const char *json = read_file("status.json").data, *figure = strstr(json, rate);
+    ck_assert_ptr_nonnull(figure);
+    return strtoull(figure + strlen(rate), NULL, 10) >= KIB ? json : NULL;
+}
+
 START_TEST(short_backlog_counts_the_disk)
 {
     static const char *const sizes[] = {"16kb", "1000gb"};
     struct server *master =
         start_master(text("--repl-backlog-size 16kb --repl-backlog-disk-size %s", sizes[_i]));
-    start_replica(master, "");
-    pid_t pid = process_start(EBBCTL, text("status --json %s", address_of(master)), "status.json");
-    const char *write = text("SET key %s", repeated("x", 32 * KIB));
-    int status;
-    WAIT_UNTIL((RUN(master, write), process_has_ended(pid, &status)));
-    ck_assert_int_eq(status, 0);
-    ck_assert_int_eq(
-        matches(read_file("status.json").data,
-                "...short-backlog...32 KB in memory and on disk...Raise repl-backlog-disk-size..."),
-        _i == 0);
-    ck_assert(_i == 0 || !strstr(read_file("status.json").data, "short-backlog"));
+    struct server *replica = start_replica(master, "");
+    const char *json;
+    WAIT_UNTIL((json = status_during_writes(master, replica)));
+    if (_i == 0)
+        EXPECT_TEXT(json, "...short-backlog...32 KB in memory and on disk...Raise "
+                          "repl-backlog-disk-size...");
+    else
+        ck_assert(!strstr(json, "short-backlog"));
 }
 END_TEST
 
@@ -184,8 +215,7 @@ START_TEST(endless_reply_is_given_up)
 {
     struct fake_node *node = fake_node_start();
     fake_node_say(node, text("role:master\n%s", repeated("x", 17 * MIB)));
-    EXPECT_TEXT(EBBCTL_SAYS(3, STATUS "--timeout-ms 60000 127.0.0.1:%d", node->port),
-                "...its reply is over 16 MB...");
+    EXPECT_TEXT(EBBCTL_SAYS(3, STATUS "127.0.0.1:%d", node->port), "...its reply is over 16 MB...");
 }
 END_TEST
 
