@@ -5,6 +5,8 @@
 #include <pty.h>
 #include <signal.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
 #include <unistd.h>
 #include <utmp.h>
 
@@ -139,6 +141,51 @@ START_TEST(it_outlives_the_node_that_it_was_given_and_follows_the_new_master)
 }
 END_TEST
 
+/* One refresh of a node that the test plays. Its first INFO has come, and is not answered yet. */
+struct played_node {
+    pid_t tool;
+    int listener;
+    struct wire *wire;
+};
+
+static struct played_node play_node(void)
+{
+    int port;
+    struct played_node node = {.listener = reserve_port(&port)};
+    ck_assert_int_eq(listen(node.listener, 1), 0);
+    node.tool = process_start(
+        EBBCTL,
+        text("top --json --count 1 --interval-ms 10 --timeout-ms 600000 127.0.0.1:%d", port),
+        "top.json");
+    node.wire = wire_accept(node.listener);
+    wire_take_until(node.wire, "INFO\r\n");
+    return node;
+}
+
+#define REPLICA_INFO "$10\r\nrole:slave\r\n"
+
+static void expect_to_be_heard(const struct played_node *node)
+{
+    while (wire_has_more(node->wire)) {
+        wire_take_until(node->wire, "INFO\r\n");
+        wire_send(node->wire, REPLICA_INFO);
+    }
+    ck_assert_int_eq(process_wait(node->tool), 1);
+    EXPECT_TEXT(read_file("top.json").data, "...\"state\":\"link-down\",\"error\":null...");
+}
+
+START_TEST(being_stopped_and_continued_does_not_fail_a_read)
+{
+    struct played_node node = play_node();
+    WAIT_UNTIL(strstr(read_file(text("/proc/%d/stat", node.tool)).data, ") S "));
+    kill(node.tool, SIGSTOP);
+    waitpid(node.tool, NULL, WUNTRACED);
+    kill(node.tool, SIGCONT);
+    wire_send(node.wire, REPLICA_INFO);
+    expect_to_be_heard(&node);
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -146,6 +193,7 @@ int main(void)
         {picture_is_cut_to_a_window_that_shrinks},
         {count_bounds_plain_output},
         {it_outlives_the_node_that_it_was_given_and_follows_the_new_master},
+        {being_stopped_and_continued_does_not_fail_a_read},
     };
     return run_system_tests("ctl_top", tests, COUNT_OF(tests));
 }

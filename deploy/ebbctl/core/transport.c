@@ -21,12 +21,22 @@ static bool explain_failure(const struct transport *transport, struct buffer *er
     else if (code)
         buffer_printf(error, "%s%s", ERR_SYSTEM_ERROR(code) ? "" : "TLS failed: ",
                       reason ? reason : "no cause is given");
-    else if (cause == EAGAIN || cause == EINPROGRESS)
+    else if (cause == EAGAIN || cause == EINPROGRESS || cause == EALREADY)
         buffer_printf(error, "it did not answer in time");
     else
         buffer_printf(error, "%s", cause ? strerror(cause) : "it closed the connection");
     ERR_clear_error();
     return false;
+}
+
+/* A call on a socket that has a timeout fails when the process is stopped and continued, as by
+ * Ctrl-Z and fg. Clears errno for the next attempt. */
+static bool was_interrupted(void)
+{
+    if (errno != EINTR)
+        return false;
+    errno = 0;
+    return true;
 }
 
 /* On Linux the timeout for sending bounds connect() too. */
@@ -53,7 +63,7 @@ static bool dial(struct transport *transport, const struct address *address, int
         transport->socket = socket(choice->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
         transport_set_timeout(transport, timeout_ms);
         if (transport->socket < 0 ||
-            connect(transport->socket, choice->ai_addr, choice->ai_addrlen)) {
+            TEMP_FAILURE_RETRY(connect(transport->socket, choice->ai_addr, choice->ai_addrlen))) {
             failure = errno;
             transport_close(transport);
         }
@@ -104,9 +114,13 @@ static bool secure(struct transport *transport, const char *host, const struct l
     if (!inet_pton(AF_INET, host, &number) && !inet_pton(AF_INET6, host, &number))
         SSL_set_tlsext_host_name(transport->tls, host);
     errno = 0;
-    return ((login->ca_file || SSL_set1_host(transport->tls, host)) &&
-            SSL_connect(transport->tls) == 1) ||
-           explain_failure(transport, error);
+    if (!login->ca_file && !SSL_set1_host(transport->tls, host))
+        return explain_failure(transport, error);
+    while (SSL_connect(transport->tls) != 1) {
+        if (!was_interrupted())
+            return explain_failure(transport, error);
+    }
+    return true;
 }
 
 bool transport_open(struct transport *transport, const struct address *address,
@@ -128,9 +142,10 @@ bool transport_write(struct transport *transport, struct bytes data, struct buff
         ssize_t sent = transport->tls
                            ? SSL_write(transport->tls, data.data, size)
                            : send(transport->socket, data.data, (size_t)size, MSG_NOSIGNAL);
-        if (sent <= 0)
+        if (sent > 0)
+            data = bytes_skip(data, (size_t)sent);
+        else if (!was_interrupted())
             return explain_failure(transport, error);
-        data = bytes_skip(data, (size_t)sent);
     }
     return true;
 }
@@ -138,8 +153,11 @@ bool transport_write(struct transport *transport, struct bytes data, struct buff
 size_t transport_read(struct transport *transport, char *out, size_t size, struct buffer *error)
 {
     errno = 0;
-    ssize_t got = transport->tls ? SSL_read(transport->tls, out, (int)MIN(size, GIB))
-                                 : read(transport->socket, out, size);
+    ssize_t got;
+    do {
+        got = transport->tls ? SSL_read(transport->tls, out, (int)MIN(size, GIB))
+                             : read(transport->socket, out, size);
+    } while (got <= 0 && was_interrupted());
     return got > 0 ? (size_t)got : explain_failure(transport, error);
 }
 
