@@ -186,6 +186,16 @@ START_TEST(being_stopped_and_continued_does_not_fail_a_read)
 }
 END_TEST
 
+START_TEST(node_that_closed_an_idle_connection_is_dialled_again)
+{
+    struct played_node node = play_node();
+    wire_send(node.wire, REPLICA_INFO);
+    wire_close(node.wire);
+    node.wire = wire_accept(node.listener);
+    expect_to_be_heard(&node);
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -194,6 +204,7 @@ int main(void)
         {count_bounds_plain_output},
         {it_outlives_the_node_that_it_was_given_and_follows_the_new_master},
         {being_stopped_and_continued_does_not_fail_a_read},
+        {node_that_closed_an_idle_connection_is_dialled_again},
     };
     return run_system_tests("ctl_top", tests, COUNT_OF(tests));
 }

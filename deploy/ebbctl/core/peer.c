@@ -107,7 +107,7 @@ const redisReply *peer_receive(struct peer *peer)
     bool is_first = !peer->has_answered;
     peer->has_answered = true;
     if (!peer->reply) {
-        if (is_first && !peer->transport.tls && !strstr(peer_error(peer), "in time"))
+        if (is_first && !peer->transport.tls && !peer_has_timed_out(peer))
             buffer_printf(&peer->error, "; if that port is for TLS, give --tls");
         hang_up(peer);
     } else if (peer->reply->type == REDIS_REPLY_ERROR) {
@@ -142,6 +142,11 @@ bool peer_get_setting(struct peer *peer, const char *name, struct bytes *value)
 const char *peer_error(struct peer *peer)
 {
     return buffer_text(&peer->error);
+}
+
+bool peer_has_timed_out(struct peer *peer)
+{
+    return !peer->was_refused && strstr(peer_error(peer), TRANSPORT_TIMEOUT_TEXT);
 }
 
 enum exit_status peer_fail(struct peer *peer)

@@ -32,6 +32,7 @@ const redisReply *peer_receive(struct peer *peer);
 bool peer_get_setting(struct peer *peer, const char *name, struct bytes *value);
 
 const char *peer_error(struct peer *peer);
+bool peer_has_timed_out(struct peer *peer);
 
 /* Prints "ebbctl: HOST:PORT: " and the error. Returns EXIT_COULD_NOT_RUN. */
 enum exit_status peer_fail(struct peer *peer);

@@ -30,10 +30,13 @@ static void dial(struct search *search, struct member *member, const struct addr
         member->peer = old->peer;
         old->peer = (struct peer){.address = *address};
         old->state = MEMBER_UNREACHABLE;
-        member_take_info(member);
-    } else if (peer_open(&member->peer, address, search->login)) {
-        member_take_info(member);
+        if (member_take_info(member) || peer_has_timed_out(&member->peer))
+            return;
+        /* A node that is well may have closed it, as its `timeout` setting does. */
+        peer_close(&member->peer);
     }
+    if (peer_open(&member->peer, address, search->login))
+        member_take_info(member);
 }
 
 /* The member at that address, which is dialled if it is new. NO_MEMBER if there is no room. */

@@ -22,7 +22,7 @@ static bool explain_failure(const struct transport *transport, struct buffer *er
         buffer_printf(error, "%s%s", ERR_SYSTEM_ERROR(code) ? "" : "TLS failed: ",
                       reason ? reason : "no cause is given");
     else if (cause == EAGAIN || cause == EINPROGRESS || cause == EALREADY)
-        buffer_printf(error, "it did not answer in time");
+        buffer_printf(error, TRANSPORT_TIMEOUT_TEXT);
     else
         buffer_printf(error, "%s", cause ? strerror(cause) : "it closed the connection");
     ERR_clear_error();

@@ -6,6 +6,8 @@
 
 #include <openssl/types.h>
 
+#define TRANSPORT_TIMEOUT_TEXT "it did not answer in time"
+
 struct transport {
     int socket;
     SSL *tls; /* or NULL */
