@@ -54,6 +54,7 @@ class Input(ChaosTest):
             ("1s expect node2 role=slave", "1: what to expect is missing"),
             ("1s send node2 'GET", "1: a quote is not closed"),
             ("1s send node2 SUBSCRIBE a", '1: "SUBSCRIBE" is not a command with one reply'),
+            ("1s send node2 SUNSUBSCRIBE a b", '1: "SUNSUBSCRIBE" is not a command with one'),
             ("set bind 0.0.0.0", "1: chaos decides bind itself"),
         ]:
             self.assertIn(f"s.txt:{message}", self.start("--dry-run", scenario=text).finish(2))

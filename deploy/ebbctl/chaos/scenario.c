@@ -112,8 +112,9 @@ static bool read_fault(struct reader *reader, struct step *step)
 
 static bool read_command(struct reader *reader, size_t count, struct buffer *command)
 {
-    static const char *const endless[] = {"subscribe",    "psubscribe", "ssubscribe", "unsubscribe",
-                                          "punsubscribe", "monitor",    "sync",       "psync"};
+    static const char *const endless[] = {"subscribe",   "psubscribe",   "ssubscribe",
+                                          "unsubscribe", "punsubscribe", "sunsubscribe",
+                                          "monitor",     "sync",         "psync"};
     for (size_t i = 0; count > 0 && i < COUNT_OF(endless); i++) {
         if (bytes_is(reader->words[0], endless[i]))
             return refuse(reader, reader->words[0], "a command with one reply", "another");
