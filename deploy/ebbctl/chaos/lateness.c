@@ -1,7 +1,6 @@
 #include "chaos/lateness.h"
 
 #include "base/number.h"
-#include "chaos/ledger.h"
 #include "core/peer.h"
 
 #define PROBE_PREFIX "chaos:unread:"
@@ -30,7 +29,7 @@ static void on_event(redisAsyncContext *context, void *message, void *data)
         !number_parse_unsigned(bytes_skip(key, strlen(PROBE_PREFIX)), &index) ||
         index >= PROBE_KEYS)
         return;
-    int64_t late_ms = ledger_wall_ms() - lateness->deadlines_ms[index];
+    int64_t late_ms = tool_wall_ms() - lateness->deadlines_ms[index];
     if (!lateness->deadlines_ms[index] || late_ms < 0)
         return;
     lateness->deadlines_ms[index] = 0;
@@ -54,7 +53,7 @@ void lateness_listen(struct lateness *lateness)
 void lateness_plant(struct lateness *lateness, struct channel *master, int64_t ttl_ms)
 {
     size_t index = lateness->next++ % PROBE_KEYS;
-    int64_t deadline_ms = lateness->deadlines_ms[index] = ledger_wall_ms() + ttl_ms;
+    int64_t deadline_ms = lateness->deadlines_ms[index] = tool_wall_ms() + ttl_ms;
     channel_send(master, NULL, NULL, "SET " PROBE_PREFIX "%d 1 PXAT %lld", (int)index,
                  (long long)deadline_ms);
 }

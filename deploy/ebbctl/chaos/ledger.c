@@ -32,13 +32,6 @@ void ledger_init(struct ledger *ledger, struct lab *lab)
     }
 }
 
-int64_t ledger_wall_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return now.tv_sec * MS_PER_S + now.tv_nsec / 1000000;
-}
-
 static const char *compose(const struct ledger *ledger, const struct ledger_key *key,
                            int64_t version, int64_t deadline_ms, char room[VALUE_BYTES])
 {
@@ -97,7 +90,7 @@ struct reading ledger_begin_read(struct ledger *ledger, struct ledger_key *key,
         ledger,
         key,
         node,
-        ledger_wall_ms(),
+        tool_wall_ms(),
         lab->reign,
         lab->losses,
         .acked_version = key->acks[0].version,
@@ -118,7 +111,7 @@ static int64_t judge_value(const struct reading *reading, const redisReply *repl
     struct lab *lab = reading->ledger->lab;
     const struct ledger_key *key = reading->key;
     const char *node = reading->node->name;
-    int64_t wall_ms = MIN(reading->wall_ms, ledger_wall_ms());
+    int64_t wall_ms = MIN(reading->wall_ms, tool_wall_ms());
     if (reply->type == REDIS_REPLY_NIL) {
         if (key->deadline_ms && key->deadline_ms < wall_ms)
             lab_check(lab, PROMISE_EXPIRED, true, "it is hidden or gone");
@@ -167,7 +160,7 @@ static void judge_version(const struct reading *reading, int64_t version)
     /* Only the master may not hide a key early, and only the latest write's deadline is known. */
     if (version == 0 && ledger_is_expiring(reading->ledger, key) &&
         (!is_of_master || key->version != reading->acked_version ||
-         key->deadline_ms <= MAX(reading->wall_ms, ledger_wall_ms())))
+         key->deadline_ms <= MAX(reading->wall_ms, tool_wall_ms())))
         return;
     if (is_of_master && has_outlived_a_master)
         require(reading, PROMISE_DURABLE, version, reading->acked_version,

@@ -47,7 +47,6 @@ struct reading {
 void ledger_init(struct ledger *ledger, struct lab *lab);
 bool ledger_is_group(const struct ledger *ledger, const struct ledger_key *key);
 bool ledger_is_expiring(const struct ledger *ledger, const struct ledger_key *key);
-int64_t ledger_wall_ms(void);
 
 /* Gives the key its next version, and returns the value, which lives in `room`. */
 const char *ledger_begin_write(struct ledger *ledger, struct ledger_key *key, int64_t deadline_ms,

@@ -1,5 +1,7 @@
 #include "chaos/results.h"
 
+#include "core/units.h"
+
 #include <inttypes.h>
 
 struct lateness_figures results_lateness(const struct lab *lab)
@@ -47,7 +49,8 @@ void results_describe_verdict(const struct lab *lab, struct buffer *out)
         buffer_printf(out, "%zu %s broken, %zu held", broken,
                       broken == 1 ? "promise was" : "promises were", held);
     else
-        buffer_printf(out, "%zu promise%s held, none was broken", held, held == 1 ? "" : "s");
+        buffer_printf(out, "%zu promise%s held, none was broken", held,
+                      units_plural((int64_t)held));
     if (unexercised)
         buffer_printf(out, ", %zu not exercised", unexercised);
 }
@@ -60,7 +63,7 @@ void results_describe_totals(const struct lab *lab, struct buffer *out)
         partial += node->partial_syncs;
     }
     buffer_printf(out, "%zu fault%s in %.1f s; syncs: %" PRId64 " partial, %" PRId64 " full",
-                  lab->episode_count, lab->episode_count == 1 ? "" : "s",
+                  lab->episode_count, units_plural((int64_t)lab->episode_count),
                   (double)lab->length_ms / 1000, partial, full);
     if (!lab->options.has_no_workload)
         buffer_printf(out, "; %" PRId64 " writes, %" PRId64 " reads, %" PRId64 " refused",
@@ -78,7 +81,7 @@ static void print_promise(const struct promise *promise, const struct promise_te
     printf("%-15s%-9s%s", outcome == OUTCOME_BROKEN ? "BROKEN" : promise_outcome_name(outcome),
            text->name, text->statement);
     if (outcome == OUTCOME_HELD)
-        printf(" (%" PRId64 " check%s)", promise->checks, promise->checks == 1 ? "" : "s");
+        printf(" (%" PRId64 " check%s)", promise->checks, units_plural(promise->checks));
     else if (outcome == OUTCOME_BROKEN)
         printf(" (%" PRId64 " of %" PRId64 " failed)", promise->violations, promise->checks);
     else if (outcome == OUTCOME_NOT_APPLICABLE)

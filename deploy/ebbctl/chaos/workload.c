@@ -190,7 +190,7 @@ static void write_key(struct workload *workload, struct ledger_key *key, struct 
     bool expires = ledger_is_expiring(&workload->ledger, key);
     bool takes_token = lab->is_ebb && !expires && reader != lab->master;
     const char *value =
-        ledger_begin_write(&workload->ledger, key, expires ? ledger_wall_ms() + ttl_ms : 0, room);
+        ledger_begin_write(&workload->ledger, key, expires ? tool_wall_ms() + ttl_ms : 0, room);
     struct writing *writing = memory_alloc(sizeof *writing);
     *writing = (struct writing){workload, key, takes_token ? reader : NULL, key->version};
     if (ledger_is_group(&workload->ledger, key))

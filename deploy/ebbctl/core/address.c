@@ -8,9 +8,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { DEFAULT_PORT = 6379, DEFAULT_TIMEOUT_MS = 3000 };
+enum { DEFAULT_PORT = 6379, DEFAULT_TIMEOUT_MS = 3000, LOGIN_OPTION_ROWS = 8 };
 
-void login_prepare(struct login *login, struct option_row rows[LOGIN_OPTION_ROWS])
+/* Sets the defaults, and fills in the table of options that change them. */
+static void login_prepare(struct login *login, struct option_row rows[LOGIN_OPTION_ROWS])
 {
     *login = (struct login){.timeout_ms = DEFAULT_TIMEOUT_MS};
     const struct option_row table[LOGIN_OPTION_ROWS] = {

@@ -20,10 +20,6 @@ struct login {
     struct buffer url_password;
 };
 
-enum { LOGIN_OPTION_ROWS = 8 };
-
-/* Sets the defaults, and fills in the table of options that change them. */
-void login_prepare(struct login *login, struct option_row rows[LOGIN_OPTION_ROWS]);
 void login_free(struct login *login);
 
 /* Reads HOST, HOST:PORT, [IPV6]:PORT or redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DB]. What a URL

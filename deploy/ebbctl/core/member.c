@@ -34,6 +34,14 @@ bool member_link_is_up(const struct member *member)
     return bytes_is(member_text(member, "master_link_status"), "up");
 }
 
+struct address member_master_address(const struct member *replica)
+{
+    struct address address = {0};
+    address_set(&address, member_text(replica, "master_host"),
+                member_number(replica, "master_port", 0));
+    return address;
+}
+
 bool member_take_info(struct member *member)
 {
     member->info.size = 0;

@@ -31,6 +31,9 @@ bool member_ask_info(struct member *member);
 struct bytes member_text(const struct member *member, const char *field);
 int64_t member_number(const struct member *member, const char *field, int64_t fallback);
 
+/* Where a replica says that its master is. The port is 0 if it does not. */
+struct address member_master_address(const struct member *replica);
+
 /* All false for one that did not answer. */
 bool member_is_master(const struct member *member);
 bool member_is_replica(const struct member *member);

@@ -44,19 +44,13 @@ void peer_close(struct peer *peer)
     buffer_free(&peer->error);
 }
 
-/* A connection that has failed keeps its error. */
-static bool start_call(struct peer *peer)
-{
-    peer->was_refused = false;
-    if (peer->reader)
-        peer->error.size = 0;
-    return peer->reader;
-}
-
 static bool send_formatted(struct peer *peer, const char *format, va_list arguments)
 {
-    if (!start_call(peer))
+    peer->was_refused = false;
+    /* A connection that has failed keeps its error. */
+    if (!peer->reader)
         return false;
+    peer->error.size = 0;
     char *request;
     int size = redisvFormatCommand(&request, format, arguments);
     ASSERT(size > 0);
@@ -64,15 +58,6 @@ static bool send_formatted(struct peer *peer, const char *format, va_list argume
         hang_up(peer);
     redisFreeCommand(request);
     return peer->reader;
-}
-
-bool peer_send(struct peer *peer, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    bool is_sent = send_formatted(peer, format, arguments);
-    va_end(arguments);
-    return is_sent;
 }
 
 static redisReply *read_reply(struct peer *peer)
@@ -97,12 +82,9 @@ static redisReply *read_reply(struct peer *peer)
     return reply;
 }
 
-const redisReply *peer_receive(struct peer *peer)
+static const redisReply *receive(struct peer *peer)
 {
     freeReplyObject(peer->reply);
-    peer->reply = NULL;
-    if (!start_call(peer))
-        return NULL;
     peer->reply = read_reply(peer);
     bool is_first = !peer->has_answered;
     peer->has_answered = true;
@@ -127,7 +109,7 @@ const redisReply *peer_ask(struct peer *peer, const char *format, ...)
     va_start(arguments, format);
     bool is_sent = send_formatted(peer, format, arguments);
     va_end(arguments);
-    return is_sent ? peer_receive(peer) : NULL;
+    return is_sent ? receive(peer) : NULL;
 }
 
 bool peer_get_setting(struct peer *peer, const char *name, struct bytes *value)

@@ -24,10 +24,6 @@ void peer_close(struct peer *peer);
  * Returns NULL on any failure, an error reply too. The reply lasts until the next call. */
 const redisReply *peer_ask(struct peer *peer, const char *format, ...);
 
-/* The two halves of that, for pipelines. */
-bool peer_send(struct peer *peer, const char *format, ...);
-const redisReply *peer_receive(struct peer *peer);
-
 /* False if CONFIG GET fails or the node lacks that setting. `value` lasts until the next call. */
 bool peer_get_setting(struct peer *peer, const char *name, struct bytes *value);
 

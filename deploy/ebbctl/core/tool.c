@@ -1,6 +1,7 @@
 #include "core/tool.h"
 
 #include <stdio.h>
+#include <time.h>
 #include <uv.h>
 
 /* A URL that was typed in the wrong place gets quoted as a command, a path or a number. */
@@ -57,6 +58,11 @@ static void append_escaped(struct buffer *out, struct bytes text, bool keeps_non
     }
 }
 
+void tool_append_ascii(struct buffer *out, struct bytes text)
+{
+    append_escaped(out, text, false);
+}
+
 /* U+0080 to U+009F are control characters too. */
 static bool has_wide_control(struct bytes text)
 {
@@ -80,7 +86,7 @@ json_t *tool_json_text(struct bytes text)
     if (value)
         return value;
     struct buffer escaped = {0};
-    append_escaped(&escaped, text, false);
+    tool_append_ascii(&escaped, text);
     value = json_string(buffer_text(&escaped));
     buffer_free(&escaped);
     return value;
@@ -124,6 +130,13 @@ void tool_print_json(json_t *value)
 int64_t tool_monotonic_ms(void)
 {
     return (int64_t)(uv_hrtime() / 1000000);
+}
+
+int64_t tool_wall_ms(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return now.tv_sec * MS_PER_S + now.tv_nsec / 1000000;
 }
 
 void tool_sleep_ms(int64_t duration_ms)

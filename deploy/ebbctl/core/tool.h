@@ -31,6 +31,9 @@ PRINTF_LIKE(2) enum exit_status tool_fail(enum exit_status status, const char *f
 /* Appends text that a node or a file supplied, so that a terminal shows it and does not obey it. */
 void tool_append_shown(struct buffer *out, struct bytes text);
 
+/* The same, with all but printable ASCII escaped. */
+void tool_append_ascii(struct buffer *out, struct bytes text);
+
 /* A JSON string of any bytes. Those that are not UTF-8 come as \xff escapes in its text. */
 json_t *tool_json_text(struct bytes text);
 
@@ -48,4 +51,5 @@ PRINTF_LIKE(1) void tool_say(const char *format, ...);
 void tool_print_json(json_t *value);
 
 int64_t tool_monotonic_ms(void);
+int64_t tool_wall_ms(void);
 void tool_sleep_ms(int64_t duration_ms);

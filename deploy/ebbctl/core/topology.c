@@ -123,10 +123,8 @@ static size_t explore(struct search *search, const struct address *start)
     walk_down(search, first);
     for (size_t index = first; index != NO_MEMBER;) {
         const struct member *member = &search->found.members[index];
-        struct address address;
-        if (member->parent != NO_MEMBER || !member_is_replica(member) ||
-            !address_set(&address, member_text(member, "master_host"),
-                         member_number(member, "master_port", 0)))
+        struct address address = member_master_address(member);
+        if (member->parent != NO_MEMBER || !member_is_replica(member) || address.port == 0)
             break;
         size_t master = reach_from(search, index, address);
         walk_down(search, master);

@@ -40,7 +40,7 @@ static bool was_interrupted(void)
 }
 
 /* On Linux the timeout for sending bounds connect() too. */
-void transport_set_timeout(struct transport *transport, int64_t timeout_ms)
+static void set_timeout(struct transport *transport, int64_t timeout_ms)
 {
     struct timeval limit = {timeout_ms / MS_PER_S, timeout_ms % MS_PER_S * US_PER_MS};
     setsockopt(transport->socket, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
@@ -61,7 +61,7 @@ static bool dial(struct transport *transport, const struct address *address, int
     for (struct addrinfo *choice = choices; choice && transport->socket < 0;
          choice = choice->ai_next) {
         transport->socket = socket(choice->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-        transport_set_timeout(transport, timeout_ms);
+        set_timeout(transport, timeout_ms);
         if (transport->socket < 0 ||
             TEMP_FAILURE_RETRY(connect(transport->socket, choice->ai_addr, choice->ai_addrlen))) {
             failure = errno;

@@ -21,5 +21,4 @@ bool transport_write(struct transport *transport, struct bytes data, struct buff
 /* Waits for at least one byte. Returns 0 on failure. */
 size_t transport_read(struct transport *transport, char *out, size_t size, struct buffer *error);
 
-void transport_set_timeout(struct transport *transport, int64_t timeout_ms);
 void transport_close(struct transport *transport);

@@ -126,7 +126,7 @@ bool plan_choose(struct plan *plan, const struct address *wanted)
         plan->tasks[i] = task_of(plan, member);
         /* A master announces nothing, but its replicas know where it is. */
         if (plan->target == plan->master && member->depth == 1 && plan->tasks[i] == TASK_FOLLOW)
-            plan->announced = plan_master_address(member);
+            plan->announced = member_master_address(member);
     }
     if (plan->announced.port == 0)
         plan->announced = plan->target->peer.address;

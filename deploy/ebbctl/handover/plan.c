@@ -37,14 +37,6 @@ bool plan_follows(const struct member *replica, const struct member *master)
            bytes_equal(member_text(replica, "master_replid"), member_text(master, "master_replid"));
 }
 
-struct address plan_master_address(const struct member *replica)
-{
-    struct address address = {0};
-    address_set(&address, member_text(replica, "master_host"),
-                member_number(replica, "master_port", 0));
-    return address;
-}
-
 bool plan_point(struct plan *plan, struct member *replica, const struct address *master)
 {
     if (peer_ask(&replica->peer, "REPLICAOF %s %d", master->host, master->port))

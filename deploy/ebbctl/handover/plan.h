@@ -49,9 +49,6 @@ bool plan_keep_waiting(int64_t until_ms);
 /* Whether its link is up, and its data of the history that `master` writes. */
 bool plan_follows(const struct member *replica, const struct member *master);
 
-/* Where a replica's INFO says that its master is. */
-struct address plan_master_address(const struct member *replica);
-
 /* Sends REPLICAOF. A failure is a problem. */
 bool plan_point(struct plan *plan, struct member *replica, const struct address *master);
 

@@ -17,7 +17,7 @@ struct move {
 /* A loopback address means the old master's machine, which a replica elsewhere knows by another. */
 static struct address target_as_seen_by(const struct plan *plan, const struct member *replica)
 {
-    struct address address = plan->announced, own_master = plan_master_address(replica);
+    struct address address = plan->announced, own_master = member_master_address(replica);
     if (address_is_loopback(&address) &&
         strcmp(replica->peer.address.host, plan->target->peer.address.host) != 0)
         memcpy(address.host,
@@ -46,7 +46,7 @@ static void advance(struct move *move, size_t index, bool may_move)
         *task = TASK_NONE;
     } else if (*task == TASK_MOVE && may_move && can_resume(member, plan->target)) {
         struct address address = target_as_seen_by(plan, member);
-        move->former[index] = plan_master_address(member);
+        move->former[index] = member_master_address(member);
         *task = plan_point(plan, member, &address) ? TASK_MOVED : TASK_NONE;
     }
 }

@@ -32,7 +32,7 @@ static bool lift_out_of_chain(struct plan *plan)
     struct member *target = plan->target, *direct = target;
     while (direct->depth > 1)
         direct = &plan->topology.members[direct->parent];
-    struct address former = plan_master_address(target), master = plan_master_address(direct);
+    struct address former = member_master_address(target), master = member_master_address(direct);
     if (master.port == 0 || address_is_loopback(&master))
         master = plan->master->peer.address;
     if (!plan_point(plan, target, &master))

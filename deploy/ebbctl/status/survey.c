@@ -21,7 +21,7 @@ static int64_t figure(const struct member *member, const char *field)
     return plausible(member_number(member, field, UNKNOWN));
 }
 
-const struct member *survey_top(const struct survey *survey, size_t index)
+static const struct member *top_of(const struct survey *survey, size_t index)
 {
     const struct member *member = &survey->topology.members[index];
     while (member->parent != NO_MEMBER)
@@ -131,8 +131,8 @@ static struct facts read_member(struct survey *survey, size_t index)
         .settings = {0, UNKNOWN, UNKNOWN},
     };
     snprintf(facts.run_id, sizeof facts.run_id, "%.*s", BYTES_SHOWN(member_text(member, "run_id")));
-    read_position(member, survey_top(survey, index), &facts);
-    read_skew(member, survey_top(survey, index), &facts);
+    read_position(member, top_of(survey, index), &facts);
+    read_skew(member, top_of(survey, index), &facts);
     for (size_t i = 0; facts.run_id[0] && i < survey->fact_count; i++) {
         if (strcmp(survey->facts[i].run_id, facts.run_id) == 0)
             read_rates(&survey->facts[i], &facts);

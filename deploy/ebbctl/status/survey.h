@@ -44,9 +44,6 @@ void survey_read(struct survey *survey);
 
 void survey_free(struct survey *survey);
 
-/* The top of the tree that a member is in. */
-const struct member *survey_top(const struct survey *survey, size_t index);
-
 /* What --json prints, and what the text is made from. */
 json_t *survey_report(struct survey *survey);
 

@@ -54,7 +54,8 @@ struct view view_for_output(void)
     return view;
 }
 
-size_t view_columns(struct bytes line)
+/* Each character of a view takes one column. */
+static size_t count_columns(struct bytes line)
 {
     size_t count = 0;
     for (size_t i = 0; i < line.size; i++)
@@ -67,13 +68,10 @@ static void wrap(const struct view *view, const char *first_indent, const char *
                  struct bytes text, struct buffer *out)
 {
     struct buffer plain = {0};
-    for (size_t i = 0; i < text.size; i++) {
-        uint8_t byte = (uint8_t)text.data[i];
-        buffer_printf(&plain, byte < ' ' || byte > '~' ? "\\x%02x" : "%c", byte);
-    }
+    tool_append_ascii(&plain, text);
     struct bytes rest = buffer_bytes(&plain);
     for (const char *margin = first_indent; rest.size > 0; margin = indent) {
-        size_t room = view->width - MIN(view_columns(bytes_from(margin)), view->width - 1);
+        size_t room = view->width - MIN(count_columns(bytes_from(margin)), view->width - 1);
         const char *space = rest.size > room ? memrchr(rest.data, ' ', room + 1) : NULL;
         size_t size = space ? (size_t)(space - rest.data) : MIN(rest.size, room);
         buffer_printf(out, "%s%.*s\n", margin, (int)size, rest.data);
@@ -156,7 +154,7 @@ static void measure(struct table *table)
         struct buffer name = {0};
         draw_branches(table, node, true, &name);
         buffer_append(&name, tool_json_field(node, "address"));
-        table->name_width = MAX(table->name_width, view_columns(buffer_bytes(&name)));
+        table->name_width = MAX(table->name_width, count_columns(buffer_bytes(&name)));
         buffer_free(&name);
         for (size_t c = 0; c < COUNT_OF(columns); c++) {
             /* Figures that come and go would make a live table jump. */
@@ -174,7 +172,7 @@ static void measure(struct table *table)
 static void draw_figures(const struct table *table, const char *left, const json_t *node,
                          struct buffer *out)
 {
-    size_t used = view_columns(bytes_from(left));
+    size_t used = count_columns(bytes_from(left));
     bool fits = used <= table->name_width;
     buffer_printf(out, "%s%*s", fits ? left : "", (int)(table->name_width - (fits ? used : 0)), "");
     for (size_t c = 0; c < COUNT_OF(columns); c++) {
@@ -221,7 +219,7 @@ static void draw_node(const struct table *table, const json_t *node, struct buff
     draw_branches(table, node, false, &below);
     const char *stem = table->view->is_unicode ? "│ " : "| ";
     buffer_printf(&below, "%s", has_child_after(table->nodes, node, node) ? stem : "  ");
-    if (view_columns(buffer_bytes(&left)) + name.size > table->name_width) {
+    if (count_columns(buffer_bytes(&left)) + name.size > table->name_width) {
         wrap(table->view, buffer_text(&left), buffer_text(&below), name, out);
         draw_figures(table, buffer_text(&below), node, out);
     } else {

@@ -18,6 +18,3 @@ void view_measure_terminal(size_t *column_count, size_t *row_count);
 
 void view_tree(const struct view *view, const json_t *report, struct buffer *out);
 void view_warnings(const struct view *view, const json_t *report, struct buffer *out);
-
-/* The columns that a line of a view takes. Each of its characters takes one. */
-size_t view_columns(struct bytes line);

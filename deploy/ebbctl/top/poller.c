@@ -5,18 +5,10 @@
 #include <errno.h>
 #include <poll.h>
 #include <sys/socket.h>
-#include <time.h>
 #include <unistd.h>
 
 /* The first report comes this soon; it needs two readings for its rates. */
 enum { FIRST_INTERVAL_MS = 200, LONG_READING_MS = 100, STOP_PATIENCE_MS = 200 };
-
-static int64_t wall_ms(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return now.tv_sec * MS_PER_S + now.tv_nsec / 1000000;
-}
 
 /* Returns whether the other thread wrote or hung up within that time. */
 static bool is_readable(int socket, int64_t timeout_ms)
@@ -33,7 +25,7 @@ static json_t *take_reading(struct poller *poller)
         survey_ask_again(&poller->survey);
     survey_read(&poller->survey);
     json_t *report = survey_report(&poller->survey);
-    json_object_set_new(report, "time_ms", json_integer(wall_ms()));
+    json_object_set_new(report, "time_ms", json_integer(tool_wall_ms()));
     return report;
 }
 

@@ -70,16 +70,11 @@ void finding_add_examples(struct finding *finding, const struct answer *master,
     }
 }
 
-static const char *text_in(const json_t *object, const char *name)
-{
-    return json_string_value(json_object_get(object, name));
-}
-
 static void describe_side(struct buffer *out, const json_t *side, bool by_deadline)
 {
     const json_t *deadline = json_object_get(side, "deadline_ms");
     if (!by_deadline)
-        tool_append_shown(out, bytes_from(text_in(side, "type")));
+        tool_append_shown(out, tool_json_field(side, "type"));
     else if (json_is_null(deadline))
         buffer_printf(out, "none");
     else
@@ -88,7 +83,7 @@ static void describe_side(struct buffer *out, const json_t *side, bool by_deadli
 
 static void print_example(const json_t *example)
 {
-    const char *kind = text_in(example, "difference");
+    const char *kind = tool_json_field(example, "difference").data;
     struct buffer what = {0};
     if (strcmp(kind, "missing") == 0) {
         buffer_printf(&what, "is missing");
@@ -103,7 +98,7 @@ static void print_example(const json_t *example)
         describe_side(&what, json_object_get(example, "master"), strcmp(kind, "deadline") == 0);
     }
     printf("    db %lld: %s%s %s\n", json_integer_value(json_object_get(example, "db")),
-           text_in(example, "quoted_key"),
+           tool_json_field(example, "quoted_key").data,
            json_is_true(json_object_get(example, "key_is_cut")) ? "..." : "", buffer_text(&what));
     buffer_free(&what);
 }

@@ -97,7 +97,7 @@ static enum exit_status run(int count, char **arguments)
     struct comparison comparison = {.findings = findings, .most_examples = DEFAULT_EXAMPLES};
     int64_t wait_s = DEFAULT_WAIT_S;
     bool as_json = false;
-    const struct option_row own_rows[] = {
+    const struct option_row rows[] = {
         {"examples", "N", "Name up to this many keys of a replica that differs (10)",
          .number = &comparison.most_examples, 0, AUDIT_PARTS},
         {"wait-s", "N", "Give up on a node that stays busy or makes no progress this long (30)",
@@ -105,25 +105,18 @@ static enum exit_status run(int count, char **arguments)
         {"json", NULL, "Print the result as JSON", .flag = &as_json},
         {0},
     };
-    struct login login;
-    struct option_row login_rows[LOGIN_OPTION_ROWS];
-    login_prepare(&login, login_rows);
-    const char *operand;
-    struct address address;
+    struct target target;
     enum exit_status status;
-    if (options_read(&verify_subcommand, count, arguments,
-                     (const struct option_row *[]){own_rows, login_rows, NULL}, &operand, 1,
-                     &status) &&
-        address_parse(operand, &address, &login)) {
+    if (target_read(&target, &verify_subcommand, count, arguments, rows, &status)) {
         struct topology topology;
         comparison.patience_ms = wait_s * MS_PER_S;
-        topology_discover(&topology, &address, &login);
+        topology_discover(&topology, &target.address, &target.login);
         status = verify(&topology, &comparison, as_json);
         for (size_t i = 0; i < comparison.count; i++)
             finding_free(&findings[i]);
         topology_free(&topology);
     }
-    login_free(&login);
+    login_free(&target.login);
     return status;
 }
 
