@@ -1,11 +1,8 @@
 #include "chaos/child.h"
 
-#include "core/tool.h"
-
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <limits.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -14,12 +11,7 @@
 #include <unistd.h>
 #include <uv.h>
 
-enum {
-    VERSION_TIMEOUT_MS = 30000,
-    VERSION_LINE_BYTES = 200,
-    VERSION_LINES = 20,
-    REMOVAL_ATTEMPTS = 50
-};
+enum { VERSION_TIMEOUT_MS = 30000, VERSION_LINE_BYTES = 200, VERSION_LINES = 20 };
 
 static bool is_program(struct bytes folder, const char *name, struct buffer *path)
 {
@@ -48,8 +40,7 @@ bool child_find_program(const char *name, struct buffer *path)
     return false;
 }
 
-/* The new process has left the terminal's group, and with it Ctrl-C, and has no handler of ours. */
-static pid_t fork_apart(void)
+pid_t child_fork(void)
 {
     sigset_t all, before;
     sigfillset(&all);
@@ -68,7 +59,7 @@ static pid_t fork_apart(void)
 /* Not uv_spawn, which cannot ask for the child's death at its parent's. */
 pid_t child_start(const char *program, const char *argument, int output)
 {
-    pid_t parent = getpid(), pid = fork_apart();
+    pid_t parent = getpid(), pid = child_fork();
     if (pid != 0)
         return pid;
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != parent)
@@ -118,7 +109,7 @@ void child_signal(pid_t pid, int signal_number)
         kill(-pid, signal_number);
 }
 
-static void reap(pid_t pid)
+void child_reap(pid_t pid)
 {
     while (pid > 0 && waitpid(pid, NULL, 0) < 0 && errno == EINTR)
         continue;
@@ -127,7 +118,7 @@ static void reap(pid_t pid)
 void child_kill(pid_t pid)
 {
     child_signal(pid, SIGKILL);
-    reap(pid);
+    child_reap(pid);
 }
 
 bool child_has_ended(pid_t pid, struct buffer *how)
@@ -189,59 +180,4 @@ int child_reserve_port(int *port)
     }
     *port = ntohs(address.sin_port);
     return holder;
-}
-
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *place)
-{
-    (void)status, (void)type, (void)place;
-    remove(path);
-    return 0;
-}
-
-static _Noreturn void be_janitor(const char *path, int lifeline)
-{
-    char nothing;
-    signal(SIGTERM, SIG_IGN);
-    signal(SIGHUP, SIG_IGN);
-    dup2(lifeline, STDIN_FILENO);
-    closefrom(STDIN_FILENO + 1);
-    while (read(STDIN_FILENO, &nothing, 1) < 0 && errno == EINTR)
-        continue;
-    /* If ebbctl was killed, its nodes may write for a moment more. */
-    for (int i = 0; i < REMOVAL_ATTEMPTS && access(path, F_OK) == 0; i++) {
-        tool_sleep_ms(i ? 100 : 0);
-        nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
-    }
-    _exit(0);
-}
-
-bool scratch_create(struct scratch *scratch, bool is_kept)
-{
-    const char *parent = getenv("TMPDIR");
-    char absolute[PATH_MAX];
-    int ends[2];
-    if (!realpath(parent && *parent ? parent : "/tmp", absolute))
-        return false;
-    buffer_printf(&scratch->path, "%s/ebb-chaos-XXXXXX", absolute);
-    if (!mkdtemp((char *)buffer_text(&scratch->path)))
-        return false;
-    if (is_kept)
-        return true;
-    if (pipe2(ends, O_CLOEXEC) != 0 || (scratch->janitor = fork_apart()) < 0) {
-        rmdir(scratch->path.data);
-        return false;
-    }
-    if (scratch->janitor == 0)
-        be_janitor(scratch->path.data, ends[0]);
-    close(ends[0]);
-    scratch->lifeline = ends[1];
-    return true;
-}
-
-void scratch_release(struct scratch *scratch)
-{
-    if (scratch->janitor > 0)
-        close(scratch->lifeline);
-    reap(scratch->janitor);
-    buffer_free(&scratch->path);
 }

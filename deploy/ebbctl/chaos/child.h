@@ -1,5 +1,5 @@
-/* The processes, ports and folder that a run borrows from the system. None outlives ebbctl, however
- * it ends. */
+/* The processes and ports that a run borrows from the system. None outlives ebbctl, however it
+ * ends. */
 #pragma once
 
 #include "base/buffer.h"
@@ -8,6 +8,10 @@
 
 /* Looks beside this executable, and then on PATH; a name with a slash is taken as it is. */
 bool child_find_program(const char *name, struct buffer *path);
+
+/* As fork. The new process has left the terminal's group, and with it Ctrl-C, and has no handler of
+ * ours. */
+pid_t child_fork(void);
 
 /* Starts `program argument` in a process group of its own, writing to `output`. -1 on failure. */
 pid_t child_start(const char *program, const char *argument, int output);
@@ -18,7 +22,8 @@ bool child_ask_version(const char *program, bool (*is_version)(struct bytes), st
 
 void child_signal(pid_t pid, int signal_number);
 
-/* Returns once it is gone. */
+/* These return once it is gone. */
+void child_reap(pid_t pid);
 void child_kill(pid_t pid);
 
 /* If the process has ended, reaps it and appends how, as in "exited with status 1". */
@@ -31,13 +36,3 @@ int64_t child_descriptor_count(pid_t pid);
 /* Keeps a port of loopback for a server, also while that is down. If `*port` is 0, picks a free
  * one. Returns a descriptor to close afterwards, or -1 with errno set. */
 int child_reserve_port(int *port);
-
-struct scratch {
-    struct buffer path;
-    pid_t janitor; /* removes the folder when `lifeline` closes; 0 if the folder is kept */
-    int lifeline;
-};
-
-/* Makes a temporary folder. Returns false with errno set. */
-bool scratch_create(struct scratch *scratch, bool is_kept);
-void scratch_release(struct scratch *scratch);

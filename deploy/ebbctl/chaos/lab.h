@@ -14,6 +14,7 @@
 #include "chaos/plan.h"
 #include "chaos/promises.h"
 #include "chaos/proxy.h"
+#include "chaos/scratch.h"
 #include "chaos/series.h"
 #include "core/address.h"
 
