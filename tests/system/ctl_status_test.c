@@ -256,7 +256,7 @@ START_TEST(wrong_command_line_is_named_and_shows_no_password)
         EXPECT_TEXT(output, cases[i][1]);
         ck_assert(!strstr(output, "hidden"));
     }
-    static const char *const names[] = {"status", "top", "handover", "check"};
+    static const char *const names[] = {"status", "top", "handover", "verify", "check", "chaos"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         const char *help = EBBCTL_SAYS(0, "%s --help", names[i]);
         EXPECT_TEXT(help, "Usage: ebbctl ...Exit status...--json...");

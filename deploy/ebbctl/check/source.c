@@ -162,7 +162,8 @@ static bool is_log(const char *folder, const char *name)
     return has_magic || ends_with(name, ".aof");
 }
 
-/* A file of a log makes sense only after those before it, so it stands for the whole log. */
+/* A file of a log makes sense only after those before it, so it stands for the whole log. A base
+ * that is a snapshot stands for itself. */
 static bool take_file(struct source *source, char *path)
 {
     const char *name = cut_last_part(path), *folder = path;
