@@ -175,6 +175,11 @@ class Sabotage(ChaosTest):
             "converge": ("0s send node2 REPLICAOF NO ONE", "--patience", "1"),
         })
 
+    def test_a_run_that_ends_with_a_restart_still_looks_for_lost_writes(self) -> None:
+        run = self.start("--json", "--replicas", "1",
+                         scenario=then_reads("master", count=100) + "0s kill master for 1ms")
+        self.assertIn("durable", named(run.results(0), "held"))
+
     def test_a_request_that_is_never_answered_is_noticed(self) -> None:
         warns = self.wrapper('echo "a warning" >&2\nexec "$EBB" "$@"')
         self.expect_broken({
