@@ -211,6 +211,13 @@ START_TEST(node_that_quotes_the_password_is_not_repeated)
 }
 END_TEST
 
+START_TEST(key_without_tls_is_reported_as_having_no_effect)
+{
+    EXPECT_TEXT(EBBCTL_SAYS(0, STATUS "%s --key absent.pem", address_of(start_master(""))),
+                "ebbctl: --key has no effect without --cert\n...");
+}
+END_TEST
+
 START_TEST(endless_reply_is_given_up)
 {
     struct fake_node *node = fake_node_start();
@@ -278,6 +285,7 @@ int main(void)
         {skew_staleness_and_a_stop_are_explained_and_hostile_text_stays_text},
         {logs_in_by_option_url_or_environment},
         {node_that_quotes_the_password_is_not_repeated, 2},
+        {key_without_tls_is_reported_as_having_no_effect},
         {endless_reply_is_given_up},
         {output_that_cannot_be_written_is_a_failure, 2},
         {wrong_command_line_is_named_and_shows_no_password},

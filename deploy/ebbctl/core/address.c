@@ -177,8 +177,11 @@ bool target_read(struct target *target, const struct subcommand *subcommand, int
     struct option_row login_rows[LOGIN_OPTION_ROWS];
     const char *operand;
     login_prepare(&target->login, login_rows);
-    return options_read(subcommand, count, arguments,
-                        (const struct option_row *const[]){rows, login_rows, NULL}, &operand, 1,
-                        status) &&
-           address_parse(operand, &target->address, &target->login);
+    if (!options_read(subcommand, count, arguments,
+                      (const struct option_row *const[]){rows, login_rows, NULL}, &operand, 1,
+                      status))
+        return false;
+    if (target->login.key_file && !target->login.cert_file)
+        tool_fail(EXIT_FINE, "--key has no effect without --cert");
+    return address_parse(operand, &target->address, &target->login);
 }
