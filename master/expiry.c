@@ -42,10 +42,13 @@ static size_t delete_batch(struct node *node, int db)
 
 size_t expiry_step(struct node *node)
 {
+    struct store *store = &node->store;
     size_t count = 0;
-    for (int db = 0; db < node->store.dataset.count; db++) {
-        if (store_space(&node->store, db)->deadlines.count > 0)
-            count += delete_batch(node, db);
+    for (int left = store->dataset.count; left > 0 && count == 0; left--) {
+        int db = store->expiring_db =
+            store->expiring_db + 1 < store->dataset.count ? store->expiring_db + 1 : 0;
+        if (store_space(store, db)->deadlines.count > 0)
+            count = delete_batch(node, db);
     }
     return count;
 }

@@ -166,9 +166,9 @@ static void randomkey_command(struct call *call)
 }
 
 static const struct command_row rows[] = {
-    {"del", del_command, -2, CMD_WRITE | CMD_QUICK, KEYS(1, -1, 1), "key [key ...]",
+    {"del", del_command, -2, CMD_WRITE | CMD_QUICK, REMOVED_KEYS(-1), "key [key ...]",
      "Deletes keys."},
-    {"unlink", unlink_command, -2, CMD_WRITE | CMD_FAST, KEYS(1, -1, 1), "key [key ...]",
+    {"unlink", unlink_command, -2, CMD_WRITE | CMD_FAST, REMOVED_KEYS(-1), "key [key ...]",
      "Deletes keys, freeing large values on another thread."},
     {"exists", exists_command, -2, CMD_READ | CMD_FAST, KEYS(1, -1, 1), "key [key ...]",
      "Counts the keys that exist."},

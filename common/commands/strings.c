@@ -303,7 +303,7 @@ static const struct command_row rows[] = {
      "Stores a string and returns the one before."},
     {"getex", getex_command, -2, CMD_WRITE | CMD_FAST, ONE_KEY, "key [" DEADLINE_SYNTAX "|PERSIST]",
      "Returns a string and changes its deadline."},
-    {"getdel", getdel_command, 2, CMD_WRITE | CMD_FAST, ONE_KEY, "key",
+    {"getdel", getdel_command, 2, CMD_WRITE | CMD_FAST, REMOVED_KEYS(1), "key",
      "Returns a string and deletes it."},
     {"mget", mget_command, -2, CMD_READ | CMD_FAST, KEYS(1, -1, 1), "key [key ...]",
      "Returns several strings."},

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 
-enum { SPARE_BLOCKS = 8, TRIM_BLOCKS = 256 };
+enum { SPARE_BLOCKS = 8, TRIM_BLOCKS = 64 };
 
 static size_t block_count(const struct backlog *backlog)
 {
@@ -21,31 +21,40 @@ static void push_pointer(struct buffer *pointers, const char *pointer)
     buffer_append(pointers, (struct bytes){(const char *)&pointer, sizeof pointer});
 }
 
-static void free_all(struct bytes pointers)
+void backlog_restart(struct backlog *backlog, int64_t offset)
 {
-    for (size_t i = 0; i < pointers.size / sizeof(char *); i++)
-        memory_free(pointer_at(pointers, i));
+    struct buffer spares = backlog->spares;
+    if (block_count(backlog) > 0)
+        buffer_append(&spares, fifo_bytes(&backlog->blocks));
+    fifo_free(&backlog->blocks);
+    *backlog = (struct backlog){
+        .start_offset = offset, .end_offset = offset, .base_offset = offset, .spares = spares};
 }
 
-void backlog_reset(struct backlog *backlog, int64_t offset)
+static size_t spare_count(const struct backlog *backlog)
 {
-    free_all(fifo_bytes(&backlog->blocks));
-    free_all(buffer_bytes(&backlog->spares));
-    fifo_free(&backlog->blocks);
+    return backlog->spares.size / sizeof(char *);
+}
+
+static char *take_spare(struct backlog *backlog)
+{
+    char *block = pointer_at(buffer_bytes(&backlog->spares), spare_count(backlog) - 1);
+    backlog->spares.size -= sizeof block;
+    return block;
+}
+
+void backlog_free(struct backlog *backlog)
+{
+    backlog_restart(backlog, 0);
+    while (spare_count(backlog) > 0)
+        memory_free(take_spare(backlog));
     buffer_free(&backlog->spares);
-    *backlog =
-        (struct backlog){.start_offset = offset, .end_offset = offset, .base_offset = offset};
 }
 
 static void add_block(struct backlog *backlog)
 {
-    size_t spares = backlog->spares.size / sizeof(char *);
-    if (spares > 0) {
-        backlog->write_at = pointer_at(buffer_bytes(&backlog->spares), spares - 1);
-        backlog->spares.size -= sizeof(char *);
-    } else {
-        backlog->write_at = memory_alloc(BACKLOG_BLOCK_BYTES);
-    }
+    backlog->write_at =
+        spare_count(backlog) ? take_spare(backlog) : memory_alloc(BACKLOG_BLOCK_BYTES);
     backlog->room = BACKLOG_BLOCK_BYTES;
     push_pointer(&backlog->blocks.buffer, backlog->write_at);
 }
@@ -73,24 +82,21 @@ struct bytes backlog_read(const struct backlog *backlog, int64_t offset)
                         (size_t)(backlog->end_offset - offset));
 }
 
-void backlog_trim(struct backlog *backlog, int64_t offset)
+bool backlog_trim(struct backlog *backlog, int64_t offset)
 {
     ASSERT(offset <= backlog->end_offset);
     backlog->start_offset = MAX(backlog->start_offset, offset);
-    for (int i = 0; i < TRIM_BLOCKS &&
-                    backlog->start_offset - backlog->base_offset >= (int64_t)BACKLOG_BLOCK_BYTES;
-         i++) {
-        char *block = pointer_at(fifo_bytes(&backlog->blocks), 0);
-        if (backlog->spares.size < SPARE_BLOCKS * sizeof block)
-            push_pointer(&backlog->spares, block);
-        else
-            memory_free(block);
-        fifo_consume(&backlog->blocks, sizeof block);
+    while (backlog->start_offset - backlog->base_offset >= (int64_t)BACKLOG_BLOCK_BYTES) {
+        push_pointer(&backlog->spares, pointer_at(fifo_bytes(&backlog->blocks), 0));
+        fifo_consume(&backlog->blocks, sizeof(char *));
         backlog->base_offset += (int64_t)BACKLOG_BLOCK_BYTES;
     }
+    for (int i = 0; i < TRIM_BLOCKS && spare_count(backlog) > SPARE_BLOCKS; i++)
+        memory_free(take_spare(backlog));
+    return spare_count(backlog) > SPARE_BLOCKS;
 }
 
 size_t backlog_memory_bytes(const struct backlog *backlog)
 {
-    return (block_count(backlog) + backlog->spares.size / sizeof(char *)) * BACKLOG_BLOCK_BYTES;
+    return (block_count(backlog) + spare_count(backlog)) * BACKLOG_BLOCK_BYTES;
 }

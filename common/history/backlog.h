@@ -16,8 +16,11 @@ struct backlog {
     struct buffer spares; /* of pointers */
 };
 
-/* Frees everything and goes on, empty, from `offset`. */
-void backlog_reset(struct backlog *backlog, int64_t offset);
+/* Goes on, empty, from `offset`. Later trims free its blocks. */
+void backlog_restart(struct backlog *backlog, int64_t offset);
+
+/* Leaves it empty at offset 0. */
+void backlog_free(struct backlog *backlog);
 
 void backlog_append(struct backlog *backlog, struct bytes value);
 
@@ -37,7 +40,7 @@ static inline bool backlog_holds(const struct backlog *backlog, int64_t offset)
 /* The bytes from `offset`, which it holds, to the end of their block. Empty at the end. */
 struct bytes backlog_read(const struct backlog *backlog, int64_t offset);
 
-/* Forgets what is before `offset`, a bounded amount in one call. */
-void backlog_trim(struct backlog *backlog, int64_t offset);
+/* Forgets what is before `offset`, and frees a bounded amount. Returns whether more is left. */
+bool backlog_trim(struct backlog *backlog, int64_t offset);
 
 size_t backlog_memory_bytes(const struct backlog *backlog);

@@ -7,7 +7,7 @@ void stream_restart(struct stream *stream, const struct history *history, int64_
     stream->is_known = true;
     stream->is_torn = stream->is_stuck = false;
     stream->history = *history;
-    backlog_reset(&stream->backlog, offset);
+    backlog_restart(&stream->backlog, offset);
     stream->quiet_from = stream->quiet_until = offset;
     stream->db = db;
     stream->must_select = true;

@@ -173,6 +173,7 @@ static bool waits_for_store(struct node *node, int db, const struct command *com
     if ((command->flags & CMD_COUNTS_KEYS && !census_can_count(&node->store, db)) ||
         (command->flags & CMD_DRAWS_KEY && !census_can_draw(&node->store, db))) {
         node->clients.retry_postponed = true;
+        node->store.wake_ms = 0;
         return true;
     }
     return admission_waits_for_disk(node, db, command, args, argc);

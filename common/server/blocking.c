@@ -106,12 +106,26 @@ void blocking_signal(struct node *node, int db, struct bytes name)
         add_signal(&node->blocking, db, name);
 }
 
+static bool is_first_of_its_db(const struct interest *interest)
+{
+    const struct list *head = &interest->topic->interests;
+    for (const struct list *link = interest->in_topic.previous; link != head;
+         link = link->previous) {
+        const struct interest *earlier = interest_in_topic(link);
+        if (earlier->db == interest->db && earlier->client->state == CLIENT_BLOCKED)
+            return false;
+    }
+    return true;
+}
+
+/* One signal a key, since each may go through all of that key's waiters. */
 void blocking_signal_all(struct node *node)
 {
     LIST_EACH (link, &node->blocking.waiters) {
         LIST_EACH (key_link, &client_in_waiters(link)->key_wait->keys.list) {
             const struct interest *interest = interest_in_client(key_link);
-            add_signal(&node->blocking, interest->db, topic_name(interest->topic));
+            if (is_first_of_its_db(interest))
+                add_signal(&node->blocking, interest->db, topic_name(interest->topic));
         }
     }
 }

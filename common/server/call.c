@@ -4,14 +4,16 @@
 
 void call_prefetch_keys(struct call *call, size_t index, size_t first, size_t step)
 {
-    if ((index - first) / step % BATCH_REQUESTS != 0 || index + step >= call->argc)
+    if ((index - first) / step % TABLE_PREFETCH_LIMIT != 0 || index + step >= call->argc)
         return;
-    const struct table *table = &store_space(call_store(call), call->db)->table;
-    uint64_t hashes[BATCH_REQUESTS];
+    const struct keyspace *space = store_space(call_store(call), call->db);
+    uint64_t hashes[TABLE_PREFETCH_LIMIT];
     size_t count = 0;
     for (size_t i = index; i < call->argc && count < COUNT_OF(hashes); i += step)
         hashes[count++] = call_hash(call, call->args[i]);
-    table_prefetch(table, hashes, count);
+    table_prefetch(&space->table, hashes, count);
+    if (call->command->removes_keys)
+        keyspace_prefetch_removal(space, hashes, count);
 }
 
 void call_drop_if_empty(struct call *call, struct open_key *key)

@@ -15,6 +15,9 @@ static void publish_to(struct node *node, const char *prefix, int db, struct byt
 
 void changes_publish(struct node *node, const char *event, int db, struct bytes name)
 {
+    const struct registry *registries = node->pubsub.registries;
+    if (registry_size(&registries[SUB_CHANNEL]) + registry_size(&registries[SUB_PATTERN]) == 0)
+        return;
     if (node->config.notify_events & NOTIFY_BY_KEY)
         publish_to(node, "keyspace", db, name, bytes_from(event));
     if (node->config.notify_events & NOTIFY_BY_EVENT)

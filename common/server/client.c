@@ -95,6 +95,7 @@ static void run_buffered(struct client *client)
 {
     if (UNLIKELY(client == client->node->busy.client))
         return;
+    client->is_retried = false;
     if (can_run(client))
         fifo_consume(&client->input, client->driver->run(client, fifo_bytes(&client->input)));
     after_run(client);
@@ -117,13 +118,11 @@ static int64_t receive(struct client *client, char *to, size_t size)
     return count;
 }
 
-static void read_into_own_buffer(struct client *client)
+static void read_into_own_buffer(struct client *client, size_t size)
 {
-    size_t size = can_run(client) ? LONG_READ_BYTES : READ_BYTES;
     int64_t count = receive(client, buffer_reserve(&client->input.buffer, size), size);
     if (count > 0 && !client->closes_after_reply)
         client->input.buffer.size += (size_t)count;
-    run_buffered(client);
 }
 
 /* Reads go to a buffer that all clients share and that stays in the cache. Only the start of an
@@ -132,7 +131,8 @@ static void read_and_run(struct client *client)
 {
     struct bytes kept = fifo_bytes(&client->input);
     if (kept.size > CARRIED_BYTES || !can_run(client)) {
-        read_into_own_buffer(client);
+        read_into_own_buffer(client, can_run(client) ? LONG_READ_BYTES : READ_BYTES);
+        run_buffered(client);
         return;
     }
     size_t size = kept.size > READ_BYTES / 16 ? LONG_READ_BYTES : READ_BYTES;
@@ -162,10 +162,14 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
         client_update_interest(client);
         client_wrote(client);
     }
-    /* A client that has requests left from its last read gets no more until they have run. */
-    if (readiness & IO_READABLE && !list_is_linked(&client->run_link) &&
-        client->state != CLIENT_CLOSED)
+    if (!(readiness & IO_READABLE) || client->state == CLIENT_CLOSED)
+        return;
+    /* A client that has requests left from its last read gets no more until they have run. But a
+     * postponed one may be retried in every turn, and its leaving must still be noticed. */
+    if (!list_is_linked(&client->run_link))
         read_and_run(client);
+    else if (client->is_retried)
+        read_into_own_buffer(client, READ_BYTES);
 }
 
 struct client *client_create(struct node *node, struct io_socket *socket,
@@ -268,8 +272,11 @@ void client_postpone(struct client *client)
 void clients_resume_postponed(struct node *node)
 {
     node->clients.retry_postponed = false;
-    while (!list_is_empty(&node->clients.postponed))
-        client_unblock(client_in_waiters(node->clients.postponed.next));
+    while (!list_is_empty(&node->clients.postponed)) {
+        struct client *client = client_in_waiters(node->clients.postponed.next);
+        client->is_retried = true;
+        client_unblock(client);
+    }
 }
 
 void client_block(struct client *client, struct list *waiters)

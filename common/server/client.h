@@ -69,6 +69,7 @@ struct client {
     bool wait_is_silent; /* the command that blocked gets no reply */
     bool reply_waits;    /* nothing is sent until it is unblocked */
     bool is_congested;   /* it is not run until it has read some of its replies */
+    bool is_retried;     /* it was postponed, and is scheduled to try again */
     unsigned interest;
     int64_t active_at_us;
     const struct command *last_command;

@@ -52,12 +52,14 @@ struct key_spec {
     int step;
     int count_at; /* if not 0, this argument says how many more keys follow it */
     void (*find_more)(const struct bytes *args, size_t argc, struct words *keys);
+    bool are_removed; /* which is worth more prefetching */
 };
 
 /* clang-format off */
 #define NO_KEYS {0}
 #define ONE_KEY {1, 1, 1}
 #define KEYS(first, last, step) {first, last, step}
+#define REMOVED_KEYS(last) {1, last, 1, .are_removed = true}
 #define COUNTED_KEYS(count_at) {0, 0, 0, count_at}
 #define KEY_AND_COUNTED_KEYS(count_at) {1, 1, 1, count_at}
 /* clang-format on */
@@ -92,6 +94,7 @@ struct command {
     int arity;
     unsigned flags;
     bool starts_with_key;
+    bool removes_keys;
     unsigned quick_argc; /* with up to this many arguments it is too short to time alone */
     struct command_stats stats;
     struct bytes name;

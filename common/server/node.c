@@ -338,7 +338,7 @@ void node_destroy(struct node *node)
     latency_reset(&node->latency, NULL);
     store_destroy(&node->store);
     audit_free(node->audit);
-    backlog_reset(&node->stream.backlog, 0);
+    backlog_free(&node->stream.backlog);
     batch_free(&node->batch);
     words_free(&node->scratch_keys);
     timers_free(&node->timers);

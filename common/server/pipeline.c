@@ -1,12 +1,14 @@
 #include "server/pipeline.h"
 
+_Static_assert((int)BATCH_REQUESTS <= TABLE_PREFETCH_LIMIT, "a batch is prefetched at once");
+
 void pipeline_prepare(struct pipeline *pipeline, struct client *client, const struct batch *batch)
 {
     struct node *node = client->node;
-    const struct table *table = &store_space(&node->store, client->db)->table;
+    const struct keyspace *space = store_space(&node->store, client->db);
     bool is_stream = client->modes & MODE_MASTER;
-    uint64_t key_hashes[BATCH_REQUESTS];
-    size_t key_count = 0;
+    uint64_t key_hashes[BATCH_REQUESTS], removed_hashes[BATCH_REQUESTS];
+    size_t key_count = 0, removed_count = 0;
     for (size_t i = 0; i < batch->count; i++) {
         const struct request *request = &batch->requests[i];
         struct command *command =
@@ -15,11 +17,16 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
                 : command_resolve(&node->commands, request->args, request->argc);
         pipeline->commands[i] = command;
         pipeline->hashes[i] = 0;
-        if (command && command->starts_with_key && request->argc > 1)
-            key_hashes[key_count++] = pipeline->hashes[i] =
-                store_hash(&node->store, request->args[1]);
+        if (!command || !command->starts_with_key || request->argc < 2)
+            continue;
+        key_hashes[key_count++] = pipeline->hashes[i] = store_hash(&node->store, request->args[1]);
+        if (command->removes_keys)
+            removed_hashes[removed_count++] = pipeline->hashes[i];
     }
-    table_prefetch(table, key_hashes, key_count);
+    if (key_count > 0)
+        table_prefetch(&space->table, key_hashes, key_count);
+    if (removed_count > 1)
+        keyspace_prefetch_removal(space, removed_hashes, removed_count);
     /* The entries arrive while the clock is read. */
     node_read_clock(node);
     pipeline->client = client;

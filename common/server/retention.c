@@ -177,5 +177,6 @@ void retention_work(struct node *node)
     keep_from = MIN(keep_from, recent);
     if (node->aof.file)
         keep_from = MIN(keep_from, node->aof.written_offset);
-    backlog_trim(&node->stream.backlog, keep_from);
+    if (backlog_trim(&node->stream.backlog, keep_from))
+        node_wake_now(node);
 }

@@ -122,10 +122,13 @@ static struct entry **entry_at(const struct bag_pool *pool, uint32_t place)
     return &chunk_at(pool, place / CHUNK_ENTRIES)->entries[place % CHUNK_ENTRIES];
 }
 
-/* Where the entry is that bag_remove would move. */
-static struct entry **bag_top(const struct bag_pool *pool, const struct bag *bag)
+/* Where the entry is that has `depth` others above it, fewer than a chunk's. */
+static struct entry **under_top(const struct bag_pool *pool, const struct bag *bag, size_t depth)
 {
-    return chunk_at(pool, bag->top_chunk)->entries + entries_in_top(bag) - 1;
+    const struct chunk *chunk = chunk_at(pool, bag->top_chunk);
+    if (depth >= entries_in_top(bag))
+        chunk = chunk_at(pool, chunk->below);
+    return chunk->entries + (bag->count - 1 - depth) % CHUNK_ENTRIES;
 }
 
 void bag_pool_prefetch_bags(const struct bag_pool *pool, const uint32_t *places, size_t count)
@@ -140,9 +143,15 @@ void bag_pool_fetch_for_removal(const struct bag_pool *pool, const uint32_t *pla
                                 struct entry **entries, size_t count)
 {
     const void *homes[BAG_BATCH_LIMIT], *tops[BAG_BATCH_LIMIT];
+    const struct bag *bags[BAG_BATCH_LIMIT];
+    /* Each removal fills its hole from the top of its bag, so the next one finds another there. */
     for (size_t i = 0; i < count; i++) {
         homes[i] = entry_at(pool, places[i]);
-        tops[i] = bag_top(pool, bag_pool_bag_at(pool, places[i]));
+        bags[i] = bag_pool_bag_at(pool, places[i]);
+        size_t depth = 0;
+        for (size_t j = 0; j < i; j++)
+            depth += bags[j] == bags[i];
+        tops[i] = under_top(pool, bags[i], MIN(depth, bags[i]->count - 1));
     }
     prefetch_all(homes, count);
     for (size_t i = 0; i < count; i++)
@@ -183,7 +192,7 @@ size_t bag_peek(const struct bag_pool *pool, const struct bag *bag, struct entry
                 size_t limit)
 {
     size_t count = MIN(limit, entries_in_top(bag));
-    struct entry *const *top = bag_top(pool, bag);
+    struct entry *const *top = under_top(pool, bag, 0);
     for (size_t i = 0; i < count; i++) {
         out[i] = *(top - i);
         PREFETCH(out[i]);

@@ -2,7 +2,7 @@
 
 /* Reading this many entries takes about as long as a slice of background work. */
 enum { QUICK_ENTRIES = 2048 };
-enum { RANDOM_DRAWS = 64 };
+enum { RANDOM_DRAWS = 64, LEAST_LOOKS = 8 };
 
 size_t census_visible_count(struct store *store, int db)
 {
@@ -18,10 +18,13 @@ bool census_can_count(struct store *store, int db)
 
 size_t census_overdue_count(struct store *store)
 {
-    size_t count = 0;
-    for (int db = 0; db < store->dataset.count; db++)
-        count +=
-            deadlines_count_due(&store_space(store, db)->deadlines, store->now_ms, QUICK_ENTRIES);
+    size_t count = 0, looks = QUICK_ENTRIES;
+    for (int db = 0; db < store->dataset.count; db++) {
+        struct deadlines *index = &store_space(store, db)->deadlines;
+        size_t unsorted = deadlines_count_unsorted(index, store->now_ms);
+        count += deadlines_count_due(index, store->now_ms, MAX(looks, LEAST_LOOKS));
+        looks -= MIN(unsorted, looks);
+    }
     return count;
 }
 
@@ -63,9 +66,9 @@ const struct entry *census_draw(struct store *store, int db)
     }
     if (census_visible_count(store, db) == 0)
         return NULL;
-    const struct entry *entry = search_on(store, space, SIZE_MAX);
-    space->draw_cursor = random_next(&store->random);
-    return entry;
+    /* Later draws of a transaction or script cannot wait for a new search, so they get this key. */
+    space->draw_cursor_is_used = true;
+    return search_on(store, space, SIZE_MAX);
 }
 
 bool census_can_draw(struct store *store, int db)
@@ -73,6 +76,9 @@ bool census_can_draw(struct store *store, int db)
     struct keyspace *space = store_space(store, db);
     if (!census_can_count(store, db))
         return false;
+    if (space->draw_cursor_is_used)
+        space->draw_cursor = random_next(&store->random);
+    space->draw_cursor_is_used = false;
     size_t visible = census_visible_count(store, db);
     return visible == 0 || space->table.count / visible < RANDOM_DRAWS ||
            search_on(store, space, QUICK_ENTRIES);

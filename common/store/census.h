@@ -16,5 +16,5 @@ const struct entry *census_draw(struct store *store, int db);
 /* Where nearly every key is overdue, each call takes the search for another a step further. */
 bool census_can_draw(struct store *store, int db);
 
-/* Of all databases. It is always quick, and an estimate where census_can_count is false. */
+/* Of all databases. It is always quick, and an estimate if many deadlines are yet to be sorted. */
 size_t census_overdue_count(struct store *store);

@@ -204,6 +204,22 @@ void deadlines_remove(struct deadlines *index, const struct entry *entry)
     displace(index, entry);
 }
 
+void deadlines_prefetch_removal(const struct deadlines *index, void *const *entries, size_t count)
+{
+    uint32_t places[BAG_BATCH_LIMIT];
+    struct entry *found[BAG_BATCH_LIMIT];
+    size_t indexed = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct entry *entry = entries[i];
+        if (entry->deadline != NO_DEADLINE)
+            places[indexed++] = entry->place;
+    }
+    if (indexed < 2)
+        return;
+    bag_pool_prefetch_bags(&index->pool, places, indexed);
+    bag_pool_fetch_for_removal(&index->pool, places, found, indexed);
+}
+
 void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadline_ms)
 {
     int64_t old_ms = entry_deadline_ms(entry);

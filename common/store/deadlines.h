@@ -30,6 +30,9 @@ void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadlin
 void deadlines_add(struct deadlines *index, struct entry *entry);
 void deadlines_remove(struct deadlines *index, const struct entry *entry);
 
+/* Fetches what deadlines_remove will touch for these entries: at most BAG_BATCH_LIMIT. */
+void deadlines_prefetch_removal(const struct deadlines *index, void *const *entries, size_t count);
+
 /* To be called when an entry has a new address. */
 void deadlines_moved(struct deadlines *index, struct entry *entry);
 

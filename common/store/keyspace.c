@@ -37,6 +37,17 @@ void keyspace_remove(struct keyspace *space, uint64_t hash, const struct entry *
     table_remove(&space->table, hash, (uintptr_t)entry);
 }
 
+void keyspace_prefetch_removal(const struct keyspace *space, const uint64_t *hashes, size_t count)
+{
+    void *entries[BAG_BATCH_LIMIT];
+    size_t found = 0;
+    for (size_t i = 0; i < MIN(count, COUNT_OF(entries)); i++) {
+        entries[found] = table_guess(&space->table, hashes[i]);
+        found += entries[found] != NULL;
+    }
+    deadlines_prefetch_removal(&space->deadlines, entries, found);
+}
+
 struct dataset dataset_create(int count, const struct hash_secret *secret, int64_t now_ms)
 {
     struct dataset dataset = {count, memory_alloc((size_t)count * sizeof(struct keyspace *))};

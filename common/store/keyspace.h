@@ -10,6 +10,7 @@ struct keyspace {
     bool mark; /* what entries carry that no walk is waiting for */
 
     uint64_t draw_cursor; /* where the search for a visible key goes on; see census.h */
+    bool draw_cursor_is_used;
 
     /* Between the start of a walk and its end: */
     bool in_walk;
@@ -31,6 +32,9 @@ static ALWAYS_INLINE struct entry *keyspace_find(const struct keyspace *space, u
 /* Adds an entry, with the deadline that it holds. Its name must be new. */
 void keyspace_add(struct keyspace *space, uint64_t hash, struct entry *entry);
 void keyspace_remove(struct keyspace *space, uint64_t hash, const struct entry *entry);
+
+/* After table_prefetch, fetches the rest of what removing these keys will touch. */
+void keyspace_prefetch_removal(const struct keyspace *space, const uint64_t *hashes, size_t count);
 
 struct dataset {
     int count;

@@ -65,7 +65,7 @@ static void drop_keyspace(struct store *store, struct keyspace *space)
     if (space->in_walk) {
         space->dropped = true;
         store->walk.dropped_keyspaces += space->table.count > 0;
-    } else if (space->table.count == 0) {
+    } else if (space->table.count == 0 && !space->deadlines.wheel) {
         keyspace_free(space);
     } else {
         garbage_add_keyspace(&store->garbage, space);

@@ -27,6 +27,7 @@ struct store {
     int64_t cutoff_ms; /* deadlines before it have passed: now_ms, or 0 to see every key held */
     int64_t wake_ms;   /* when store_maintain is next needed */
     bool may_have_due_keys; /* set by store_maintain, for whoever deletes them to clear */
+    int expiring_db;        /* theirs too: the database whose turn it was */
     struct access_clock access;
     struct random random;
     struct pack_limits limits;

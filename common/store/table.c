@@ -309,6 +309,17 @@ void table_prefetch(const struct table *table, const uint64_t *hashes, size_t co
     }
 }
 
+void *table_guess(const struct table *table, uint64_t hash)
+{
+    for (const struct bucket *bucket = table_bucket(table, hash); bucket;
+         bucket = bucket_next(bucket)) {
+        uint64_t matches = bucket_match(bucket, table_tag(hash));
+        if (matches)
+            return slot_pointer(bucket->slots[match_first(matches)]);
+    }
+    return NULL;
+}
+
 uint64_t table_scan(const struct table *table, uint64_t cursor, table_visit_fn *visit,
                     void *context)
 {

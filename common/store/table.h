@@ -54,6 +54,10 @@ void table_replace(struct table *table, uint64_t hash, uintptr_t address, void *
  * misses overlap. At most TABLE_PREFETCH_LIMIT. */
 void table_prefetch(const struct table *table, const uint64_t *hashes, size_t count);
 
+/* Most likely the item of that hash, if it is there; but it may be another, or NULL. It reads none.
+ */
+void *table_guess(const struct table *table, uint64_t hash);
+
 /* Moves a resize along by about `buckets`. Returns whether more is left to do. */
 bool table_step(struct table *table, size_t buckets);
 

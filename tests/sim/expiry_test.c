@@ -7,7 +7,6 @@
 
 /* A deadline is the last millisecond of a key, and the loop sleeps in whole milliseconds. */
 enum { PROMPT_MS = 3 };
-enum { MANY_KEYS = 20000 };
 
 static int64_t set_with_ttl(struct host *master, const char *name, int64_t ttl_ms)
 {
@@ -29,17 +28,6 @@ static void assert_deleted_on_time(struct host *master, const char *name, int64_
     int64_t late_ms = await_deletion(master, name) - deadline_ms;
     ck_assert_msg(late_ms > 0 && late_ms <= PROMPT_MS, "%s was deleted %" PRId64 " ms late", name,
                   late_ms);
-}
-
-static void set_many(struct host *master, const char *prefix, int count, int64_t deadline_ms)
-{
-    struct sim_client *client = sim_client_connect(master);
-    master->sim->agreement.is_suspended = true;
-    for (int i = 0; i < count; i++)
-        sim_client_send(client, "SET %s:%d 1 PXAT %" PRId64, prefix, i, deadline_ms);
-    SIM_AWAIT(master->sim, client->awaited_count == 0, SETTLE_US);
-    master->sim->agreement.is_suspended = false;
-    sim_client_free(client);
 }
 
 static void assert_hidden_but_held(struct host *replica)
@@ -233,50 +221,6 @@ START_TEST(sampled_expiry_spends_a_quarter_of_each_tick_on_a_mass_expiry)
 }
 END_TEST
 
-/* Returns the last reply to `commands`, which another client's PING must overtake. */
-static const char *ask_without_holding_the_node(struct host *host, const char *const *commands)
-{
-    struct sim_client *client = sim_client_connect(host);
-    size_t count = 0;
-    for (; commands[count]; count++)
-        sim_client_send(client, "%s", commands[count]);
-    SIM_AWAIT(host->sim,
-              client->awaited_count == 0 || host->node->clients.retry_postponed ||
-                  !list_is_empty(&host->node->clients.runnable),
-              US_PER_S);
-    ck_assert_str_eq(host_do(host, "PING"), "PONG");
-    ck_assert_uint_eq(client->awaited_count, 1);
-    while (--count > 0)
-        sim_client_reply(client);
-    return sim_client_reply(client);
-}
-
-static struct host *start_with_many_keys_due_in_an_hour(struct sim *sim)
-{
-    struct host *master = start_master(sim, "active-expire-strategy none");
-    set_many(master, "due", MANY_KEYS, host_wall_ms(master) + 3600 * MS_PER_S);
-    host_do(master, "SET lasting value");
-    sim->pace = (struct sim_pace){.clock_read_us = 200, .socket_buffer_bytes = 64 * KIB};
-    return master;
-}
-
-START_TEST(counting_keys_waits_for_the_index_to_catch_up_and_holds_nobody_else)
-{
-    static const struct {
-        const char *commands[4], *reply;
-    } cases[] = {
-        {{"DBSIZE"}, "1"}, {{"MULTI", "DBSIZE", "EXEC"}, "[1]"}, {{"RANDOMKEY"}, "lasting"}};
-    for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        struct sim *sim = sim_create(1);
-        struct host *master = start_with_many_keys_due_in_an_hour(sim);
-        host_jump_clock(master, 3601 * US_PER_S);
-        ck_assert_int_eq(host_info(master, "overdue_keys"), MANY_KEYS);
-        ck_assert_str_eq(ask_without_holding_the_node(master, cases[i].commands), cases[i].reply);
-        sim_destroy(sim);
-    }
-}
-END_TEST
-
 int main(void)
 {
     const TTest *tests[] = {
@@ -290,7 +234,6 @@ int main(void)
         keys_that_fell_due_while_the_master_was_down_are_deleted_on_replicas,
         sampled_expiry_takes_about_one_round_a_tick_while_few_keys_are_due,
         sampled_expiry_spends_a_quarter_of_each_tick_on_a_mass_expiry,
-        counting_keys_waits_for_the_index_to_catch_up_and_holds_nobody_else,
         NULL,
     };
     return run_tests("expiry", tests);

@@ -1,5 +1,7 @@
 #include "topology.h"
 
+#include <inttypes.h>
+
 #include "replica/link.h"
 
 void restart(struct host *host)
@@ -104,4 +106,15 @@ bool holds_key(const struct host *host, int db, const char *name)
     const struct store *store = &host->node->store;
     struct bytes key = bytes_from(name);
     return keyspace_find(store_space(store, db), store_hash(store, key), key) != NULL;
+}
+
+void set_many(struct host *master, const char *prefix, int count, int64_t deadline_ms)
+{
+    struct sim_client *client = sim_client_connect(master);
+    master->sim->agreement.is_suspended = true;
+    for (int i = 0; i < count; i++)
+        sim_client_send(client, "SET %s:%d 1 PXAT %" PRId64, prefix, i, deadline_ms);
+    SIM_AWAIT(master->sim, client->awaited_count == 0, SETTLE_US);
+    master->sim->agreement.is_suspended = false;
+    sim_client_free(client);
 }

@@ -48,3 +48,6 @@ bool has_digest(const struct host *host, struct digest digest);
 /* Keys that are held, even past their deadline. */
 size_t held_count(const struct host *host);
 bool holds_key(const struct host *host, int db, const char *name);
+
+/* Sets the keys prefix:0 and on, in database 0. */
+void set_many(struct host *master, const char *prefix, int count, int64_t deadline_ms);

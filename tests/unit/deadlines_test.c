@@ -273,6 +273,26 @@ START_TEST(an_entry_leaves_the_bag_that_it_was_added_to)
 }
 END_TEST
 
+START_TEST(fetching_for_removal_takes_repeats_and_bags_of_any_size)
+{
+    static struct bag bag;
+    struct bag_pool pool = {0};
+    struct random random = {4};
+    start();
+    for (size_t count = 1; count <= (size_t)3 * CHUNK_ENTRIES; count++) {
+        bag_add(&pool, &bag, entries[count - 1]);
+        uint32_t places[BAG_BATCH_LIMIT];
+        struct entry *wanted[BAG_BATCH_LIMIT], *found[BAG_BATCH_LIMIT];
+        for (size_t i = 0; i < BAG_BATCH_LIMIT; i++)
+            places[i] = (wanted[i] = entries[random_below(&random, count)])->place;
+        bag_pool_fetch_for_removal(&pool, places, found, BAG_BATCH_LIMIT);
+        ck_assert_mem_eq(found, wanted, sizeof found);
+    }
+    bag_pool_destroy(&pool);
+    finish();
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
@@ -284,6 +304,7 @@ int main(void)
         the_mean_time_left_survives_the_largest_deadlines,
         random_draws_do_not_favour_keys_in_small_bags,
         an_entry_leaves_the_bag_that_it_was_added_to,
+        fetching_for_removal_takes_repeats_and_bags_of_any_size,
         NULL,
     };
     return run_tests("deadlines", tests);

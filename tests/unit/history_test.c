@@ -80,7 +80,7 @@ START_TEST(a_backlog_holds_the_bytes_since_its_last_trim)
     /* Large units make appends and trims end on the edges of blocks. */
     for (size_t unit = 1001; unit <= 2 * BACKLOG_BLOCK_BYTES;
          unit = unit == 1001 ? 4096 : 2 * unit) {
-        backlog_reset(&backlog, first_offset);
+        backlog_restart(&backlog, first_offset);
         for (size_t start = 0, end = 0; end < all.size;) {
             struct bytes piece =
                 bytes_prefix(bytes_skip(all, end), unit * random_below(&random, 4));
@@ -95,7 +95,7 @@ START_TEST(a_backlog_holds_the_bytes_since_its_last_trim)
             assert_holds_from(&backlog, offset, bytes_skip(bytes_prefix(all, end), start));
         }
     }
-    backlog_reset(&backlog, 0);
+    backlog_free(&backlog);
     ck_assert_uint_eq(memory_used(), used_bytes);
 }
 END_TEST
@@ -114,7 +114,7 @@ START_TEST(commands_are_encoded_alike_within_and_across_blocks)
         buffer_append(&expected, BYTES("\r\n"));
     }
     assert_holds_from(&stream.backlog, 0, buffer_bytes(&expected));
-    backlog_reset(&stream.backlog, 0);
+    backlog_free(&stream.backlog);
     buffer_free(&expected);
 }
 END_TEST
@@ -131,7 +131,7 @@ START_TEST(select_is_written_after_a_restart_and_when_the_database_changes)
     stream_write_encoded(&stream, 2, BYTES("c"));
     stream_write_encoded(&stream, 0, BYTES("d"));
     assert_holds_from(&stream.backlog, 10, BYTES("a" SELECT(2) "bc" SELECT(0) "d"));
-    backlog_reset(&stream.backlog, 0);
+    backlog_free(&stream.backlog);
 }
 END_TEST
 
@@ -148,7 +148,26 @@ START_TEST(nested_units_share_one_transaction_and_an_empty_one_writes_nothing)
     stream_end_unit(&stream);
     assert_holds_from(&stream.backlog, 0,
                       BYTES("*1\r\n$5\r\nMULTI\r\na" SELECT(1) "b*1\r\n$4\r\nEXEC\r\n"));
-    backlog_reset(&stream.backlog, 0);
+    backlog_free(&stream.backlog);
+}
+END_TEST
+
+START_TEST(a_restarted_backlog_is_freed_a_little_at_each_trim)
+{
+    static const char block[BACKLOG_BLOCK_BYTES];
+    struct backlog backlog = {0};
+    for (int i = 0; i < 300; i++)
+        backlog_append(&backlog, (struct bytes){block, sizeof block});
+    backlog_restart(&backlog, 7);
+    backlog_append(&backlog, BYTES("new"));
+    ck_assert_uint_eq(backlog_memory_bytes(&backlog), 300 * sizeof block);
+    int trims = 1;
+    while (backlog_trim(&backlog, 7))
+        trims++;
+    ck_assert_int_ge(trims, 4);
+    ck_assert_uint_lt(backlog_memory_bytes(&backlog), MIB);
+    ck_assert_bytes_eq(backlog_read(&backlog, 7), BYTES("new"));
+    backlog_free(&backlog);
 }
 END_TEST
 
@@ -161,6 +180,7 @@ int main(void)
         commands_are_encoded_alike_within_and_across_blocks,
         select_is_written_after_a_restart_and_when_the_database_changes,
         nested_units_share_one_transaction_and_an_empty_one_writes_nothing,
+        a_restarted_backlog_is_freed_a_little_at_each_trim,
         NULL,
     };
     return run_tests("history", tests);

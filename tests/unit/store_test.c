@@ -161,8 +161,10 @@ START_TEST(the_search_for_a_lone_visible_key_goes_a_step_at_a_time)
     for (int draw = 0; draw < 10; draw++) {
         while (!census_can_draw(store, 0))
             waits++;
-        ck_assert(census_can_draw(store, 0));
-        ck_assert_bytes_eq(entry_name(census_draw(store, 0)), BYTES("live"));
+        uint64_t cursor = store_space(store, 0)->draw_cursor;
+        for (int in_one_unit = 0; in_one_unit < 3; in_one_unit++)
+            ck_assert_bytes_eq(entry_name(census_draw(store, 0)), BYTES("live"));
+        ck_assert_uint_eq(store_space(store, 0)->draw_cursor, cursor);
     }
     ck_assert_msg(waits > 20 && waits <= 150, "it took %d steps", waits);
     test_store_free(store);
