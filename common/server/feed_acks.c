@@ -13,6 +13,9 @@ void feed_acknowledge(struct feed *feed, int64_t offset, int64_t synced_offset)
     feed->safe_offset = MAX(feed->safe_offset, offset);
     feed->synced_offset = MIN(synced_offset, offset);
     feed->has_synced = true;
+    /* The buffer has carried its snapshot, and a replica is never idle enough to lose it. */
+    if (fifo_size(&feed->client->reply.out) == 0)
+        fifo_free(&feed->client->reply.out);
 }
 
 void feeds_request_acks_if_wanted(struct node *node)

@@ -129,9 +129,7 @@ static void sweep(struct client *client)
     int64_t idle_us = node->monotonic_us - client->active_at_us;
     if (idle_us > IDLE_BUFFERS_US && fifo_size(&client->input) == 0)
         fifo_free(&client->input);
-    /* A replica is never idle, but its buffer has served once its snapshot is out. */
-    bool is_online = client->feed && client->feed->state == FEED_ONLINE;
-    if ((idle_us > IDLE_BUFFERS_US || is_online) && fifo_size(&client->reply.out) == 0)
+    if (idle_us > IDLE_BUFFERS_US && fifo_size(&client->reply.out) == 0)
         fifo_free(&client->reply.out);
     bool may_idle = client->state != CLIENT_ACTIVE ||
                     client->modes & (MODE_SUBSCRIBED | MODE_MONITOR | MODE_REPLICA | MODE_MASTER);
