@@ -238,8 +238,8 @@ void workload_finish(struct workload *workload)
     struct lab_node *master = workload->lab->master;
     struct channel *channel = &workload->reads[master->index];
     workload->is_finishing = true;
-    channel->retry_at_ms =
-        0; /* the master may only just have restarted, and there is no later try */
+    /* The master may only just have restarted, and there is no later try. */
+    channel->retry_at_ms = 0;
     for (struct ledger_key *key = workload->ledger.keys; key < workload->ledger.keys + LEDGER_KEYS;
          key++) {
         if (has_outlived_a_master(workload, key) && has_room(master, channel, SIZE_MAX))

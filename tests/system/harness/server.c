@@ -202,8 +202,11 @@ int64_t info_integer(struct server *server, const char *field)
 int64_t counted_bytes(struct server *server)
 {
     struct bytes info = bytes_from(ask_reply(server->connection, "INFO memory")->str);
-    return field_number(info, "used_memory", 0) -
-           field_number(info, "mem_not_counted_for_evict", 0);
+    int64_t used = field_number(info, "used_memory", -1);
+    int64_t uncounted = field_number(info, "mem_not_counted_for_evict", -1);
+    if (used < 0 || uncounted < 0)
+        fail_test("INFO lacks used_memory or mem_not_counted_for_evict");
+    return used - uncounted;
 }
 
 void await_info(struct server *server, const char *field, const char *pattern)
