@@ -7,6 +7,8 @@
 
 #include "base/buffer.h"
 
+#include <errno.h>
+
 enum { IO_READABLE = 1, IO_WRITABLE = 2 };
 
 enum { IO_ADDRESS_BYTES = 46, IO_WRITE_PARTS = 16 };
@@ -47,6 +49,11 @@ struct io_usage {
     int64_t thread_user_cpu_us; /* the caller's share of those */
     int64_t thread_system_cpu_us;
     size_t descriptor_limit;
+};
+
+struct io_disk_space {
+    uint64_t free_bytes; /* that this process may use */
+    uint64_t total_bytes;
 };
 
 enum io_open_mode {
@@ -164,6 +171,10 @@ struct io {
     int (*directory_create)(struct io *io, const char *path); /* -EEXIST if it is there */
     int (*directory_list)(struct io *io, const char *path, io_name_fn *visit, void *context);
     int (*directory_sync)(struct io *io, const char *path);
+    int (*directory_space)(struct io *io, const char *path, struct io_disk_space *space);
+
+    /* Set, on whichever thread, by a file function that finds no room. The node clears it. */
+    _Atomic bool met_full_disk;
 
     /* Opens `path` and holds it until it is closed or the process ends; -EAGAIN if another does. */
     int (*file_lock)(struct io *io, const char *path);
@@ -171,6 +182,19 @@ struct io {
 
 /* Failures that have no errno. */
 enum { IO_UNKNOWN_HOST = -4096, IO_TLS_FAILED = -4097, IO_TLS_UNTRUSTED = -4098 };
+
+static inline bool io_error_is_full_disk(int64_t error)
+{
+    return error == -ENOSPC || error == -EDQUOT;
+}
+
+/* For implementations: the result of each file function that needs room passes through this. */
+static inline int io_note_full_disk(struct io *io, int result)
+{
+    if (io_error_is_full_disk(result))
+        io->met_full_disk = true;
+    return result;
+}
 
 static inline const char *io_error_text(int64_t error)
 {

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 enum { FILE_MODE = 0666, DIRECTORY_MODE = 0777 }; /* less the umask */
@@ -17,11 +18,10 @@ static int checked(int result)
 
 static int file_open(struct io *io, const char *path, enum io_open_mode mode)
 {
-    (void)io;
     static const int flags[] = {[IO_OPEN_READ] = O_RDONLY,
                                 [IO_OPEN_REPLACE] = O_RDWR | O_APPEND | O_CREAT | O_TRUNC,
                                 [IO_OPEN_APPEND] = O_RDWR | O_APPEND};
-    return checked(open(path, flags[mode] | O_CLOEXEC, FILE_MODE));
+    return io_note_full_disk(io, checked(open(path, flags[mode] | O_CLOEXEC, FILE_MODE)));
 }
 
 static int64_t file_size(struct io *io, int file)
@@ -41,9 +41,8 @@ static int64_t file_read(struct io *io, int file, uint64_t position, char *out, 
     return count < 0 ? -errno : count;
 }
 
-static int file_append(struct io *io, int file, struct bytes data)
+static int write_all(int file, struct bytes data)
 {
-    (void)io;
     while (data.size > 0) {
         ssize_t count = write(file, data.data, data.size);
         if (count < 0 && errno != EINTR)
@@ -51,6 +50,11 @@ static int file_append(struct io *io, int file, struct bytes data)
         data = bytes_skip(data, (size_t)MAX(count, 0));
     }
     return 0;
+}
+
+static int file_append(struct io *io, int file, struct bytes data)
+{
+    return io_note_full_disk(io, write_all(file, data));
 }
 
 static int file_truncate(struct io *io, int file, uint64_t size)
@@ -61,8 +65,7 @@ static int file_truncate(struct io *io, int file, uint64_t size)
 
 static int file_sync(struct io *io, int file)
 {
-    (void)io;
-    return checked(fdatasync(file));
+    return io_note_full_disk(io, checked(fdatasync(file)));
 }
 
 static void file_close(struct io *io, int file)
@@ -73,8 +76,7 @@ static void file_close(struct io *io, int file)
 
 static int file_rename(struct io *io, const char *from, const char *to)
 {
-    (void)io;
-    return checked(rename(from, to));
+    return io_note_full_disk(io, checked(rename(from, to)));
 }
 
 static int file_copy_access(struct io *io, const char *from, int file)
@@ -96,8 +98,7 @@ static int file_remove(struct io *io, const char *path)
 
 static int directory_create(struct io *io, const char *path)
 {
-    (void)io;
-    return checked(mkdir(path, DIRECTORY_MODE));
+    return io_note_full_disk(io, checked(mkdir(path, DIRECTORY_MODE)));
 }
 
 static int directory_list(struct io *io, const char *path, io_name_fn *visit, void *context)
@@ -125,6 +126,17 @@ static int directory_sync(struct io *io, const char *path)
     return error == -EINVAL ? 0 : error; /* some file systems have nothing to sync */
 }
 
+static int directory_space(struct io *io, const char *path, struct io_disk_space *space)
+{
+    (void)io;
+    struct statvfs status;
+    if (statvfs(path, &status) != 0)
+        return -errno;
+    *space = (struct io_disk_space){(uint64_t)status.f_bavail * status.f_frsize,
+                                    (uint64_t)status.f_blocks * status.f_frsize};
+    return 0;
+}
+
 static int file_lock(struct io *io, const char *path)
 {
     (void)io;
@@ -138,12 +150,13 @@ static int file_lock(struct io *io, const char *path)
 /* The file is opened for each line, so it can be rotated without a signal. */
 static int write_log(struct io *io, const char *path, struct bytes line)
 {
+    (void)io;
     if (!*path)
-        return file_append(io, STDOUT_FILENO, line);
+        return write_all(STDOUT_FILENO, line);
     int file = checked(open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, FILE_MODE));
     if (file < 0)
         return file;
-    int error = file_append(io, file, line);
+    int error = write_all(file, line);
     close(file);
     return error;
 }
@@ -164,5 +177,6 @@ void uv_files_install(struct io *io)
     io->directory_create = directory_create;
     io->directory_list = directory_list;
     io->directory_sync = directory_sync;
+    io->directory_space = directory_space;
     io->file_lock = file_lock;
 }

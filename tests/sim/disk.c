@@ -47,7 +47,7 @@ static int begin(struct io *io, const char *operation, enum need need)
     disk->fault_count++;
     disk->operations_to_fail--;
     if (disk->fault == DISK_FULL)
-        return need == NEEDS_ROOM ? -ENOSPC : 0;
+        return need == NEEDS_ROOM ? io_note_full_disk(io, -ENOSPC) : 0;
     if (disk->fault != DISK_ERROR) {
         disk_repair(disk);
         host_crash(host, disk->fault == DISK_KILL ? CRASH_KILL : CRASH_POWER_CUT);
@@ -230,6 +230,15 @@ static int list_directory(struct io *io, const char *path, io_name_fn *visit, vo
     return 0;
 }
 
+/* A planned fault comes without warning, as when another program fills the disk. */
+static int measure_space(struct io *io, const char *path, struct io_disk_space *space)
+{
+    (void)io;
+    (void)path;
+    *space = (struct io_disk_space){64 * GIB, 64 * GIB};
+    return 0;
+}
+
 void disk_install(struct host *host)
 {
     volume_init(&host->disk.volume, HOST_DIR);
@@ -245,6 +254,7 @@ void disk_install(struct host *host)
     host->io.directory_create = create_directory;
     host->io.directory_list = list_directory;
     host->io.directory_sync = sync_directory;
+    host->io.directory_space = measure_space;
     host->io.file_lock = lock_file;
 }
 
