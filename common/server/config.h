@@ -64,6 +64,12 @@ struct output_limit {
     int64_t soft_s;
 };
 
+/* The value of maxmemory-clients. */
+struct clients_limit {
+    enum { CLIENTS_LIMIT_AUTO, CLIENTS_LIMIT_BYTES, CLIENTS_LIMIT_PERCENT } kind;
+    int64_t amount;
+};
+
 /* The lines of a directive that may be given many times. */
 struct config_lines {
     size_t count;
@@ -155,6 +161,7 @@ struct config {
     bool repl_diskless_sync;
     int64_t repl_sync_delay_s;
     bool replica_serve_stale_data;
+    bool replica_ignores_disk_errors;
     int64_t max_staleness_ms;
     int64_t replica_priority;
     bool replica_announced;
@@ -166,6 +173,7 @@ struct config {
     int64_t ack_timeout_ms;
 
     int64_t maxmemory_bytes;
+    struct clients_limit maxmemory_clients;
     int64_t maxmemory_policy;
     int64_t maxmemory_samples;
     int64_t lfu_log_factor;

@@ -88,6 +88,42 @@ static void describe_size(const struct setting *setting, struct buffer *out)
 
 const struct setting_type setting_size = {parse_size, format_number, .describe = describe_size};
 
+static bool parse_clients_limit(const struct setting *setting, struct bytes text, void *field,
+                                struct buffer *reason)
+{
+    (void)setting;
+    struct clients_limit limit = {CLIENTS_LIMIT_AUTO};
+    if (text.size > 1 && text.data[text.size - 1] == '%') {
+        limit.kind = CLIENTS_LIMIT_PERCENT;
+        if (!number_parse(bytes_prefix(text, text.size - 1), &limit.amount) || limit.amount < 0)
+            return setting_refuse(reason, "argument must be a memory or percent value");
+        if (limit.amount > 100)
+            return setting_refuse(reason, "percentage argument must be less or equal to 100");
+    } else if (!bytes_is(text, "auto")) {
+        limit.kind = CLIENTS_LIMIT_BYTES;
+        if (!number_parse_size(text, &limit.amount) || limit.amount < 0)
+            return setting_refuse(reason, "argument must be a memory or percent value");
+    }
+    *(struct clients_limit *)field = limit;
+    return true;
+}
+
+static void format_clients_limit(const struct setting *setting, const void *field,
+                                 struct buffer *out)
+{
+    (void)setting;
+    const struct clients_limit *limit = field;
+    bool is_percent = limit->kind == CLIENTS_LIMIT_PERCENT && limit->amount > 0;
+    if (limit->kind == CLIENTS_LIMIT_AUTO)
+        buffer_append(out, BYTES("auto"));
+    else
+        buffer_printf(out, "%" PRId64 "%s", limit->amount, is_percent ? "%" : "");
+}
+
+const struct setting_type setting_clients_limit = {
+    parse_clients_limit, format_clients_limit,
+    .description = "auto, a size or a percentage of maxmemory; write for example 1gb or 5%"};
+
 static void list_choices(const struct setting *setting, struct buffer *out)
 {
     for (size_t i = 0; setting->choices[i]; i++)

@@ -21,7 +21,7 @@ struct setting_type {
 };
 
 extern const struct setting_type setting_flag, setting_number, setting_size, setting_choice,
-    setting_text, setting_file_name, setting_host, setting_mode;
+    setting_text, setting_file_name, setting_host, setting_mode, setting_clients_limit;
 
 /* In setting_lists.c: */
 extern const struct setting_type setting_addresses, setting_save_rules, setting_master,

@@ -201,6 +201,8 @@ const struct setting settings[] = {
     {"replica-serve-stale-data", "slave-serve-stale-data", FIELD(flag, replica_serve_stale_data),
      "yes", "Answer reads while the link to the master is down."},
 
+    {"replica-ignore-disk-write-errors", NULL, FIELD(flag, replica_ignores_disk_errors), "no",
+     "Go on following the master while the AOF cannot be written, and write it anew afterwards."},
     {"replica-max-staleness-ms", NULL, FIELD(number, max_staleness_ms), "0",
      "Refuse reads unless the replica can prove that it has all that the master had this long ago; "
      "0 is off.",
@@ -230,6 +232,9 @@ const struct setting settings[] = {
     {"maxmemory", NULL, FIELD(size, maxmemory_bytes), "0",
      "The memory above which the master evicts keys or refuses writes; 0 is no limit.",
      RANGE(0, INT64_MAX)},
+    {"maxmemory-clients", NULL, FIELD(clients_limit, maxmemory_clients), "auto",
+     "The memory for all clients' buffers, which is not part of maxmemory; 0 is no limit. auto is "
+     "a tenth of maxmemory and at least 64mb, and closes no client that is reading its reply."},
     {"maxmemory-policy", NULL, FIELD(choice, maxmemory_policy), "noeviction",
      "Which keys to evict.",
      CHOICES("volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl", "allkeys-lru",
