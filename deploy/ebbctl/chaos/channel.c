@@ -108,7 +108,7 @@ static void on_reply(redisAsyncContext *context, void *reply, void *data)
     ticket.handler(ticket.data, reply);
 }
 
-static void send_formatted(struct ticket wanted, char *request, int size)
+static void send_formatted(struct ticket wanted, char *request, long long size)
 {
     ASSERT(size > 0);
     struct ticket *ticket = NULL;
@@ -148,7 +148,7 @@ void channel_send_line(struct channel *channel, channel_handler *handler, void *
         sizes[i] = words.items[i].size;
     }
     char *request = NULL;
-    int size = redisFormatCommandArgv(&request, (int)words.count, texts, sizes);
+    long long size = redisFormatCommandArgv(&request, (int)words.count, texts, sizes);
     send_formatted((struct ticket){channel, handler, data}, request, size);
     memory_free(texts);
     memory_free(sizes);
