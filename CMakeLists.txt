@@ -20,10 +20,17 @@ set(CMAKE_C_FLAGS_RELEASE "-O2 -g")
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_compile_definitions(_GNU_SOURCE)
-add_compile_options(-Wall -Wextra -Werror -fno-plt)
+add_compile_options(-Wall -Wextra -fno-plt)
 # Tables leave their optional last fields out.
 add_compile_options(-Wno-missing-field-initializers)
 set(EBB_SOURCE_WARNINGS -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla)
+
+# tests/run sets this. It lasts only until CMake next runs in the folder, since users build in build/
+# too, and a warning that is new in their compiler must not stop them.
+if(EBB_WERROR)
+    add_compile_options(-Werror)
+endif()
+unset(EBB_WERROR CACHE)
 
 if(EBB_SANITIZE)
     set(EBB_ALLOCATOR libc)
