@@ -124,7 +124,8 @@ static int configure(lua_State *lua)
 
 static int configure_depth(lua_State *lua)
 {
-    luaL_argcheck(lua, lua_tonumber(lua, 1) <= BUDGET_NESTING, 1, "nesting is limited to 1000");
+    luaL_argcheck(lua, lua_tonumber(lua, 1) <= (double)BUDGET_NESTING, 1,
+                  "nesting is limited to 1000");
     return configure(lua);
 }
 

@@ -10,7 +10,7 @@ enum { WIDTH = 1000, LEFT = 64, RIGHT = 16, TOP = 8, AXIS_HEIGHT = 22, LANE_HEIG
 static double x_of(const struct lab *lab, int64_t at_ms)
 {
     double share = (double)MIN(at_ms, lab->length_ms) / (double)MAX(lab->length_ms, 1);
-    return LEFT + (WIDTH - LEFT - RIGHT) * share;
+    return (double)LEFT + (WIDTH - LEFT - RIGHT) * share;
 }
 
 /* The least of 1, 2 and 5 times a power of ten that divides the range into at most `parts`. */

@@ -53,7 +53,7 @@ static bool read_time(struct reader *reader, struct bytes word, int64_t least_ms
                                                             : 0;
     if (unit_ms == 0 || !number_parse_double(digits, &number))
         return refuse(reader, word, "a time", "for example 250ms, 1.5s or 2m");
-    if (number * unit_ms < (double)least_ms || number * unit_ms > LONGEST_RUN_S * 1000.0)
+    if (number * unit_ms < (double)least_ms || number * unit_ms > (double)LONGEST_RUN_S * 1000)
         return refuse(reader, word, "in range",
                       least_ms ? "a time from 1ms to a week" : "a time from 0s to a week");
     *ms = llround(number * unit_ms);

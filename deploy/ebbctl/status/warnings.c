@@ -138,7 +138,7 @@ static void review_backlog(struct review *review)
         member_number(member, "connected_slaves", 0) == 0)
         return;
     double covered_s = (double)(memory_bytes + disk_bytes) / (double)rate;
-    if (covered_s < SHORT_BACKLOG_S)
+    if (covered_s < (double)SHORT_BACKLOG_S)
         note(review, WARNING, "short-backlog",
              "has a backlog of %s%s, which covers %s of writes at %s/s. A replica that is away "
              "for longer needs a full sync. Raise %s.",
