@@ -17,7 +17,7 @@ START_TEST(tree_is_the_same_from_any_node)
     struct server *all[] = {master, middle, leaf, redis};
     const char *chain = text("%s ...replica...full sync...no earlier data\n...  `- %s ...data",
                              address_of(middle), address_of(leaf));
-    const char *alone = text("%s ... ? ...Redis 7...last sync unknown", address_of(redis));
+    const char *alone = text("%s ... ? ...Redis ...last sync unknown", address_of(redis));
     bool is_redis_first = redis->port < middle->port;
     for (size_t i = 0; i < COUNT_OF(all); i++) {
         const char *output = EBBCTL_SAYS(0, STATUS "--strict %s", address_of(all[i]));

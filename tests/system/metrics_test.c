@@ -49,8 +49,9 @@ START_TEST(only_three_paths_and_two_methods_are_served)
     EXPECT_TEXT(get(port, "/readyz?verbose"), OK "ready role=master\n");
     EXPECT_TEXT(exchange(port, "HEAD /metrics HTTP/1.0\r\n\r\n"), "...200 OK...0.0.4...\r\n\r\n");
     EXPECT_TEXT(get(port, "/"), "HTTP/1.1 404 ...There are /metrics, /healthz and /readyz.\n");
-    EXPECT_TEXT(exchange(port, "POST /metrics HTTP/1.1\r\nContent-Length: 999999999\r\n\r\n"),
-                "HTTP/1.1 405 ...");
+    EXPECT_TEXT(
+        exchange(port, "POST /metrics HTTP/1.1\r\nHost: ebb\r\nContent-Length: 999999999\r\n\r\n"),
+        "HTTP/1.1 405 ...");
     ck_assert(!strstr(exchange(port, "FLUSHALL\r\n\r\n"), "OK"));
     EXPECT_TEXT(get(port, "/healthz"), OK "alive...");
     EXPECT_INFO(master, "connected_clients", "1");
