@@ -28,6 +28,12 @@ is_installed() {
         (^|$'\n')installed ]]
 }
 
+# Whether an installed package stands in for this one, as one that Debian has renamed does.
+is_provided() {
+    [[ $(dpkg-query --show --showformat '${db:Status-Status}: ${Provides},\n' 2>/dev/null) =~ \
+        (^|$'\n')installed:([^$'\n']*,)?" $1"[\ ,] ]]
+}
+
 # install_packages [PACKAGE ...]: installs those of them, and of BUILD_PACKAGES, that are missing.
 install_packages() {
     local package wanted=("${BUILD_PACKAGES[@]}" "$@") missing=() apt=()
@@ -37,7 +43,7 @@ install_packages() {
         return
     fi
     for package in "${wanted[@]}"; do
-        is_installed "$package" || missing+=("$package")
+        is_installed "$package" || is_provided "$package" || missing+=("$package")
     done
     ((${#missing[@]} > 0)) || return 0
 

@@ -48,6 +48,18 @@ class PackagesTest(unittest.TestCase):
         self.assertRegex(update, "^sudo noninteractive apt-get .* update$")
         self.assertRegex(install, r"^sudo noninteractive apt-get .* install( --\S+)+ libuv1-dev$")
 
+    def test_a_package_counts_as_there_when_an_installed_one_provides_it(self) -> None:
+        self.add_apt(missing="check")
+        self.add_tool("sudo", 'exec "$@"')
+        for listing, is_there in [("installed: check (= 1),", True),
+                                  ("installed: ,\ninstalled: other, check,", True),
+                                  ("installed: other,\nconfig-files: other, check,", False),
+                                  ("installed: checker, shellcheck,", False)]:
+            with self.subTest(listing):
+                self.add_tool("dpkg-query", f'case "$*" in *Provides*) echo "{listing}";; '
+                                            '*" check") exit 1;; *) echo installed;; esac')
+                self.assertEqual("installing check" not in self.install().stderr, is_there)
+
     def test_a_failed_install_stops_the_script(self) -> None:
         self.add_apt(missing="check", status=100)
         self.add_tool("sudo", 'exec "$@"')
