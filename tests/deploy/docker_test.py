@@ -5,7 +5,7 @@ import re
 import subprocess
 import unittest
 
-import yaml  # type: ignore[import]
+import yaml
 
 from installed import NodesTest, output_of
 from run_test import BUILD, ROOT, wait_for

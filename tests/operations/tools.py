@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 # These two are in tests/compat, which CMakeLists.txt puts on the path.
-from resp import PATIENCE_S, Connection, ServerError  # type: ignore[import]
-from servers import ServerTest, wait_until  # type: ignore[import]
+from resp import PATIENCE_S, Connection, ServerError
+from servers import ServerTest, wait_until
 
 __all__ = ["DEPLOY", "ServerError", "ToolTest", "get", "metric_names", "wait_until"]
 

@@ -1,5 +1,5 @@
 """The Celery application that test_celery.py and its worker share."""
-from celery import Celery  # type: ignore
+from celery import Celery
 
 app = Celery("jobs")
 

@@ -2,7 +2,7 @@
 import gc
 import sys
 
-from celery import chord  # type: ignore
+from celery import chord
 
 from clients.jobs import app, divide, succeed_at_last, total
 from clients.pair import PairTest

@@ -1,12 +1,12 @@
 """Django's cache and sessions through django-redis, written to the master, read on the replica."""
-import django  # type: ignore
-from django.conf import settings  # type: ignore
-from django.contrib.sessions.backends.cache import SessionStore  # type: ignore
-from django.core.cache import cache  # type: ignore
-from django.http import HttpResponse  # type: ignore
-from django.test import Client, override_settings  # type: ignore
-from django.urls import path  # type: ignore
-from django.views.decorators.cache import cache_page  # type: ignore
+import django
+from django.conf import settings
+from django.contrib.sessions.backends.cache import SessionStore
+from django.core.cache import cache
+from django.http import HttpResponse
+from django.test import Client, override_settings
+from django.urls import path
+from django.views.decorators.cache import cache_page
 
 from clients.pair import PairTest, calls
 from servers import wait_until
