@@ -16,10 +16,11 @@ void expiry_delete(struct node *node, struct open_key *key)
 }
 
 /* A transaction that is under way when a pause begins goes on writing, and so must go on deleting:
- * replicas would see a key that its later commands did not. */
+ * replicas would see a key that its later commands did not. While the AOF fails, none may write. */
 void expiry_on_access(struct node *node, struct open_key *key)
 {
-    if (!pause_holds_writes(&node->pause) || node->stream.unit_depth > 0)
+    if (!pause_holds_writes(&node->pause) ||
+        (node->stream.unit_depth > 0 && !aof_refusal(&node->aof)))
         expiry_delete(node, key);
 }
 

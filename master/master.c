@@ -59,14 +59,26 @@ static unsigned guarded_flags(const struct node *node)
     return node->config.maxmemory_bytes || checks_replicas(&node->config) ? CMD_WRITE : 0;
 }
 
+static bool has_too_few_replicas(const struct node *node)
+{
+    return checks_replicas(&node->config) &&
+           (int64_t)feeds_count_good(node) < node->config.min_replicas_to_write;
+}
+
 static const char *refusal(struct node *node, unsigned flags)
 {
     if (!eviction_make_room(&master_of(node)->eviction, node) && flags & CMD_GROWS)
-        return "OOM command not allowed when used memory > 'maxmemory'.";
-    if (checks_replicas(&node->config) &&
-        (int64_t)feeds_count_good(node) < node->config.min_replicas_to_write)
-        return "NOREPLICAS Not enough good replicas to write.";
-    return NULL;
+        return health_reason(node, HEALTH_OUT_OF_MEMORY);
+    return has_too_few_replicas(node) ? health_reason(node, HEALTH_TOO_FEW_REPLICAS) : NULL;
+}
+
+static void add_faults(struct node *node, struct health *health)
+{
+    health_add_if(health, HEALTH_WRITES_PAUSED,
+                  node->pause.scope == PAUSE_WRITES || node->handover.state != HANDOVER_NONE);
+    health_add_if(health, HEALTH_OUT_OF_MEMORY,
+                  node->config.maxmemory_bytes && master_of(node)->eviction.is_exhausted);
+    health_add_if(health, HEALTH_TOO_FEW_REPLICAS, has_too_few_replicas(node));
 }
 
 static int64_t data_time_us(struct node *node)
@@ -161,6 +173,7 @@ const struct role master_role = {
     .on_overdue = expiry_on_access,
     .guarded_flags = guarded_flags,
     .refusal = refusal,
+    .add_faults = add_faults,
     .sync_refusal = sync_refusal,
     .is_stopped = is_stopped,
     .work = work,

@@ -21,6 +21,20 @@ static void introduce(struct link *link, const struct bytes *args, size_t count)
     link_send(link, args, count);
 }
 
+/* The master lives and goes on without this node. Sentinel bounds the time for which a link has
+ * been down, but has no such figure for one that was never up. */
+static void note_refused_login(struct link *link)
+{
+    link->record.lacks_masters_data |= link->up_since_us == 0;
+}
+
+/* A master with a failing disk can still feed replicas, and one of them should take over. */
+static bool can_serve(struct bytes ping_reply)
+{
+    return bytes_starts_with(ping_reply, BYTES("+")) ||
+           bytes_starts_with(ping_reply, BYTES("-MISCONF"));
+}
+
 static void on_greeting(struct link *link, struct bytes line)
 {
     struct bytes auth[3];
@@ -28,10 +42,11 @@ static void on_greeting(struct link *link, struct bytes line)
     bool wants_login =
         bytes_starts_with(line, BYTES("-NOAUTH")) || bytes_starts_with(line, BYTES("-NOPERM"));
     if (wants_login && auth_count == 0) {
+        note_refused_login(link);
         link_fail(link, "it asks for a password; set masterauth, and masteruser if need be");
         return;
     }
-    if (!wants_login && !bytes_starts_with(line, BYTES("+"))) {
+    if (!wants_login && !can_serve(line)) {
         unexpected(link, "PING", line);
         return;
     }
@@ -58,6 +73,13 @@ static void on_greeting(struct link *link, struct bytes line)
               (struct bytes[]){BYTES("REPLCONF"), BYTES("capa"), BYTES("eof"), BYTES("capa"),
                                BYTES("psync2"), BYTES("capa"), BYTES("ebb")},
               7);
+    /* Ahead of PSYNC, or the master would count this replica until it hears otherwise. */
+    link->reported_fault = health_find(link->node, link_stoppage(link), EFFECT_NO_ACKS);
+    if (link->reported_fault)
+        introduce(link,
+                  (struct bytes[]){BYTES("REPLCONF"), BYTES("ebb-health"),
+                                   bytes_from(health_name(link->reported_fault))},
+                  3);
     introduce(link, (struct bytes[]){BYTES("REPLCONF"), BYTES("ebb-history"), BYTES("*")}, 3);
 }
 
@@ -81,10 +103,9 @@ static bool can_resume(const struct stream *stream)
 static void on_introduction(struct link *link, struct bytes line)
 {
     if (link->awaits_login && !bytes_starts_with(line, BYTES("+"))) {
-        /* Only the error's code: the rest could quote the password. */
-        const char *space = memchr(line.data, ' ', line.size);
-        struct bytes code = bytes_prefix(line, space ? (size_t)(space - line.data) : line.size);
-        link_fail(link, "it refused masteruser and masterauth (%.*s)", BYTES_SHOWN(code));
+        note_refused_login(link);
+        link_fail(link, "it refused masteruser and masterauth (%.*s)",
+                  BYTES_SHOWN(link_error_code(line)));
         return;
     }
     link->awaits_login = false;
@@ -142,6 +163,7 @@ static void on_full_sync(struct link *link, const struct history_id *id)
     struct node *node = link->node;
     if (!history_id_equal(id, &link->offered.id))
         link->offered = (struct history){.id = *id};
+    link->record.lacks_masters_data = true;
     bool discards = would_discard(link);
     if (discards && node->config.on_new_history == NEW_HISTORY_REFUSE &&
         !node->config.replicaof.is_ordered) {

@@ -1,6 +1,7 @@
 #include "replica/link.h"
 
 #include "base/memory.h"
+#include "replica/acks.h"
 #include "replica/handshake.h"
 #include "server/output.h"
 
@@ -15,10 +16,6 @@
 
 /* A link that lasted this long starts over with the shortest backoff. */
 #define STABLE_US (200 * US_PER_MS)
-
-/* Acknowledging by bytes too lets the master drop what has arrived. */
-#define ACK_PERIOD_US US_PER_S
-#define ACK_PERIOD_BYTES ((int64_t)(512 * KIB))
 
 void link_init(struct link *link, struct node *node)
 {
@@ -97,25 +94,6 @@ void link_send(struct link *link, const struct bytes *args, size_t count)
     client_wrote(link->client);
 }
 
-static int64_t synced_offset(const struct node *node)
-{
-    return node->aof.state == AOF_WHOLE ? node->aof.synced_offset : -1;
-}
-
-static void acknowledge(struct link *link)
-{
-    char rooms[2][NUMBER_INTEGER_BYTES];
-    link->client->ack_is_wanted = false;
-    link->acked_offset = stream_offset(&link->node->stream);
-    link->acked_synced_offset = synced_offset(link->node);
-    link->acked_at_us = link->node->monotonic_us;
-    link_send(link,
-              (struct bytes[]){BYTES("REPLCONF"), BYTES("ACK"),
-                               number_format(rooms[0], link->acked_offset), BYTES("FACK"),
-                               number_format(rooms[1], link->acked_synced_offset)},
-              link->acked_synced_offset < 0 ? 3 : 5);
-}
-
 static void note_sync(struct link *link)
 {
     struct buffer *reason = &link->last_sync_reason;
@@ -137,7 +115,10 @@ void link_start_streaming(struct link *link)
     link->error.size = 0;
     link->node->config.replicaof.is_ordered = false;
     link->client->db = link->node->stream.db;
-    acknowledge(link);
+    link->progress_at_us = link->node->monotonic_us;
+    link->has_refused_snapshot = link->record.lacks_masters_data = false;
+    link->record.has_synced = true;
+    acks_send(link);
 }
 
 static size_t receive_snapshot(struct link *link, struct bytes input)
@@ -151,6 +132,7 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
     } else if (status == INTAKE_WAITING) {
         client_postpone(client);
     } else if (status == INTAKE_REFUSED) {
+        link->has_refused_snapshot = true;
         link_fail(link, "its snapshot is refused, and the old data stays: %s",
                   buffer_text(&link->intake->reader.error));
     } else if (status == INTAKE_DONE) {
@@ -158,6 +140,8 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
         intake_free(link->intake);
         link->intake = NULL;
         link->state = LINK_SETTLING;
+        link->has_refused_snapshot = false;
+        link->record = (struct link_record){.has_synced = true};
         if (node->config.replica_lazy_flush)
             client_schedule(client);
         else
@@ -198,9 +182,8 @@ static size_t follow_stream(struct link *link, struct bytes input)
     size_t used = apply_input(&link->applier, link->client, input);
     if (link->applier.result != APPLY_GOING)
         stop_at_command(link);
-    else if (link->client->ack_is_wanted ||
-             stream_offset(&link->node->stream) - link->acked_offset >= ACK_PERIOD_BYTES)
-        acknowledge(link);
+    else
+        acks_after_applying(link);
     return used;
 }
 
@@ -253,16 +236,51 @@ static void connect_to_master(struct link *link)
     handshake_begin(link);
 }
 
+struct health link_stoppage(const struct link *link)
+{
+    const struct node *node = link->node;
+    struct health health = health_of_disk(node);
+    health_add_if(&health, HEALTH_NOT_APPLYING,
+                  link->state == LINK_STREAMING && link->is_held &&
+                      node->monotonic_us - link->progress_at_us > HEALTH_PATIENCE_US);
+    return health;
+}
+
+void link_note_master_offset(struct link *link, int64_t offset)
+{
+    link->record.master_offset = offset;
+    /* A new master may have less than the old one had. */
+    link->record.missed_offset = MIN(link->record.missed_offset, offset);
+}
+
+static void watch_progress(struct link *link)
+{
+    const struct node *node = link->node;
+    const struct client *client = link->state == LINK_STREAMING ? link->client : NULL;
+    struct link_record *record = &link->record;
+    int64_t offset = stream_offset(&node->stream);
+    int64_t waiting = client ? (int64_t)fifo_size(&client->input) : 0;
+    bool was_held = link->is_held;
+    link->is_held = waiting > 0 && (client->state == CLIENT_POSTPONED || client->is_retried);
+    if (!was_held || offset != link->progress_offset)
+        link->progress_at_us = node->monotonic_us;
+    link->progress_offset = offset;
+    if (LIKELY(!health_find(node, link_stoppage(link), EFFECT_NO_ACKS))) {
+        link->stuck_since_us = 0;
+        return;
+    }
+    if (!link->stuck_since_us)
+        link->stuck_since_us = node->monotonic_us;
+    record->missed_offset = MAX(record->missed_offset, record->master_offset);
+}
+
 void link_work(struct link *link)
 {
     struct node *node = link->node;
+    watch_progress(link);
     if (LIKELY(link->client)) {
-        if (link->state == LINK_STREAMING &&
-            (node->monotonic_us - link->acked_at_us >= ACK_PERIOD_US ||
-             synced_offset(node) != link->acked_synced_offset))
-            acknowledge(link);
         if (link->state == LINK_STREAMING)
-            node_wake_at(node, link->acked_at_us + ACK_PERIOD_US);
+            acks_work(link);
         return;
     }
     intake_free(link->intake);
@@ -287,7 +305,7 @@ void link_tick(struct link *link)
         node->monotonic_us - client->active_at_us > node->config.repl_timeout_s * US_PER_S) {
         link_fail(link, "nothing came from it within repl-timeout");
     } else if ((link->state == LINK_RECEIVING || link->state == LINK_SETTLING) &&
-               node->monotonic_us - link->acked_at_us >= ACK_PERIOD_US / 2) {
+               node->monotonic_us - link->acked_at_us >= LINK_ACK_PERIOD_US / 2) {
         /* The master may have sent it all, and be waiting to hear from us. */
         link->acked_at_us = node->monotonic_us;
         client_push(client, BYTES("\n"));

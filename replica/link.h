@@ -30,6 +30,16 @@ enum link_state {
     LINK_STOPPED,
 };
 
+#define LINK_ACK_PERIOD_US US_PER_S
+
+/* What the node knows of its own data. It outlasts a change of master. */
+struct link_record {
+    bool has_synced;         /* since the node became a replica */
+    bool lacks_masters_data; /* a master was reached, and did not let it resume */
+    int64_t master_offset;   /* the latest that the clock connection has heard */
+    int64_t missed_offset;   /* how far the master got while this node was stuck */
+};
+
 struct link {
     struct node *node;
     char *host;
@@ -44,7 +54,14 @@ struct link {
     int64_t acked_at_us;
     int64_t acked_offset;
     int64_t acked_synced_offset;
-    struct buffer error; /* why it is down */
+    enum health_fault reported_fault; /* to the master, on this connection */
+    struct buffer error;              /* why it is down */
+    bool has_refused_snapshot;        /* and taken none since */
+    struct link_record record;
+    bool is_held;           /* input waits for something on this side */
+    int64_t progress_at_us; /* the offset last moved, or nothing was held */
+    int64_t progress_offset;
+    int64_t stuck_since_us; /* 0 unless the disk or a pause holds the stream */
     bool last_sync_was_full;
     struct buffer last_sync_reason; /* of the one that ended at `up_since_us` */
 
@@ -64,13 +81,26 @@ void link_destroy(struct link *link);
 void link_work(struct link *link);
 void link_tick(struct link *link);
 
-/* For handshake.c and probe.c: */
+/* The faults on this side that keep the master's writes from being applied. */
+struct health link_stoppage(const struct link *link);
+
+/* The master's replication stream ends at `offset`. */
+void link_note_master_offset(struct link *link, int64_t offset);
+
+/* For acks.c, handshake.c and probe.c: */
 
 /* Opens a connection to the master, with TLS if that is set. */
 struct client *link_dial(const struct link *link, const struct client_driver *driver, void *owner);
 
 /* Fills `args` with the AUTH command that the settings call for, and returns its length or 0. */
 size_t link_auth_command(const struct link *link, struct bytes args[3]);
+
+/* The first word of an error reply. The rest of one to AUTH could quote the password. */
+static inline struct bytes link_error_code(struct bytes line)
+{
+    const char *space = memchr(line.data, ' ', line.size);
+    return bytes_prefix(line, space ? (size_t)(space - line.data) : line.size);
+}
 
 void link_send(struct link *link, const struct bytes *args, size_t count);
 PRINTF_LIKE(2) void link_fail(struct link *link, const char *format, ...);

@@ -49,6 +49,46 @@ static void check_skew(struct probe *probe)
         surely_us >= (probe->has_warned_of_skew ? LARGE_SKEW_US / 2 : LARGE_SKEW_US);
 }
 
+static void note_error(struct probe *probe, const char *reason)
+{
+    const struct link *link = probe->link;
+    bool is_news = !bytes_equal(buffer_bytes(&probe->error), bytes_from(reason));
+    log_event(&link->node->log, is_news ? LOG_WARNING : LOG_VERBOSE,
+              "Cannot ask master %s:%d for its clock, and will try again: %s", link->host,
+              link->port, reason);
+    probe->error.size = 0;
+    buffer_append(&probe->error, bytes_from(reason));
+}
+
+static void note_success(struct probe *probe)
+{
+    if (probe->error.size > 0)
+        log_event(&probe->link->node->log, LOG_NOTICE, "The master tells its clock again");
+    probe->error.size = 0;
+}
+
+/* A new connection logs in with masterauth as it is by then. These codes are not about the login,
+ * and pass by themselves. */
+static bool needs_new_login(struct bytes error)
+{
+    struct bytes code = link_error_code(error);
+    return error.size > 0 && !bytes_is(code, "-misconf") && !bytes_is(code, "-busy") &&
+           !bytes_is(code, "-loading") && !bytes_is(code, "-masterdown") &&
+           !bytes_is(code, "-stopped");
+}
+
+static void give_up_login(struct probe *probe, struct bytes error)
+{
+    struct buffer reason = {0};
+    buffer_printf(&reason,
+                  "it answered %.*s; check masteruser, masterauth, that user's rights and the "
+                  "master's maxclients",
+                  BYTES_SHOWN(link_error_code(error)));
+    client_close(probe->client, buffer_text(&reason));
+    probe->not_before_us = probe->link->node->monotonic_us + UNUSABLE_PERIOD_US;
+    buffer_free(&reason);
+}
+
 static void take_answer(struct probe *probe, const struct probe_answer *answer)
 {
     struct node *node = probe->link->node;
@@ -60,6 +100,7 @@ static void take_answer(struct probe *probe, const struct probe_answer *answer)
         client_close(probe->client, "it reached a node of another history");
         return;
     }
+    link_note_master_offset(probe->link, answer->offset);
     if (report->staleness_us >= 0)
         freshness_note(&probe->freshness, &node->stream,
                        (struct freshness_claim){probe->asked_at_us - report->staleness_us,
@@ -81,23 +122,33 @@ static size_t on_input(struct client *client, struct bytes input)
         is_line ? probe_answer_from_ebb(input, &answer) : probe_answer_from_redis(input, &answer);
     if (used == 0 ? input.size > ANSWER_LIMIT_BYTES : !probe->is_asking || used < input.size)
         client_close(client, "it does not answer as a master does");
+    else if (used > 0 && needs_new_login(answer.error))
+        give_up_login(probe, answer.error);
     if (used == 0 || !probe->client)
         return 0;
     probe->is_asking = false;
+    if (probe->is_greeted && answer.error.size == 0)
+        probe->master_is_cut_off = answer.clock.is_cut_off;
     if (answer.is_usable)
         take_answer(probe, &answer);
     else if (probe->is_greeted)
         probe->not_before_us = client->node->monotonic_us + UNUSABLE_PERIOD_US;
     else
         probe->asked_at_us = 0;
+    if (probe->client && probe->is_greeted && answer.error.size == 0) {
+        probe->has_answered = true;
+        note_success(probe);
+    }
     probe->is_greeted = true;
     return used;
 }
 
 static void on_closed(struct client *client, const char *reason)
 {
-    (void)reason;
     struct probe *probe = client->owner;
+    /* Losing a connection that worked is no news, unless the next one fails too. */
+    if (!probe->has_answered && probe->link->state == LINK_STREAMING)
+        note_error(probe, reason);
     probe->client = NULL;
     probe->not_before_us = client->node->monotonic_us + period_us(probe);
     node_wake_now(client->node);
@@ -105,9 +156,18 @@ static void on_closed(struct client *client, const char *reason)
 
 void probe_close(struct probe *probe)
 {
+    probe->has_answered = true; /* so that this is not reported as the master's doing */
     if (probe->client)
         client_close(probe->client, "the link is down");
     probe->not_before_us = 0;
+    probe->error.size = 0;
+    probe->master_is_cut_off = false;
+}
+
+void probe_destroy(struct probe *probe)
+{
+    probe_close(probe);
+    buffer_free(&probe->error);
 }
 
 static void transmit(struct probe *probe, const struct bytes *args, size_t count)
@@ -125,7 +185,7 @@ static void connect_to_master(struct probe *probe)
     struct bytes greeting[3] = {BYTES("PING")};
     size_t count = link_auth_command(probe->link, greeting);
     probe->client = link_dial(probe->link, &driver, probe);
-    probe->is_greeted = false;
+    probe->is_greeted = probe->has_answered = false;
     client_unlist(probe->client);
     transmit(probe, greeting, MAX(count, 1));
 }

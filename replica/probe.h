@@ -12,11 +12,14 @@ struct probe {
     struct client *client; /* NULL while the link is down */
     bool is_asking;
     bool is_greeted;
+    bool has_answered; /* on this connection */
     int64_t asked_at_us;
     int64_t not_before_us;
     struct master_clock clock;
     struct freshness freshness;
     bool has_warned_of_skew;
+    bool master_is_cut_off; /* it is a replica, and does not follow its own master */
+    struct buffer error;    /* why it gets no answers; empty if it does */
 
     /* The shortest period that a replica of this one has lately asked for: */
     int64_t wanted_period_us;
@@ -25,6 +28,7 @@ struct probe {
 
 void probe_work(struct probe *probe);
 void probe_close(struct probe *probe);
+void probe_destroy(struct probe *probe);
 
 /* A replica of this node asks every `period` microseconds. */
 void probe_note_demand(struct probe *probe, int64_t period);

@@ -23,6 +23,12 @@ static bool parse(struct bytes text, int64_t least, int64_t *value)
     return number_parse(text, value) && *value >= least && *value <= NUMBER_LIMIT;
 }
 
+static void note_if_error(struct probe_answer *answer, struct bytes line)
+{
+    if (answer->error.size == 0 && bytes_starts_with(line, BYTES("-")))
+        answer->error = line;
+}
+
 size_t probe_answer_from_ebb(struct bytes input, struct probe_answer *answer)
 {
     struct bytes rest = input, line;
@@ -36,6 +42,9 @@ size_t probe_answer_from_ebb(struct bytes input, struct probe_answer *answer)
         parse(words.items[2], 0, &answer->offset) && parse(words.items[3], 0, &clock->time_us) &&
         parse(words.items[4], -1, &clock->width_us) &&
         parse(words.items[5], -1, &clock->staleness_us);
+    clock->is_cut_off =
+        answer->is_usable && words.count >= 7 && bytes_is(words.items[6], "cut-off");
+    note_if_error(answer, line);
     words_free(&words);
     return input.size - rest.size;
 }
@@ -46,6 +55,7 @@ size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer)
     int64_t size, seconds, microseconds;
     if (!take_line(&rest, &lines[0]))
         return 0;
+    note_if_error(answer, lines[0]);
     if (bytes_starts_with(lines[0], BYTES("$")) && parse(bytes_skip(lines[0], 1), 0, &size)) {
         if (rest.size < (size_t)size + 2)
             return 0;
@@ -58,6 +68,7 @@ size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer)
         if (!take_line(&rest, &lines[i]))
             return 0;
     }
+    note_if_error(answer, lines[0]);
     /* A Redis in the middle of a chain knows neither its master's clock nor its own staleness. */
     answer->is_usable = count > 1 && parse(lines[2], 0, &seconds) &&
                         seconds < NUMBER_LIMIT / US_PER_S && parse(lines[4], 0, &microseconds) &&
@@ -66,5 +77,6 @@ size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer)
                         parse(field_text(info, "master_repl_offset"), 0, &answer->offset);
     if (answer->is_usable)
         answer->clock = (struct clock_report){.time_us = seconds * US_PER_S + microseconds};
+    answer->clock.is_cut_off = bytes_is(field_text(info, "master_link_status"), "down");
     return input.size - rest.size;
 }

@@ -7,6 +7,7 @@
 
 struct probe_answer {
     bool is_usable;
+    struct bytes error; /* the first error reply in it, or empty; it points into the input */
     struct clock_report clock;
     struct history_id id;
     int64_t offset;

@@ -1,7 +1,7 @@
 #include "replica/replica.h"
 
 #include "base/memory.h"
-#include "replica/probe.h"
+#include "replica/faults.h"
 #include "server/info.h"
 
 struct replica {
@@ -28,7 +28,7 @@ static void enter(struct node *node)
 
 static void disconnect(struct node *node)
 {
-    probe_close(probe_of(node));
+    probe_destroy(probe_of(node));
     link_destroy(link_of(node));
 }
 
@@ -41,8 +41,10 @@ static void leave(struct node *node)
 /* Until the new master answers, the old one's clock is still the best guess. */
 static void renew(struct node *node)
 {
+    struct link_record record = link_of(node)->record;
     disconnect(node);
     link_init(link_of(node), node);
+    link_of(node)->record = record;
     probe_of(node)->freshness = (struct freshness){0};
 }
 
@@ -63,10 +65,18 @@ static int64_t clock_width_us(const struct node *node)
     return clock->is_known ? master_clock_width_us(clock, node->monotonic_us) : -1;
 }
 
+static bool is_up(const struct node *node)
+{
+    return faults_link_is_up(link_of(node));
+}
+
 static struct clock_report report_clock(struct node *node, int64_t period_us)
 {
     probe_note_demand(probe_of(node), period_us);
-    return (struct clock_report){data_time_us(node), clock_width_us(node), staleness_us(node)};
+    bool is_cut_off =
+        !is_up(node) || link_of(node)->stuck_since_us || probe_of(node)->master_is_cut_off;
+    return (struct clock_report){data_time_us(node), clock_width_us(node), staleness_us(node),
+                                 is_cut_off};
 }
 
 /* The door has hidden the key. It stays until the master's DEL. */
@@ -74,11 +84,6 @@ static void on_overdue(struct node *node, struct open_key *key)
 {
     (void)node;
     (void)key;
-}
-
-static bool is_up(const struct node *node)
-{
-    return link_of(node)->state == LINK_STREAMING;
 }
 
 static bool is_syncing(const struct node *node)
@@ -99,36 +104,21 @@ static unsigned guarded_flags(const struct node *node)
     return node->config.max_staleness_ms ? CMD_WRITE | CMD_READ : CMD_WRITE;
 }
 
-static const char *refusal_while_down(struct node *node, unsigned flags)
-{
-    const struct link *link = link_of(node);
-    if (!node->config.replica_serve_stale_data && !(flags & CMD_STALE))
-        return "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
-    if (!(flags & CMD_READ))
-        return NULL;
-    if (node->stream.is_torn)
-        return "MASTERDOWN A transaction from the master was applied only in part; see INFO "
-               "replication.";
-    /* An empty answer would say that the keys do not exist. Having a place in some history proves
-     * nothing: a master that was told to follow has one too. */
-    if (link->down_since_us == 0 && dataset_key_count(&node->store.dataset) == 0)
-        return link->state == LINK_RECEIVING
-                   ? "LOADING Redis is loading the dataset in memory"
-                   : "MASTERDOWN This replica has not had its master's data yet.";
-    return NULL;
-}
-
 static const char *refusal(struct node *node, unsigned flags)
 {
     if (flags & CMD_WRITE)
         return "READONLY You can't write against a read only replica.";
-    const char *error = is_up(node) ? NULL : refusal_while_down(node, flags);
-    if (error || !(flags & CMD_READ) || node->config.max_staleness_ms == 0)
-        return error;
-    int64_t age_us = staleness_us(node);
-    if (age_us == STALENESS_UNKNOWN || age_us > node->config.max_staleness_ms * US_PER_MS)
-        return "STALE This replica cannot prove that its data is within replica-max-staleness-ms.";
-    return NULL;
+    struct health health = faults_of_reads(probe_of(node));
+    if (health_has(health, HEALTH_MASTER_DOWN) && !(flags & CMD_STALE))
+        return health_reason(node, HEALTH_MASTER_DOWN);
+    health.faults &= ~(1U << HEALTH_MASTER_DOWN);
+    enum health_fault fault = flags & CMD_READ ? health_find(node, health, EFFECT_REPORTED) : 0;
+    return fault ? health_reason(node, fault) : NULL;
+}
+
+static void add_faults(struct node *node, struct health *health)
+{
+    faults_add_all(probe_of(node), health);
 }
 
 static const char *sync_refusal(const struct node *node)
@@ -179,6 +169,7 @@ static void describe_clock(struct node *node, struct buffer *out)
                 clock->is_known
                     ? (master_clock_width_us(clock, node->monotonic_us) + US_PER_MS - 1) / US_PER_MS
                     : -1);
+    info_field(out, "master_clock_link_error", "%s", buffer_text(&probe_of(node)->error));
     info_number(out, "staleness_ms", age_us < 0 ? -1 : age_us / US_PER_MS);
 }
 
@@ -190,6 +181,21 @@ static void describe_last_sync(const struct node *node, struct link *link, struc
     info_number(out, "last_sync_seconds_ago",
                 has_synced ? seconds_since(node, link->up_since_us) : -1);
     info_field(out, "last_sync_reason", "%s", buffer_text(&link->last_sync_reason));
+}
+
+/* The connection may be open, with the disk in the way. */
+static void describe_outage(struct node *node, struct link *link, struct buffer *out)
+{
+    bool is_open = link->state == LINK_STREAMING;
+    int64_t since_us = !is_open               ? link->down_since_us
+                       : link->stuck_since_us ? link->stuck_since_us
+                                              : node->monotonic_us;
+    info_number(out, "master_link_down_since_seconds",
+                since_us ? seconds_since(node, since_us) : -1);
+    info_field(out, "master_link_error", "%s",
+               is_open
+                   ? health_reason(node, health_find(node, link_stoppage(link), EFFECT_LINK_DOWN))
+                   : buffer_text(&link->error));
 }
 
 static void describe(struct node *node, struct buffer *out)
@@ -208,15 +214,12 @@ static void describe(struct node *node, struct buffer *out)
     info_number(out, "slave_repl_offset", offset);
     if (is_syncing(node))
         describe_transfer(node, link, out);
-    if (!is_up(node)) {
-        info_number(out, "master_link_down_since_seconds",
-                    link->down_since_us ? seconds_since(node, link->down_since_us) : -1);
-        info_field(out, "master_link_error", "%s", buffer_text(&link->error));
-    }
+    if (!is_up(node))
+        describe_outage(node, link, out);
     info_count(out, "replication_stopped", link->state == LINK_STOPPED);
     describe_last_sync(node, link, out);
     describe_clock(node, out);
-    info_number(out, "slave_priority", node->config.replica_priority);
+    info_number(out, "slave_priority", health_priority(node, health_check(node)));
     info_count(out, "slave_read_only", 1);
     info_count(out, "replica_announced", node->config.replica_announced);
 }
@@ -235,7 +238,8 @@ static void reply_role(struct node *node, struct reply *reply)
     reply_text(reply, "slave");
     reply_text(reply, link->host);
     reply_integer(reply, link->port);
-    reply_text(reply, names[link->state]);
+    reply_text(reply,
+               names[link->state == LINK_STREAMING && !is_up(node) ? LINK_WAITING : link->state]);
     reply_integer(reply, is_up(node) ? stream_offset(&node->stream) : -1);
 }
 
@@ -251,6 +255,7 @@ const struct role replica_role = {
     .on_overdue = on_overdue,
     .guarded_flags = guarded_flags,
     .refusal = refusal,
+    .add_faults = add_faults,
     .sync_refusal = sync_refusal,
     .is_stopped = is_stopped,
     .work = work,

@@ -24,10 +24,21 @@ bool connection_set_name(struct call *call, struct bytes name)
                      "ERR Client names cannot contain spaces, newlines or special characters.");
 }
 
+/* As in Redis, a PING that the master or a script sends is no health check. */
+static bool passes_health_check(struct call *call)
+{
+    if (call_is_from_stream(call) || call->is_from_script)
+        return true;
+    enum health_fault fault = health_find(call->node, health_check(call->node), EFFECT_FAILS_PING);
+    return !fault || call_fail(call, health_reason(call->node, fault));
+}
+
 static void ping_command(struct call *call)
 {
     if (call->argc > 2) {
         call_fail_arity(call);
+    } else if (!passes_health_check(call)) {
+        return;
     } else if (call_is_from_stream(call) && call->argc == 2) {
         audit_follow(call->node, call->args[1]);
     } else if (call->client->modes & MODE_SUBSCRIBED && !call->reply->resp3) {

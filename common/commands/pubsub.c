@@ -83,7 +83,8 @@ static void publish(struct call *call, enum subscription_kind kind)
     bool is_old = call_is_from_stream(call) && call->node->loader.is_starting;
     reply_count(call->reply,
                 is_old ? 0 : pubsub_publish(call->node, kind, call->args[1], call->args[2]));
-    call->changed = call->node->role->owns_stream && !call->node->loader.is_starting;
+    call->changed = call->node->role->owns_stream && !call->node->loader.is_starting &&
+                    aof_has_room_for_messages(call->node);
 }
 
 static void publish_command(struct call *call)

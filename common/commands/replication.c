@@ -27,8 +27,11 @@ static bool take_over_if_asked(struct call *call, int64_t next_offset)
         return call_fail(call, "ERR PSYNC FAILOVER replid must match my replid.");
     if (!node->role->owns_stream) {
         /* It had everything when it last acknowledged, but may have restarted since. */
-        if (call->argc > 4 && bytes_is(call->args[4], "whole") &&
-            next_offset > stream_offset(stream) + 1)
+        bool is_forced = call->argc <= 4 || !bytes_is(call->args[4], "whole");
+        if (!is_forced && health_has(health_of_disk(node), HEALTH_AOF_FAILED))
+            return call_fail(call,
+                             "ERR This replica cannot write its AOF, and does not take over.");
+        if (!is_forced && next_offset > stream_offset(stream) + 1)
             return call_fail(call,
                              "ERR This replica lacks some of the writes, and does not take over.");
         config_set_master(&node->config, NULL, 0);
@@ -63,6 +66,8 @@ static bool set_option(struct call *call, struct bytes name, struct bytes value)
         offer->is_ebb |= bytes_is(value, "ebb");
         offer->takes_eof_mark |= bytes_is(value, "eof");
         offer->takes_new_id |= bytes_is(value, "psync2");
+    } else if (bytes_is(name, "ebb-health")) {
+        offer->fault = health_fault_named(value);
     } else if (bytes_is(name, "listening-port")) {
         if (!call_integer_in(call, value, 0, UINT16_MAX, NULL, &number))
             return false;
@@ -104,9 +109,10 @@ static void reply_clock(struct call *call, struct bytes period_text)
         return;
     call->client->asks_for_clock = true;
     struct clock_report report = node->role->report_clock(node, period_us);
-    reply_status(call->reply, "CLOCK %s %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64,
+    reply_status(call->reply, "CLOCK %s %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 "%s",
                  node->stream.history.id.text, stream_offset(&node->stream), report.time_us,
-                 report.width_us, node->loader.is_starting ? -1 : report.staleness_us);
+                 report.width_us, node->loader.is_starting ? -1 : report.staleness_us,
+                 report.is_cut_off ? " cut-off" : "");
 }
 
 /* ACK offset [FACK offset], at args[at]. */

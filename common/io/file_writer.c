@@ -102,6 +102,7 @@ void file_writer_pump(struct file_writer *writer)
     /* Readers need not wait for the sync. */
     writer->shared->is_whole |= writer->job_state == WRITER_COMMITTING;
     writer->is_busy = true;
+    writer->busy_since_us = writer->shared->io->monotonic_us(writer->shared->io);
     writer->shared->io->submit(writer->shared->io, &writer->job);
 }
 

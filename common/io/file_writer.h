@@ -22,6 +22,7 @@ struct file_writer {
 
     /* The job's, while `is_busy`: */
     bool is_busy;
+    int64_t busy_since_us;
     struct io_job job;
     enum file_writer_state job_state;
     struct buffer writing;

@@ -127,14 +127,13 @@ static void find_fault(struct client *client, const struct command *command,
 const char *admission_node_refusal(struct node *node, unsigned flags)
 {
     if (node->loader.is_starting)
-        return flags & CMD_LOADING ? NULL : "LOADING Redis is loading the dataset in memory";
+        return flags & CMD_LOADING ? NULL : health_reason(node, HEALTH_LOADING);
     const char *refusal =
         flags & node->role->guarded_flags(node) ? node->role->refusal(node, flags) : NULL;
-    if (!refusal && flags & (CMD_WRITE | (node->role->owns_stream ? CMD_REPLICATES : 0)))
+    if (!refusal && flags & CMD_WRITE)
         refusal = aof_refusal(&node->aof);
     if (!refusal && flags & CMD_WRITE && saver_refuses_writes(node))
-        return "MISCONF The last snapshot could not be saved, so writes are refused "
-               "(stop-writes-on-bgsave-error). The server log has the cause.";
+        return health_reason(node, HEALTH_SAVE_FAILED);
     return refusal;
 }
 
@@ -188,7 +187,8 @@ static bool must_wait(struct client *client, const struct command *command,
     if (!node->role->owns_stream)
         flags &= ~(unsigned)CMD_REPLICATES;
     if (node->pause.scope == PAUSE_ALL ||
-        (flags & CHANGING_FLAGS && pause_holds_writes(&node->pause)))
+        (flags & CHANGING_FLAGS && pause_holds_writes(&node->pause) &&
+         !aof_error_is_only_pause(node)))
         return true;
     const struct transaction *transaction = client->transaction;
     if (!transaction)

@@ -8,10 +8,30 @@
 #define SYNC_PERIOD_US US_PER_S
 #define UNSYNCED_MARK_BYTES 16
 
+/* What PUBLISH may add to the backlog while the file cannot be written. */
+#define UNWRITTEN_MESSAGES_BYTES ((int64_t)(4 * MIB))
+
+bool aof_ignores_errors(const struct node *node)
+{
+    return node->config.replica_ignores_disk_errors && !node->role->owns_stream;
+}
+
+bool aof_error_is_only_pause(const struct node *node)
+{
+    return aof_refusal(&node->aof) && node->aof.holds_writes && node->pause.write_holds == 1 &&
+           node->pause.scope == PAUSE_NONE;
+}
+
+bool aof_has_room_for_messages(const struct node *node)
+{
+    return !aof_refusal(&node->aof) ||
+           stream_offset(&node->stream) - aof_published_offset(node) < UNWRITTEN_MESSAGES_BYTES;
+}
+
 static void update_hold(struct node *node)
 {
     struct aof *aof = &node->aof;
-    bool holds = aof->awaits_base || aof->fault.size > 0;
+    bool holds = aof->fault.size > 0 ? !aof_ignores_errors(node) : aof->awaits_base;
     if (holds == aof->holds_writes)
         return;
     aof->holds_writes = holds;
@@ -25,7 +45,10 @@ static void raise_fault(struct node *node, const char *step, const char *cause)
 {
     struct aof *aof = &node->aof;
     if (aof->fault.size == 0)
-        log_event(&node->log, LOG_WARNING, "Writes are refused until the log can be written: %s%s",
+        log_event(&node->log, LOG_WARNING, "%s until the log can be written: %s%s",
+                  node->role->owns_stream    ? "Writes are refused"
+                  : aof_ignores_errors(node) ? "The master's writes are kept in memory only"
+                                             : "The master's writes are not applied",
                   step, cause);
     aof->fault.size = 0;
     buffer_printf(&aof->fault, "MISCONF Errors writing to the AOF file: %s%s", step, cause);
@@ -206,7 +229,7 @@ static void write_or_fail(struct node *node)
         io->file_truncate(io, aof->file->file, aof->file->size);
         aof->retry_at_us = node->monotonic_us + RETRY_PERIOD_US;
         raise_fault(node, "", io_error_text(error));
-    } else if (UNLIKELY(aof->fault.size > 0) && !aof->awaits_base) {
+    } else if (UNLIKELY(aof->fault.size > 0) && aof->state == AOF_WHOLE) {
         clear_fault(node);
     }
 }
@@ -288,6 +311,20 @@ int64_t aof_published_offset(const struct node *node)
     return node->config.appendfsync == FSYNC_ALWAYS ? aof->synced_offset : aof->written_offset;
 }
 
+/* The role, or replica-ignore-disk-write-errors, may have changed since the fault began. */
+static void live_with_fault(struct node *node)
+{
+    struct aof *aof = &node->aof;
+    update_hold(node);
+    if (!aof_ignores_errors(node))
+        return;
+    aof->sync_has_failed = false;
+    if (aof->file && aof->has_torn_end) {
+        aof_rebuild(node, false);
+        aof->rewrite.not_before_us = node->monotonic_us + SYNC_PERIOD_US;
+    }
+}
+
 void aof_work(struct node *node)
 {
     struct aof *aof = &node->aof;
@@ -297,6 +334,8 @@ void aof_work(struct node *node)
         turn_off(node);
         node_wake_now(node);
     }
+    if (UNLIKELY(aof_refusal(aof)))
+        live_with_fault(node);
     aof_rewrite_work(node);
     if (!aof->file)
         return;

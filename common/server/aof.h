@@ -10,7 +10,9 @@
  * 2. Data that did not come through the stream needs a new base. So does a file whose sync failed,
  *    since the system may have dropped any part of it.
  * 3. While there is a `fault`, the data stands still and writes get an error. A batch that could
- *    not be written stays in the backlog, and is tried again. */
+ *    not be written stays in the backlog, and is tried again.
+ * 4. With replica-ignore-disk-write-errors a replica's data does not stand still, so the backlog
+ *    cannot keep all that is unwritten. The AOF goes back to BUILDING instead. */
 #pragma once
 
 #include "history/history.h"
@@ -85,6 +87,16 @@ static inline const char *aof_refusal(const struct aof *aof)
 {
     return aof->fault.size > 0 ? aof->fault.data : NULL;
 }
+
+/* Whether this node is a replica that follows its master in spite of such an error. */
+bool aof_ignores_errors(const struct node *node);
+
+/* Whether writes stand still for that error and for nothing else. Commands that change no data,
+ * such as PUBLISH, then need not wait. */
+bool aof_error_is_only_pause(const struct node *node);
+
+/* Whether more commands that change no data may enter the replication stream. */
+bool aof_has_room_for_messages(const struct node *node);
 
 static inline uint64_t aof_size_bytes(const struct aof *aof)
 {

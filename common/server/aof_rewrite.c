@@ -21,6 +21,7 @@ static void run_job(struct io_job *job)
 static void start_job(struct node *node, enum rewrite_state state)
 {
     node->aof.rewrite.state = state;
+    node->aof.rewrite.job_started_at_us = node->monotonic_us;
     node->io->submit(node->io, &node->aof.rewrite.job);
 }
 
@@ -51,6 +52,9 @@ static void fail(struct node *node, const char *cause)
     log_event(&node->log, LOG_WARNING, "Rewriting the log failed: %s", cause);
     rewrite->failures++;
     rewrite->not_before_us = node->monotonic_us + (FIRST_RETRY_US << doublings);
+    /* A replica that goes on regardless spends a fifth of its time on these tries at the most. */
+    if (aof_ignores_errors(node))
+        rewrite->not_before_us += 4 * (node->monotonic_us - rewrite->started_at_us);
     rewrite->is_wanted |= is_building;
     become_idle(node);
     if (is_building)
@@ -191,7 +195,7 @@ void aof_rewrite_cancel(struct node *node)
     rewrite->is_wanted = false;
     if (rewrite->state == REWRITE_WRITING_BASE)
         snapshot_abandon(node);
-    if (rewrite->state == REWRITE_PREPARING || rewrite->state == REWRITE_COMMITTING)
+    if (aof_rewrite_has_job(rewrite))
         rewrite->is_cancelled = true;
     else
         become_idle(node);

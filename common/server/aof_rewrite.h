@@ -34,12 +34,18 @@ struct aof_rewrite {
 
     /* The job's, while PREPARING or COMMITTING: */
     struct io_job job;
+    int64_t job_started_at_us;
     struct aof_folder folder;
     bool continues;
     bool succeeded;
     int64_t sequence;
     int next_file;
 };
+
+static inline bool aof_rewrite_has_job(const struct aof_rewrite *rewrite)
+{
+    return rewrite->state == REWRITE_PREPARING || rewrite->state == REWRITE_COMMITTING;
+}
 
 void aof_rewrite_init(struct node *node);
 void aof_rewrite_destroy(struct node *node);

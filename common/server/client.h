@@ -13,6 +13,7 @@
 #include "resp/holds.h"
 #include "resp/parser.h"
 #include "server/config.h"
+#include "server/health.h"
 #include "server/registry.h"
 #include "server/waits.h"
 
@@ -51,7 +52,8 @@ struct replica_offer {
     bool takes_eof_mark;
     bool takes_new_id;
     bool wants_snapshot_only;
-    bool wants_no_keys; /* in its snapshot */
+    bool wants_no_keys;      /* in its snapshot */
+    enum health_fault fault; /* why it sends no acknowledgements; it may say so later too */
 };
 
 struct client {

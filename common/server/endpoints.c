@@ -2,7 +2,6 @@
 
 #include "server/metrics.h"
 #include "server/node.h"
-#include "server/readiness.h"
 
 enum { HTTP_OK = 200, HTTP_NOT_FOUND = 404, HTTP_UNAVAILABLE = 503 };
 
@@ -24,9 +23,9 @@ static unsigned write_line(struct node *node, const char *path, struct buffer *l
         buffer_append(line, BYTES("There are /metrics, /healthz and /readyz.\n"));
         return HTTP_NOT_FOUND;
     }
-    const char *obstacle = readiness_obstacle(node);
+    enum health_fault obstacle = health_find(node, health_check(node), EFFECT_NOT_READY);
     if (obstacle)
-        buffer_printf(line, "%s\n", obstacle);
+        buffer_printf(line, "%s\n", health_reason(node, obstacle));
     else
         buffer_printf(line, "ready role=%s\n", node->role->name);
     return obstacle ? HTTP_UNAVAILABLE : HTTP_OK;

@@ -140,7 +140,7 @@ static bool needs_newline(const struct feed *feed)
         return feed->state <= FEED_SENDING_SNAPSHOT && !feed->has_header;
     bool is_silent = aof_refusal(&node->aof) || node->role->sync_refusal(node) ||
                      node->handover.state != HANDOVER_NONE;
-    return is_silent && feed->client->offer.is_ebb && feed->offset >= aof_published_offset(node);
+    return is_silent && feed->client->offer.is_ebb && feed->offset >= feeds_published_offset(node);
 }
 
 static void tick(struct feed *feed)

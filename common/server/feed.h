@@ -46,6 +46,7 @@ struct feeds {
     struct list all;
     size_t count;
     bool wants_acks;                   /* replicas are to be asked at the end of this turn */
+    int64_t released_offset;           /* see feeds_published_offset */
     const char *last_full_sync_reason; /* of one that this node gave or took; NULL before any */
 };
 
@@ -69,6 +70,10 @@ bool feed_may_resume(const struct feed *feed);
 /* The lowest offset that it would resume from if its link broke now. */
 int64_t feed_needed_offset(const struct feed *feed);
 
+/* How far replicas may be sent the stream: as far as the AOF has it, or all of it once FAILOVER has
+ * had to get around a failing disk. */
+int64_t feeds_published_offset(const struct node *node);
+
 /* Sends the stream. */
 void feeds_flush(struct node *node);
 void feeds_work(struct node *node);
@@ -79,6 +84,7 @@ void feeds_close_all(struct node *node, const char *reason);
 
 /* Only a master can ask; replicas acknowledge each second anyway. */
 void feeds_request_acks_if_wanted(struct node *node);
+bool feeds_can_request_acks(const struct node *node);
 
 /* Online replicas that could acknowledge `offset` and have not. */
 size_t feeds_count_behind(const struct node *node, int64_t offset);

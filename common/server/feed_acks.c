@@ -18,9 +18,14 @@ void feed_acknowledge(struct feed *feed, int64_t offset, int64_t synced_offset)
         fifo_free(&feed->client->reply.out);
 }
 
+bool feeds_can_request_acks(const struct node *node)
+{
+    return !aof_refusal(&node->aof) || handover_bypasses_aof(node);
+}
+
 void feeds_request_acks_if_wanted(struct node *node)
 {
-    if (LIKELY(!node->feeds.wants_acks) || aof_refusal(&node->aof))
+    if (LIKELY(!node->feeds.wants_acks) || !feeds_can_request_acks(node))
         return;
     node->feeds.wants_acks = false;
     /* Also with no replica attached: one that resumes meets the request right after the write. */
@@ -42,10 +47,13 @@ size_t feeds_count_behind(const struct node *node, int64_t offset)
     return count;
 }
 
-/* A replica that has reconnected may have a dead connection here too, and must not count twice. */
+/* A replica that has reconnected may have a dead connection here too, and must not count twice. One
+ * that was sent a snapshot may yet refuse it. */
 static bool counts(const struct feed *feed)
 {
-    return acknowledges(feed) && !feed->is_superseded;
+    const struct client *client = feed->client;
+    return acknowledges(feed) && feed->has_synced && !feed->is_superseded &&
+           !health_find(client->node, (struct health){1U << client->offer.fault}, EFFECT_NO_QUORUM);
 }
 
 size_t feeds_count_at(const struct node *node, int64_t offset, bool synced)

@@ -107,7 +107,7 @@ void feed_send_snapshot(struct feed *feed)
     const struct shared_file *file = feed->snapshot->shared;
     /* The header waits for the first chunk, and for the log to have all that the snapshot holds.
      * Until then, newlines can keep the link alive. */
-    bool is_ready = file->size > 0 && aof_published_offset(client->node) >= feed->offset;
+    bool is_ready = file->size > 0 && feeds_published_offset(client->node) >= feed->offset;
     if (!feed->has_header && !file->error && !(is_ready && send_header(feed)))
         return;
     if (fifo_size(&client->reply.out) >= FEED_LOW_WATER_BYTES)

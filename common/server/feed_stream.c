@@ -104,12 +104,20 @@ static void enforce_limit(struct feed *feed)
         unsent > allowance ? unsent - allowance + (size_t)node->config.repl_backlog_bytes : 0);
 }
 
+int64_t feeds_published_offset(const struct node *node)
+{
+    int64_t published = aof_published_offset(node);
+    return MAX(published, node->feeds.released_offset);
+}
+
 void feeds_flush(struct node *node)
 {
+    if (UNLIKELY(handover_bypasses_aof(node)))
+        node->feeds.released_offset = stream_offset(&node->stream);
     LIST_EACH (link, &node->feeds.all) {
         struct feed *feed = feed_in_all(link);
         struct client *client = feed->client;
-        int64_t end = aof_published_offset(node);
+        int64_t end = feeds_published_offset(node);
         if (feed->state == FEED_ONLINE && !client->write_is_blocked && feed->offset < end) {
             if (feed->offset < node->stream.backlog.start_offset)
                 send_from_disk(feed, end);

@@ -18,10 +18,15 @@ static const char *find_obstacle(const struct node *node, const struct bytes *ho
                                              : "ERR FAILOVER requires connected replicas.";
     LIST_EACH (link, &node->feeds.all) {
         const struct feed *feed = feed_in_all(link);
-        if (is_target(feed, host, port) && (!host || feed->state == FEED_ONLINE))
-            return NULL;
-        if (is_target(feed, host, port))
+        if (!is_target(feed, host, port))
+            continue;
+        if (feed->client->offer.fault)
+            obstacle = "ERR FAILOVER target replica is not applying writes; see health_reason in "
+                       "its INFO replication.";
+        else if (host && feed->state != FEED_ONLINE)
             obstacle = "ERR FAILOVER target replica is not online.";
+        else
+            return NULL;
     }
     return obstacle;
 }
@@ -89,16 +94,25 @@ static void switch_to(struct node *node, struct bytes host, int port)
     node_take_role(node);
 }
 
+bool handover_bypasses_aof(const struct node *node)
+{
+    if (node->handover.state != HANDOVER_AWAITING_REPLICA)
+        return false;
+    struct health disk = health_of_disk(node);
+    return health_has(disk, HEALTH_AOF_FAILED) || health_has(disk, HEALTH_DISK_STALLED);
+}
+
 static const struct feed *find_ready(const struct node *node)
 {
     const struct handover *handover = &node->handover;
     struct bytes host = bytes_from(handover->host ? handover->host : "");
-    if (!list_is_empty(&node->clients.holding) || node->feeds.wants_acks)
+    if ((!list_is_empty(&node->clients.holding) && !handover_bypasses_aof(node)) ||
+        node->feeds.wants_acks)
         return NULL;
     LIST_EACH (link, &node->feeds.all) {
         const struct feed *feed = feed_in_all(link);
         if (feed->state == FEED_ONLINE && feed->has_synced && feed->client->offer.port &&
-            feed->acked_offset >= stream_offset(&node->stream) &&
+            !feed->client->offer.fault && feed->acked_offset >= stream_offset(&node->stream) &&
             is_target(feed, handover->host ? &host : NULL, handover->port))
             return feed;
     }

@@ -29,6 +29,11 @@ const char *handover_begin(struct node *node, const struct bytes *host, int port
 void handover_abort(struct node *node, const char *reason);
 void handover_complete(struct node *node);
 
+/* Whether replicas get what the AOF cannot take. Without it none could catch up with a master whose
+ * disk has failed. It is safe: should this node restart with less, it takes a new replication id,
+ * and so a replica that is ahead gets a full sync. */
+bool handover_bypasses_aof(const struct node *node);
+
 void handover_work(struct node *node);
 void handover_destroy(struct node *node);
 

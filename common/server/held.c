@@ -24,6 +24,8 @@ static bool needs_acks(const struct node *node)
 void held_add(struct client *client, size_t position)
 {
     struct node *node = client->node;
+    if (UNLIKELY(aof_refusal(&node->aof)))
+        return; /* no write gets this far, so it has only published messages */
     node->feeds.wants_acks |= needs_acks(node);
     if (position == reply_position(&client->reply) || client->state == CLIENT_CLOSED)
         return;

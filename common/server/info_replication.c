@@ -19,9 +19,11 @@ static void describe_feeds(const struct node *node, struct buffer *out)
     LIST_EACH (link, &node->feeds.all) {
         const struct feed *feed = feed_in_all(link);
         buffer_printf(out, "slave%zu", number++);
-        info_field(out, "", "ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64, feed->ip,
-                   feed->client->offer.port, state_name(feed), feed->acked_offset,
-                   (node->monotonic_us - feed->heard_at_us) / US_PER_S);
+        enum health_fault fault = feed->client->offer.fault;
+        info_field(out, "", "ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64 "%s%s",
+                   feed->ip, feed->client->offer.port, state_name(feed), feed->acked_offset,
+                   (node->monotonic_us - feed->heard_at_us) / US_PER_S, fault ? ",health=" : "",
+                   fault ? health_name(fault) : "");
     }
 }
 
@@ -38,6 +40,25 @@ static void describe_absent(const struct node *node, struct buffer *out)
                    absent->port, absent->offset,
                    (node->monotonic_us - absent->since_us) / US_PER_S);
     }
+}
+
+static void describe_health(struct node *node, struct buffer *out)
+{
+    struct health health = health_check(node);
+    enum health_fault worst = health_find(node, health, EFFECT_REPORTED);
+    struct buffer names = {0};
+    for (enum health_fault fault = HEALTH_OK + 1; fault < HEALTH_FAULTS; fault++) {
+        if (health_has(health, fault))
+            buffer_printf(&names, "%s%s", names.size ? "," : "", health_name(fault));
+    }
+    info_field(out, "health_status", "%s", health_name(worst));
+    info_field(out, "health_reason", "%s", health_reason(node, worst));
+    info_field(out, "health_faults", "%s", buffer_text(&names));
+    info_count(out, "health_ready", !health_find(node, health, EFFECT_NOT_READY));
+    info_count(out, "health_promotable",
+               !health_find(node, health, EFFECT_NO_PROMOTION) &&
+                   !health_find(node, health, EFFECT_LAST_CHOICE));
+    buffer_free(&names);
 }
 
 void info_replication(struct node *node, struct buffer *out)
@@ -64,4 +85,5 @@ void info_replication(struct node *node, struct buffer *out)
     describe_absent(node, out);
     info_field(out, "last_full_sync_reason", "%s",
                node->feeds.last_full_sync_reason ? node->feeds.last_full_sync_reason : "");
+    describe_health(node, out);
 }

@@ -4,7 +4,6 @@
 #include "server/footprint.h"
 #include "server/info.h"
 #include "server/node.h"
-#include "server/readiness.h"
 #include "server/script_usage.h"
 #include "store/census.h"
 
@@ -17,7 +16,6 @@ static void write_node(struct node *node, struct exposition *page)
     exposition_sample(page, "version", EBB_VERSION, 1);
     exposition_single(page, "ebb_uptime_seconds", "Time since the node started.",
                       exposition_seconds(node->monotonic_us - node->started_at_us));
-    exposition_single(page, "ebb_ready", "Whether /readyz answers 200.", !readiness_obstacle(node));
     exposition_single(page, "ebb_loading", "Whether the node is loading its files.",
                       node->loader.is_starting);
     exposition_single(page, "process_cpu_seconds_total", "User and system time of all threads.",
@@ -27,6 +25,20 @@ static void write_node(struct node *node, struct exposition *page)
                       exposition_seconds(usage.thread_user_cpu_us + usage.thread_system_cpu_us));
     exposition_single(page, "process_resident_memory_bytes", "Resident memory.",
                       (double)usage.resident_bytes);
+}
+
+static void write_health(struct node *node, struct exposition *page)
+{
+    struct health health = health_check(node);
+    exposition_single(page, "ebb_healthy", "Whether the node has no fault.", health.faults == 0);
+    exposition_family(page, "ebb_health_fault", "Whether the node has that fault.");
+    for (enum health_fault fault = HEALTH_OK + 1; fault < HEALTH_FAULTS; fault++)
+        exposition_sample(page, "fault", health_name(fault), health_has(health, fault));
+    exposition_single(page, "ebb_ready", "Whether /readyz answers 200.",
+                      !health_find(node, health, EFFECT_NOT_READY));
+    if (node->role->report_link)
+        exposition_single(page, "ebb_promotable", "Whether Sentinel may promote this replica.",
+                          health_priority(node, health) > 0);
 }
 
 static void write_key_counts(struct node *node, struct exposition *page, bool with_deadline)
@@ -184,6 +196,7 @@ void metrics_write(struct node *node, struct buffer *out)
 {
     struct exposition page = {out};
     write_node(node, &page);
+    write_health(node, &page);
     write_keys(node, &page);
     metrics_replication(node, &page);
     write_memory(node, &page);

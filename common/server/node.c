@@ -81,6 +81,7 @@ void node_apply_config(struct node *node)
 void node_restart_stream(struct node *node, const struct history *history, int64_t offset, int db)
 {
     retention_clear(node);
+    node->feeds.released_offset = 0;
     stream_restart(&node->stream, history, offset, db);
 }
 
@@ -293,7 +294,7 @@ void node_turn(struct node *node)
     int64_t sent_offset = stream_offset(&node->stream);
     work_in_background(node);
     clients_free_closed(node);
-    if (node->has_events_left || (node->feeds.wants_acks && !aof_refusal(&node->aof)) ||
+    if (node->has_events_left || (node->feeds.wants_acks && feeds_can_request_acks(node)) ||
         !list_is_empty(&node->clients.runnable) || !list_is_empty(&node->clients.due) ||
         !list_is_empty(&node->clients.writable) || stream_offset(&node->stream) != sent_offset)
         node_wake_now(node);

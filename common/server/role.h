@@ -2,6 +2,7 @@
 #pragma once
 
 #include "resp/reply.h"
+#include "server/health.h"
 #include "store/store.h"
 
 struct node;
@@ -11,6 +12,7 @@ struct clock_report {
     int64_t time_us;      /* the top master's clock is no later than this */
     int64_t width_us;     /* and no more than this much earlier; -1 if the node does not know it */
     int64_t staleness_us; /* of the node's data; -1 if it is not known */
+    bool is_cut_off;      /* the top master's writes do not reach the node */
 };
 
 /* How a replica stands with its master. */
@@ -49,6 +51,9 @@ struct role {
     /* Commands with one of the guarded flags run only if `refusal` gives no error for them. */
     unsigned (*guarded_flags)(const struct node *node);
     const char *(*refusal)(struct node *node, unsigned flags);
+
+    /* Adds the role's own faults to the health verdict. */
+    void (*add_faults)(struct node *node, struct health *health);
 
     /* Why a replica may not sync from this node now, or NULL. */
     const char *(*sync_refusal)(const struct node *node);

@@ -124,6 +124,13 @@ void snapshot_close(struct node *node)
         finish(node);
 }
 
+bool snapshot_holds_writers(const struct node *node)
+{
+    return snapshot_is_congested(node) ||
+           (node->snapshot.is_producing && fifo_size(&node->store.walk.large) > 0 &&
+            !list_is_empty(&node->clients.postponed) && !pause_holds_writes(&node->pause));
+}
+
 bool snapshot_is_congested(const struct node *node)
 {
     return node->snapshot.is_producing &&

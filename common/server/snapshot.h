@@ -35,3 +35,6 @@ void snapshot_close(struct node *node);
 
 /* Whether writers should wait, because early saves come faster than the disk takes them. */
 bool snapshot_is_congested(const struct node *node);
+
+/* Whether they do wait: for that reason, or for a large value that is being saved. */
+bool snapshot_holds_writers(const struct node *node);

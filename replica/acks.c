@@ -1,0 +1,61 @@
+#include "replica/acks.h"
+
+/* Acknowledging by bytes too lets the master drop what has arrived. */
+#define ACK_PERIOD_BYTES ((int64_t)(512 * KIB))
+
+static int64_t synced_offset(const struct node *node)
+{
+    return node->aof.state == AOF_WHOLE ? node->aof.synced_offset : -1;
+}
+
+static enum health_fault find_fault(const struct link *link)
+{
+    return health_find(link->node, link_stoppage(link), EFFECT_NO_ACKS);
+}
+
+void acks_send(struct link *link)
+{
+    char rooms[2][NUMBER_INTEGER_BYTES];
+    enum health_fault fault = find_fault(link);
+    /* A fault is repeated, which keeps the connection from timing out. */
+    if (link->master_is_ebb && (fault || link->reported_fault))
+        link_send(link,
+                  (struct bytes[]){BYTES("REPLCONF"), BYTES("ebb-health"),
+                                   bytes_from(health_name(fault))},
+                  3);
+    link->reported_fault = fault;
+    link->client->ack_is_wanted = false;
+    link->acked_offset = stream_offset(&link->node->stream);
+    link->acked_synced_offset = synced_offset(link->node);
+    link->acked_at_us = link->node->monotonic_us;
+    if (!fault)
+        link_send(link,
+                  (struct bytes[]){BYTES("REPLCONF"), BYTES("ACK"),
+                                   number_format(rooms[0], link->acked_offset), BYTES("FACK"),
+                                   number_format(rooms[1], link->acked_synced_offset)},
+                  link->acked_synced_offset < 0 ? 3 : 5);
+}
+
+static bool is_wanted_now(const struct link *link)
+{
+    return link->client->ack_is_wanted ||
+           stream_offset(&link->node->stream) - link->acked_offset >= ACK_PERIOD_BYTES;
+}
+
+/* With the AOF on, that waits for acks_work. If the write then fails, this replica cannot be
+ * promoted, and so must not be the one that has confirmed those commands. */
+void acks_after_applying(struct link *link)
+{
+    if (!link->node->aof.file && is_wanted_now(link))
+        acks_send(link);
+}
+
+void acks_work(struct link *link)
+{
+    struct node *node = link->node;
+    if (is_wanted_now(link) || node->monotonic_us - link->acked_at_us >= LINK_ACK_PERIOD_US ||
+        synced_offset(node) != link->acked_synced_offset ||
+        find_fault(link) != link->reported_fault)
+        acks_send(link);
+    node_wake_at(node, link->acked_at_us + LINK_ACK_PERIOD_US);
+}

@@ -1,0 +1,12 @@
+/* A replica's part of the health verdict (server/health.h). */
+#pragma once
+
+#include "replica/probe.h"
+
+/* Whether the master's writes arrive and are applied. INFO calls this master_link_status. */
+bool faults_link_is_up(const struct link *link);
+
+/* The faults for which reads are refused. */
+struct health faults_of_reads(struct probe *probe);
+
+void faults_add_all(struct probe *probe, struct health *health);
