@@ -2,8 +2,9 @@
  * eviction is paid for with a few draws, and a small pool keeps the best candidates so far. The
  * draws for several evictions are made together, so that their cache misses overlap.
  *
- * Memory that another thread is about to free counts as free already, or one large value would cost
- * many small ones their place. */
+ * Eviction runs in slices, so memory can be over the limit for a while: after the limit is lowered,
+ * or after one large write. Writes go on as long as that excess shrinks. If they outrun eviction,
+ * they wait for it, and readers do not. */
 #include "master/eviction.h"
 
 #include "base/memory.h"
@@ -14,6 +15,9 @@
 
 enum { EVICTIONS_PER_CLOCK_READ = 16, FREQUENCY_MAX = 255 };
 
+/* The excess may grow by this part of maxmemory before writers wait. */
+enum { SLACK_DIVISOR = 64 };
+
 /* A round draws for this many evictions at the most, and unless one needs more, this many keys. */
 enum { ROUND_EVICTIONS = EVICTION_POOL / 2, ROUND_DRAWS = 32 };
 
@@ -22,18 +26,40 @@ struct victim {
     struct entry *entry;
 };
 
-void eviction_destroy(struct eviction *eviction)
+static void set_behind(struct node *node, bool is_behind)
 {
+    if (node->eviction_is_behind && !is_behind)
+        clients_resume_postponed(node);
+    node->eviction_is_behind = is_behind;
+}
+
+void eviction_destroy(struct eviction *eviction, struct node *node)
+{
+    set_behind(node, false);
     for (size_t i = 0; i < EVICTION_POOL; i++)
         buffer_free(&eviction->pool[i].name);
 }
 
-static bool is_over_limit(const struct node *node)
+static size_t excess_bytes(const struct node *node)
 {
     size_t limit = (size_t)node->config.maxmemory_bytes;
-    size_t used = memory_used();
-    return limit > 0 && used > limit &&
-           used - limit > footprint_uncounted_bytes(node) + lazyfree_pending(node).bytes;
+    if (limit == 0 || memory_used() <= limit)
+        return 0;
+    size_t counted = footprint_counted_bytes(node);
+    return counted - MIN(counted, limit);
+}
+
+static void pace_writers(struct eviction *eviction, struct node *node, size_t excess)
+{
+    int64_t limit = node->config.maxmemory_bytes;
+    size_t with_slack = excess + MAX((size_t)limit / SLACK_DIVISOR, MIB);
+    if (excess == 0)
+        eviction->tolerated_excess_bytes = 0;
+    else if (eviction->tolerated_excess_bytes == 0 || eviction->maxmemory_bytes != limit ||
+             with_slack < eviction->tolerated_excess_bytes)
+        eviction->tolerated_excess_bytes = with_slack;
+    eviction->maxmemory_bytes = limit;
+    set_behind(node, excess > eviction->tolerated_excess_bytes);
 }
 
 static size_t eligible_count(const struct node *node, int db)
@@ -49,16 +75,16 @@ static bool draw(struct node *node, struct victim *drawn, size_t count)
 {
     struct store *store = &node->store;
     size_t total = 0;
-    for (int db = 0; db < store->dataset.count; db++)
-        total += eligible_count(node, db);
+    for (int i = 0; i < store->used_count; i++)
+        total += eligible_count(node, store->used_dbs[i]);
     if (total == 0)
         return false;
     for (size_t i = 0; i < count; i++) {
-        int db = 0;
-        for (size_t left = random_below(&store->random, total); left >= eligible_count(node, db);
+        const int *db = store->used_dbs;
+        for (size_t left = random_below(&store->random, total); left >= eligible_count(node, *db);
              db++)
-            left -= eligible_count(node, db);
-        drawn[i].db = db;
+            left -= eligible_count(node, *db);
+        drawn[i].db = *db;
     }
     void *entries[EVICTION_SAMPLES_LIMIT];
     for (size_t first = 0, end = 0; first < count; first = end) {
@@ -79,7 +105,8 @@ static bool draw(struct node *node, struct victim *drawn, size_t count)
 static struct victim soonest(struct node *node)
 {
     struct victim best = {0};
-    for (int db = 0; db < node->store.dataset.count; db++) {
+    for (int i = 0; i < node->store.used_count; i++) {
+        int db = node->store.used_dbs[i];
         struct entry *entry = deadlines_soonest(&store_space(&node->store, db)->deadlines);
         if (entry && (!best.entry || entry_deadline_ms(entry) < entry_deadline_ms(best.entry)))
             best = (struct victim){db, entry};
@@ -194,13 +221,14 @@ static bool free_something(struct eviction *eviction, struct node *node)
     return true;
 }
 
-/* How much a flushed database holds is not known, so nothing is evicted until it is freed. */
 bool eviction_make_room(struct eviction *eviction, struct node *node)
 {
-    if (LIKELY(!is_over_limit(node)) || pause_holds_writes(&node->pause) ||
-        snapshot_is_congested(node) ||
-        lazyfree_pending(node).keyspaces + node->store.walk.dropped_keyspaces > 0) {
+    if (LIKELY(excess_bytes(node) == 0) || pause_holds_writes(&node->pause) ||
+        snapshot_is_congested(node)) {
         eviction->is_exhausted = false;
+        set_behind(node, false);
+        if (UNLIKELY(eviction->tolerated_excess_bytes) && excess_bytes(node) == 0)
+            eviction->tolerated_excess_bytes = 0;
         return true;
     }
     /* Nothing is evicted inside a unit. */
@@ -211,11 +239,12 @@ bool eviction_make_room(struct eviction *eviction, struct node *node)
     size_t count = 0;
     do
         freed = free_something(eviction, node);
-    while (freed && is_over_limit(node) &&
+    while (freed && excess_bytes(node) > 0 &&
            (++count % EVICTIONS_PER_CLOCK_READ != 0 || !node_slice_is_over(node, started_at_us)));
     if (node->config.latency_threshold_ms)
         latency_record(node, "eviction-cycle", node_read_stopwatch(node) - started_at_us);
     eviction->is_exhausted = !freed;
+    pace_writers(eviction, node, freed ? excess_bytes(node) : 0);
     return freed;
 }
 

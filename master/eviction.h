@@ -14,14 +14,16 @@ struct candidate {
 
 /* All zeroes is ready. */
 struct eviction {
-    int64_t policy;    /* under which the pool was filled */
-    bool is_exhausted; /* as of the latest try */
-    size_t paid_count; /* evictions whose draws have been made */
+    int64_t policy;                /* under which the pool was filled */
+    bool is_exhausted;             /* as of the latest try */
+    size_t tolerated_excess_bytes; /* over maxmemory, up to which writes go on; 0 when under it */
+    int64_t maxmemory_bytes;       /* for which that holds */
+    size_t paid_count;             /* evictions whose draws have been made */
     size_t count;
     struct candidate pool[EVICTION_POOL]; /* by rising score */
 };
 
-void eviction_destroy(struct eviction *eviction);
+void eviction_destroy(struct eviction *eviction, struct node *node);
 
 /* Before a write: evicts for one slice at the most. Returns false if memory is over the limit and
  * nothing more can be freed. */

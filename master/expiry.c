@@ -45,9 +45,10 @@ size_t expiry_step(struct node *node)
 {
     struct store *store = &node->store;
     size_t count = 0;
-    for (int left = store->dataset.count; left > 0 && count == 0; left--) {
-        int db = store->expiring_db =
-            store->expiring_db + 1 < store->dataset.count ? store->expiring_db + 1 : 0;
+    for (int left = store->used_count; left > 0 && count == 0; left--) {
+        store->expiring_db =
+            store->expiring_db + 1 < store->used_count ? store->expiring_db + 1 : 0;
+        int db = store->used_dbs[store->expiring_db];
         if (store_space(store, db)->deadlines.count > 0)
             count = delete_batch(node, db);
     }

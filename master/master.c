@@ -45,7 +45,7 @@ static void leave(struct node *node)
     blocking_cancel_all(node, demoted);
     waits_cancel_for_replicas(node, demoted);
     held_fail_unconfirmed(node);
-    eviction_destroy(&master_of(node)->eviction);
+    eviction_destroy(&master_of(node)->eviction, node);
     memory_free(node->role_state);
 }
 
@@ -117,7 +117,7 @@ static void work(struct node *node)
         expiry_work(node);
     else if (expires_by(node, EXPIRE_SAMPLED))
         sampled_expiry_between_ticks(&master->sampled, node);
-    if (UNLIKELY(node->config.maxmemory_bytes))
+    if (UNLIKELY(node->config.maxmemory_bytes || node->eviction_is_behind))
         eviction_work(&master->eviction, node);
 }
 

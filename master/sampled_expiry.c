@@ -59,11 +59,11 @@ static void run_cycle(struct sampled_expiry *state, struct node *node, struct sa
 {
     int64_t started_at_us = node_read_stopwatch(node);
     struct cycle cycle = {node, pace, started_at_us + budget_us, 0, 0};
-    int databases = node->store.dataset.count;
+    int databases = node->store.used_count;
     state->ran_out_of_time = false;
     for (int i = 0; i < databases && !state->ran_out_of_time; i++) {
-        state->ran_out_of_time = !visit_db(&cycle, state->next_db);
-        state->next_db = (state->next_db + 1) % databases;
+        state->next_db %= databases;
+        state->ran_out_of_time = !visit_db(&cycle, node->store.used_dbs[state->next_db++]);
     }
     struct stats *stats = &node->stats;
     double share = cycle.drawn ? (double)cycle.deleted / (double)cycle.drawn : 0;

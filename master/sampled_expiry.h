@@ -6,7 +6,7 @@
 
 /* All zeroes is ready. */
 struct sampled_expiry {
-    int next_db;
+    int next_db; /* as an index of the store's `used_dbs` */
     bool ran_out_of_time;
     int64_t next_fast_cycle_us;
 };

@@ -8,7 +8,7 @@ bool faults_link_is_up(const struct link *link)
 
 static bool is_empty(const struct node *node)
 {
-    return dataset_key_count(&node->store.dataset) == 0;
+    return store_key_count(&node->store) == 0;
 }
 
 static bool is_stale(struct probe *probe)

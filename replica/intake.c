@@ -50,12 +50,14 @@ static enum intake_status read_ending(struct intake *intake, struct bytes rest, 
 
 static enum intake_status await_backup(struct intake *intake)
 {
-    enum backup_status status = backup_ensure(intake->node);
-    if (status == BACKUP_FAILED)
-        return refuse(
-            intake,
-            "the data that it would replace cannot be saved first (replica-on-new-history)");
-    return status == BACKUP_DONE ? INTAKE_DONE : INTAKE_WAITING;
+    enum backup_status status = backup_ensure(intake->node, intake->received_bytes);
+    if (status != BACKUP_FAILED)
+        return status == BACKUP_DONE ? INTAKE_DONE : INTAKE_WAITING;
+    buffer_printf(&intake->reader.error,
+                  "the data that it would replace cannot be saved first (replica-on-new-history): "
+                  "%s. Make room, or set replica-on-new-history to follow",
+                  intake->node->backup.failure);
+    return INTAKE_REFUSED;
 }
 
 enum intake_status intake_read(struct intake *intake, struct bytes input, size_t *used)

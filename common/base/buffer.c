@@ -120,6 +120,17 @@ void fifo_consume(struct fifo *fifo, size_t size)
         buffer_free(&fifo->buffer);
 }
 
+void fifo_shrink(struct fifo *fifo)
+{
+    if (fifo_size(fifo) >= fifo->buffer.capacity / 4)
+        return;
+    struct buffer smaller = {0};
+    if (fifo_size(fifo) > 0)
+        buffer_append(&smaller, fifo_bytes(fifo));
+    fifo_free(fifo);
+    fifo->buffer = smaller;
+}
+
 void fifo_free(struct fifo *fifo)
 {
     buffer_free(&fifo->buffer);

@@ -81,4 +81,7 @@ static inline struct bytes fifo_bytes(const struct fifo *fifo)
 
 /* May move what remains, and gives back a large allocation once it is empty. */
 void fifo_consume(struct fifo *fifo, size_t size);
+
+/* Gives back the room that it does not use, if that is most of it. May move what remains. */
+void fifo_shrink(struct fifo *fifo);
 void fifo_free(struct fifo *fifo);

@@ -255,7 +255,6 @@ static void unblock_command(struct call *call)
     }
 }
 
-/* No client is ever evicted, so ON holds anyway; the flag shows in CLIENT LIST. */
 static void no_evict_command(struct call *call)
 {
     if (!bytes_is(call->args[2], "on") && !bytes_is(call->args[2], "off")) {

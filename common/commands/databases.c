@@ -49,7 +49,7 @@ static bool flush(struct call *call, int first_db, int end_db)
     }
     call->changed = true;
     reply_ok(call->reply);
-    if (!is_async && call->may_block && lazyfree_pending(node).keyspaces > 0) {
+    if (!is_async && call->may_block && lazyfree_has_databases(node)) {
         client_block(call->client, &node->lazyfree.waiters);
         call->client->reply_waits = true;
     }

@@ -1,7 +1,6 @@
 #include "io/file_writer.h"
 
 #include "base/memory.h"
-#include "io/files.h"
 
 #include <errno.h>
 
@@ -20,6 +19,11 @@ static bool attempt(struct file_writer *writer, const char *step, int result)
 
 static bool write_chunk(struct file_writer *writer, struct io *io)
 {
+    /* A file of less than one chunk is too small to crowd anything out. */
+    if (writer->reserve.margin_bytes > 0 && writer->writing.size >= CHUNK_BYTES &&
+        !attempt(writer, "write",
+                 files_check_room(io, writer->directory, writer->reserve, writer->writing.size)))
+        return false;
     if (writer->file < 0) {
         writer->file = io->file_open(io, writer->temporary_path, IO_OPEN_REPLACE);
         if (!attempt(writer, "create", writer->file))

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/buffer.h"
+#include "io/files.h"
 #include "io/shared_file.h"
 
 enum file_writer_state {
@@ -19,6 +20,7 @@ struct file_writer {
     struct shared_file *shared;
     const char *failed_step; /* such as "write" */
     bool is_for_readers;     /* set at the start: when whole, it is removed and replaces nothing */
+    struct disk_reserve reserve; /* set at the start, for a file that is optional */
 
     /* The job's, while `is_busy`: */
     bool is_busy;

@@ -49,6 +49,17 @@ int64_t files_size(struct io *io, const char *path)
     return size;
 }
 
+int files_check_room(struct io *io, const char *directory, struct disk_reserve reserve,
+                     uint64_t size)
+{
+    struct io_disk_space space;
+    /* Some file systems give no figures. On those, the write itself has to find out. */
+    if (io->directory_space(io, directory, &space) != 0 || space.total_bytes == 0)
+        return 0;
+    uint64_t kept_bytes = reserve.needed_bytes + MIN(reserve.margin_bytes, space.total_bytes / 4);
+    return space.free_bytes >= kept_bytes + size ? 0 : IO_ROOM_IS_RESERVED;
+}
+
 static void add_name(void *names, const char *name)
 {
     buffer_append(names, (struct bytes){name, strlen(name) + 1});

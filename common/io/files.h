@@ -17,6 +17,16 @@ int files_write(struct io *io, const char *path, struct bytes contents);
 
 int64_t files_size(struct io *io, const char *path);
 
+/* Free space that a file must leave. The margin counts for a quarter of the disk at the most. */
+struct disk_reserve {
+    uint64_t needed_bytes;
+    uint64_t margin_bytes;
+};
+
+/* IO_ROOM_IS_RESERVED if `size` more bytes in that folder would cut into the reserve. */
+int files_check_room(struct io *io, const char *directory, struct disk_reserve reserve,
+                     uint64_t size);
+
 /* Appends each name in the folder, with a NUL after it, to `names`. */
 int files_list(struct io *io, const char *directory, struct buffer *names);
 

@@ -181,7 +181,12 @@ struct io {
 };
 
 /* Failures that have no errno. */
-enum { IO_UNKNOWN_HOST = -4096, IO_TLS_FAILED = -4097, IO_TLS_UNTRUSTED = -4098 };
+enum {
+    IO_UNKNOWN_HOST = -4096,
+    IO_TLS_FAILED = -4097,
+    IO_TLS_UNTRUSTED = -4098,
+    IO_ROOM_IS_RESERVED = -4200
+};
 
 static inline bool io_error_is_full_disk(int64_t error)
 {
@@ -200,6 +205,8 @@ static inline const char *io_error_text(int64_t error)
 {
     if (error == IO_UNKNOWN_HOST)
         return "the host name does not resolve";
+    if (error == IO_ROOM_IS_RESERVED)
+        return "too little of the disk would be left for the AOF and snapshots";
     if (error == IO_TLS_UNTRUSTED)
         return "its TLS certificate is not valid, or not signed by a configured authority";
     return error == IO_TLS_FAILED

@@ -14,7 +14,7 @@ unsigned admission_guarded_flags(const struct node *node)
     if (node->loader.is_starting || node->pause.scope == PAUSE_ALL || node->busy.client)
         flags |= CMD_EVERY;
     if (pause_holds_writes(&node->pause) || node->store.walk.active || node->saver.last_failed ||
-        node->retention.is_congested)
+        node->eviction_is_behind)
         flags |= CHANGING_FLAGS;
     return flags;
 }
@@ -140,8 +140,6 @@ const char *admission_node_refusal(struct node *node, unsigned flags)
 bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
                               const struct bytes *args, size_t argc)
 {
-    if (node->retention.is_congested && command->flags & CHANGING_FLAGS)
-        return true;
     bool may_write = command->flags & CMD_WRITE ||
                      (command->flags & CMD_SCRIPT && command->flags & CMD_REPLICATES);
     if (!walk_has_sink(&node->store.walk) || !may_write)
@@ -189,6 +187,9 @@ static bool must_wait(struct client *client, const struct command *command,
     if (node->pause.scope == PAUSE_ALL ||
         (flags & CHANGING_FLAGS && pause_holds_writes(&node->pause) &&
          !aof_error_is_only_pause(node)))
+        return true;
+    bool may_grow = flags & CMD_GROWS || (flags & CMD_REPLICATES && !(flags & CMD_PUBSUB));
+    if (node->eviction_is_behind && may_grow)
         return true;
     const struct transaction *transaction = client->transaction;
     if (!transaction)

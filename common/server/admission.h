@@ -28,8 +28,7 @@ bool admission_permits(struct client *client, const struct command *command,
                        const struct bytes *args, size_t argc, const char *context,
                        struct buffer *error);
 
-/* Whether a write must wait for a snapshot, or for the backlog to move to disk. `db` is where its
- * keys are. */
+/* Whether a write must wait for a snapshot. `db` is where its keys are. */
 bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
                               const struct bytes *args, size_t argc);
 

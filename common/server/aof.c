@@ -5,6 +5,7 @@
 
 #define CHUNK_BYTES (256 * KIB)
 #define RETRY_PERIOD_US (100 * US_PER_MS)
+#define ROOM_RETRY_US (5 * US_PER_MS)
 #define SYNC_PERIOD_US US_PER_S
 #define UNSYNCED_MARK_BYTES 16
 
@@ -31,7 +32,8 @@ bool aof_has_room_for_messages(const struct node *node)
 static void update_hold(struct node *node)
 {
     struct aof *aof = &node->aof;
-    bool holds = aof->fault.size > 0 ? !aof_ignores_errors(node) : aof->awaits_base;
+    bool awaits_room = aof->file && aof->has_torn_end;
+    bool holds = aof->fault.size > 0 ? !aof_ignores_errors(node) : aof->awaits_base || awaits_room;
     if (holds == aof->holds_writes)
         return;
     aof->holds_writes = holds;
@@ -143,7 +145,9 @@ void aof_on_rewritten(struct node *node, uint64_t base_bytes)
 void aof_on_build_failed(struct node *node, const char *cause)
 {
     drop_file(&node->aof);
-    raise_fault(node, "", cause);
+    if (aof_refusal(&node->aof) || !retention_makes_room(node))
+        raise_fault(node, "", cause);
+    update_hold(node);
 }
 
 static int write_chunk(struct node *node, uint64_t *written_bytes)
@@ -227,11 +231,16 @@ static void write_or_fail(struct node *node)
     if (error) {
         /* At once too, so that the file is clean if the process ends before the disk recovers. */
         io->file_truncate(io, aof->file->file, aof->file->size);
-        aof->retry_at_us = node->monotonic_us + RETRY_PERIOD_US;
-        raise_fault(node, "", io_error_text(error));
+        /* If deleting the disk backlog may help, writes and their replies only wait for that. */
+        bool awaits_room =
+            io_error_is_full_disk(error) && retention_makes_room(node) && !aof_refusal(aof);
+        aof->retry_at_us = node->monotonic_us + (awaits_room ? ROOM_RETRY_US : RETRY_PERIOD_US);
+        if (!awaits_room)
+            raise_fault(node, "", io_error_text(error));
     } else if (UNLIKELY(aof->fault.size > 0) && aof->state == AOF_WHOLE) {
         clear_fault(node);
     }
+    update_hold(node);
 }
 
 void aof_mark_unsynced(const struct shared_file *file)
@@ -257,6 +266,9 @@ static void on_synced(struct io_job *job)
     struct node *node = CONTAINER_OF(job, struct node, aof.sync.job);
     struct aof *aof = &node->aof;
     bool is_current = aof->sync.file == aof->file;
+    /* Until a new base is in place, the manifest may still name a file that was dropped. */
+    if (!is_current && aof->sync.error && aof->state != AOF_WHOLE && !node->loader.is_starting)
+        aof_mark_unsynced(aof->sync.file);
     shared_file_release(aof->sync.file);
     aof->sync.file = NULL;
     if (is_current && aof->sync.error) {

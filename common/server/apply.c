@@ -51,7 +51,7 @@ static bool is_applicable(struct pass *pass, const struct command *command,
 static bool must_wait(struct pass *pass, int db, const struct command *command,
                       const struct request *request)
 {
-    return UNLIKELY(walk_has_sink(&pass->node->store.walk) || pass->node->retention.is_congested) &&
+    return UNLIKELY(walk_has_sink(&pass->node->store.walk)) &&
            admission_waits_for_disk(pass->node, db, command, request->args, request->argc);
 }
 
@@ -104,8 +104,7 @@ static bool unit_must_wait(struct pass *pass, struct bytes unit)
 {
     bool waits = false;
     int db = pass->client->db;
-    while (unit.size > 0 &&
-           (walk_has_sink(&pass->node->store.walk) || pass->node->retention.is_congested)) {
+    while (unit.size > 0 && walk_has_sink(&pass->node->store.walk)) {
         const struct batch *batch = next_in_unit(pass, &unit);
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "io/files.h"
+#include "server/disk_reserve.h"
 #include "server/node.h"
 
 #include <stdio.h>
@@ -54,6 +55,11 @@ static void on_pruned(struct io_job *job)
     clients_resume_postponed(node);
 }
 
+static bool persists(const struct config *config)
+{
+    return config->appendonly || config->save.count > 0;
+}
+
 static void on_saved(struct node *node, const char *error)
 {
     struct backup *backup = &node->backup;
@@ -62,7 +68,11 @@ static void on_saved(struct node *node, const char *error)
     backup->has_saved = !error;
     if (error) {
         log_event(&node->log, LOG_WARNING,
-                  "Cannot keep a copy of the data that a full sync would replace: %s", error);
+                  "Cannot keep a copy of the data that a full sync would replace: %s%s", error,
+                  persists(&node->config)
+                      ? ""
+                      : ". This node has no persistence, so it follows its master without one");
+        snprintf(backup->failure, sizeof backup->failure, "%s", error);
         return;
     }
     log_event(&node->log, LOG_WARNING,
@@ -75,7 +85,7 @@ static void on_saved(struct node *node, const char *error)
     node->io->submit(node->io, &backup->job);
 }
 
-static void start(struct node *node)
+static void start(struct node *node, uint64_t incoming_bytes)
 {
     struct backup *backup = &node->backup;
     time_t now_s = (time_t)(node->wall_us / US_PER_S);
@@ -88,15 +98,17 @@ static void start(struct node *node)
     backup->is_running = true;
     backup->has_saved = false;
     backup->saved_changes = node->changes;
-    snapshot_start(node, saver_open_copy(node, backup->name), on_saved);
+    struct file_writer *file = saver_open_copy(node, backup->name);
+    file->reserve = disk_reserve_for(node, persists(&node->config) ? incoming_bytes : 0);
+    snapshot_start(node, file, on_saved);
 }
 
-enum backup_status backup_ensure(struct node *node)
+enum backup_status backup_ensure(struct node *node, uint64_t incoming_bytes)
 {
     struct backup *backup = &node->backup;
     if (backup->has_failed) {
         backup->has_failed = false;
-        return BACKUP_FAILED;
+        return persists(&node->config) ? BACKUP_FAILED : BACKUP_DONE;
     }
     if (backup->is_running || backup->is_pruning)
         return BACKUP_WAITING;
@@ -104,6 +116,6 @@ enum backup_status backup_ensure(struct node *node)
     if (backup->has_saved && backup->saved_changes == node->changes)
         return BACKUP_DONE;
     if (snapshot_can_start(node))
-        start(node);
+        start(node, incoming_bytes);
     return BACKUP_WAITING;
 }

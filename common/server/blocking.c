@@ -189,6 +189,11 @@ void blocking_serve(struct node *node)
     }
 }
 
+size_t blocking_memory_bytes(const struct client *client)
+{
+    return memory_block_size(client->key_wait->args) + client->key_wait->keys.size_bytes;
+}
+
 void blocking_work(struct node *node)
 {
     if (UNLIKELY(node->blocking.is_put_off)) {

@@ -41,4 +41,7 @@ void blocking_signal_all(struct node *node);
 void blocking_serve(struct node *node);
 
 /* The same, once a turn; it also tries again those that were put off. */
+/* What the wait of a client that is blocked on keys takes. */
+size_t blocking_memory_bytes(const struct client *client);
+
 void blocking_work(struct node *node);

@@ -21,7 +21,7 @@ void clients_init(struct clients *clients)
     *clients = (struct clients){0};
     struct list *lists[] = {&clients->all,      &clients->sweep,     &clients->runnable,
                             &clients->writable, &clients->postponed, &clients->holding,
-                            &clients->closed,   &clients->due};
+                            &clients->closed,   &clients->due,       &clients->memory.large};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         list_init(lists[i]);
 }
@@ -40,7 +40,8 @@ void client_update_interest(struct client *client)
 {
     bool is_parked = client->state == CLIENT_POSTPONED ||
                      (client->modes & MODE_MASTER && client->state != CLIENT_ACTIVE);
-    bool reads = !client->input_ended && !(is_parked && fifo_size(&client->input) > PARKED_BYTES);
+    bool reads = !client->input_ended && !(is_parked && fifo_size(&client->input) > PARKED_BYTES) &&
+                 !client_memory_forbids_reading(client);
     unsigned interest = (reads ? IO_READABLE : 0U) | (client->write_is_blocked ? IO_WRITABLE : 0U);
     if (interest != client->interest && client->socket) {
         client->interest = interest;
@@ -88,6 +89,7 @@ static void after_run(struct client *client)
                   client->id);
         client_close(client, "too much input");
     }
+    client_memory_settle(client);
     client_update_interest(client);
 }
 
@@ -132,6 +134,7 @@ static void read_and_run(struct client *client)
     struct bytes kept = fifo_bytes(&client->input);
     if (kept.size > CARRIED_BYTES || !can_run(client)) {
         read_into_own_buffer(client, can_run(client) ? LONG_READ_BYTES : READ_BYTES);
+        client_review_congestion(client);
         run_buffered(client);
         return;
     }
@@ -170,6 +173,7 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
         read_and_run(client);
     else if (client->is_retried)
         read_into_own_buffer(client, READ_BYTES);
+    client_memory_count(client);
 }
 
 struct client *client_create(struct node *node, struct io_socket *socket,
@@ -185,6 +189,7 @@ struct client *client_create(struct node *node, struct io_socket *socket,
         .created_at_us = node->monotonic_us,
         .active_at_us = node->monotonic_us,
     };
+    client->sent_at_us = node->monotonic_us;
     session_init(client);
     if (socket) {
         list_append(&node->clients.all, &client->link);
@@ -192,6 +197,7 @@ struct client *client_create(struct node *node, struct io_socket *socket,
         node->clients.count++;
         client_update_interest(client);
     }
+    client_memory_count(client);
     return client;
 }
 
@@ -218,6 +224,7 @@ void client_close(struct client *client, const char *reason)
     log_event(&node->log, LOG_VERBOSE, "Client %" PRIu64 " is closed: %s", client->id, reason);
     if (client->feed)
         feed_end(client->feed, reason);
+    client_memory_count(client);
     if (client->driver->closed)
         client->driver->closed(client, reason);
     if (client->socket) {
@@ -237,6 +244,7 @@ void clients_free_closed(struct node *node)
     for (struct list *link; (link = list_pop(&node->clients.closed));) {
         struct client *client = client_in_all(link);
         session_destroy(client);
+        client_memory_forget(client);
         fifo_free(&client->input);
         fifo_free(&client->reply.out);
         holds_free(&client->holds);

@@ -12,6 +12,7 @@
 #include "io/io.h"
 #include "resp/holds.h"
 #include "resp/parser.h"
+#include "server/client_memory.h"
 #include "server/config.h"
 #include "server/health.h"
 #include "server/registry.h"
@@ -74,6 +75,8 @@ struct client {
     bool is_retried;     /* it was postponed, and is scheduled to try again */
     unsigned interest;
     int64_t active_at_us;
+    int64_t sent_at_us; /* when its socket last took anything */
+    struct client_memory memory;
     const struct command *last_command;
 
     struct fifo input;
@@ -113,6 +116,7 @@ struct clients {
     uint64_t last_id;
     struct client *current; /* whose command is running */
     struct buffer shared_input;
+    struct clients_memory memory;
     bool retry_postponed;  /* after this turn's work on the store */
     size_t foreseen_count; /* that were read, and have yet to run; see foresee.h */
 };

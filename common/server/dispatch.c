@@ -109,9 +109,7 @@ static unsigned checked_flags(const struct client *client)
 
 static bool can_go_on(struct client *client)
 {
-    client->is_congested =
-        (fifo_size(&client->reply.out) >= client_congestion_bytes(client) && !client->feed) ||
-        holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
+    client->is_congested = client_has_too_much_output(client);
     return client->state == CLIENT_ACTIVE && !client->closes_after_reply && !client->is_congested &&
            !client->reply.has_overflowed && !client->node->is_stopped;
 }

@@ -8,13 +8,22 @@ struct node;
 struct footprint {
     size_t used_bytes;
     size_t backlog_bytes;
-    size_t replica_bytes;  /* the connections of replicas */
-    size_t client_bytes;   /* all other connections */
-    size_t index_bytes;    /* key tables and deadline indexes */
-    size_t overhead_bytes; /* the four above, and what was used at start */
+    size_t replica_bytes;      /* the connections of replicas */
+    size_t client_bytes;       /* all other connections */
+    size_t index_bytes;        /* key tables and deadline indexes */
+    size_t overhead_bytes;     /* the four above, and what was used at start */
+    size_t client_limit_bytes; /* what maxmemory-clients comes to, or 0 */
 };
 
 struct footprint footprint_measure(const struct node *node);
 
-/* What replication and a running snapshot take. Evicting for these would only make them grow. */
+/* What does not count against maxmemory: clients, scripts, replication and a running snapshot.
+ * Evicting keys would not make these smaller, and each has a limit of its own. */
 size_t footprint_uncounted_bytes(const struct node *node);
+
+/* What does count. Memory that another thread is about to free is left out, or one large value
+ * would cost many small ones their place. */
+size_t footprint_counted_bytes(const struct node *node);
+
+/* About what the keys take. Unlike footprint_measure, it is quick. */
+size_t footprint_data_bytes(const struct node *node);

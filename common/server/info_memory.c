@@ -73,6 +73,7 @@ void info_memory(struct node *node, struct buffer *out)
     info_count(out, "mem_total_replication_buffers", footprint.backlog_bytes);
     info_count(out, "mem_clients_slaves", footprint.replica_bytes);
     info_count(out, "mem_clients_normal", footprint.client_bytes);
+    info_count(out, "mem_clients_limit", footprint.client_limit_bytes);
     info_field(out, "mem_allocator", "%s", allocator_name());
     info_count(out, "active_defrag_running", node->defrag.is_running);
     info_count(out, "lazyfree_pending_objects", lazyfree_pending(node).objects);

@@ -60,6 +60,7 @@ void info_stats(struct node *node, struct buffer *out)
     info_count(out, "sync_partial_err", stats->sync_partial_err);
     describe_expiry(node, out);
     info_count(out, "evicted_keys", stats->evicted_keys);
+    info_count(out, "evicted_clients", stats->evicted_clients);
     info_count(out, "keyspace_hits", stats->keyspace_hits);
     info_count(out, "keyspace_misses", stats->keyspace_misses);
     info_count(out, "pubsub_channels", registry_size(&subscriptions[SUB_CHANNEL]));
@@ -78,7 +79,6 @@ void info_stats(struct node *node, struct buffer *out)
     /* What these count never happens here. Monitoring tools expect them all the same. */
     static const char *const absent[] = {"latest_fork_usec",
                                          "total_forks",
-                                         "evicted_clients",
                                          "migrate_cached_sockets",
                                          "slave_expires_tracked_keys",
 

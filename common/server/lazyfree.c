@@ -30,8 +30,13 @@ void lazyfree_work(struct node *node)
         lazyfree->is_busy = true;
         node->io->submit(node->io, &lazyfree->job);
     }
-    if (!list_is_empty(&lazyfree->waiters) && lazyfree_pending(node).keyspaces == 0)
+    if (!list_is_empty(&lazyfree->waiters) && !lazyfree_has_databases(node))
         clients_release(&lazyfree->waiters, NULL);
+}
+
+bool lazyfree_has_databases(const struct node *node)
+{
+    return lazyfree_pending(node).keyspaces > 0 || walk_is_measuring(&node->store.walk);
 }
 
 struct garbage lazyfree_pending(const struct node *node)

@@ -16,5 +16,8 @@ struct lazyfree {
 void lazyfree_init(struct lazyfree *lazyfree);
 void lazyfree_work(struct node *node);
 
+/* Whether some of a flushed database may still count against maxmemory. */
+bool lazyfree_has_databases(const struct node *node);
+
 /* What is not yet freed; `items` is empty. */
 struct garbage lazyfree_pending(const struct node *node);

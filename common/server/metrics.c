@@ -86,6 +86,9 @@ static void write_memory(struct node *node, struct exposition *page)
                       (double)footprint_uncounted_bytes(node));
     exposition_single(page, "ebb_memory_limit_bytes", "The maxmemory setting; 0 is no limit.",
                       (double)node->config.maxmemory_bytes);
+    exposition_single(page, "ebb_clients_memory_limit_bytes",
+                      "What maxmemory-clients comes to; 0 is no limit.",
+                      (double)footprint.client_limit_bytes);
     exposition_single(page, "ebb_memory_evicts", "Whether maxmemory-policy allows eviction.",
                       node->config.maxmemory_policy != EVICT_NOTHING);
     exposition_family(page, "ebb_memory_part_bytes", "Memory allocated, by what it is for.");
@@ -143,6 +146,8 @@ static void write_clients(struct node *node, struct exposition *page)
                       (double)stats->connections);
     exposition_single(page, "ebb_rejected_connections_total", "Connections turned away.",
                       (double)stats->rejected_connections);
+    exposition_single(page, "ebb_evicted_clients_total",
+                      "Connections closed for maxmemory-clients.", (double)stats->evicted_clients);
     exposition_family(page, "ebb_received_bytes_total", "Bytes read from the network.");
     exposition_sample(page, "traffic", "clients", (double)meters[METER_INPUT]);
     exposition_sample(page, "traffic", "replication", (double)meters[METER_REPL_INPUT]);

@@ -75,6 +75,7 @@ void node_apply_config(struct node *node)
     acl_trim_denials(&node->acl, (size_t)config->acl_log_length);
     node->io->listen_backlog = (int)config->tcp_backlog;
     node->io->keepalive_s = (int)config->tcp_keepalive_s;
+    clients_memory_apply_config(node);
     aof_apply_config(node);
 }
 
@@ -269,6 +270,7 @@ static void send_all(struct node *node)
     waits_work(node);
     feeds_flush(node);
     clients_flush(node);
+    clients_memory_enforce(node);
     retention_work(node);
 }
 

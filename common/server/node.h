@@ -66,6 +66,7 @@ struct node {
     uint64_t changes;          /* ever, to keys */
     int64_t nothing_due_at_us; /* wall time, as far as active expiry has seen */
     bool active_expiry_is_off; /* by DEBUG */
+    bool eviction_is_behind;   /* so commands that add data wait for it */
     struct stream stream;
 
     struct acl acl;

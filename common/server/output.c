@@ -52,6 +52,7 @@ size_t client_hard_limit_bytes(const struct client *client)
 
 void client_wrote(struct client *client)
 {
+    client_memory_count(client);
     if (!client->socket ||
         (!client->feed && client_enforce_limit(client, fifo_size(&client->reply.out))))
         return;
@@ -65,6 +66,7 @@ void client_push(struct client *client, struct bytes encoded)
         return;
     if (client == client->node->clients.current || client == client->node->busy.client) {
         buffer_append(&client->later_pushes, encoded);
+        client_memory_count(client);
         return;
     }
     reply_raw(&client->reply, encoded);
@@ -85,11 +87,23 @@ size_t client_send(struct client *client, const struct bytes *parts, size_t coun
     size_t sent = (size_t)MAX(result, 0);
     node->stats.writes++;
     node->stats.meters[client->feed ? METER_REPL_OUTPUT : METER_OUTPUT] += sent;
+    if (sent > 0)
+        client->sent_at_us = node->monotonic_us;
     if (sent < size) {
         client->write_is_blocked = true;
         client_update_interest(client);
     }
     return sent;
+}
+
+void client_review_congestion(struct client *client)
+{
+    if (LIKELY(!client->is_congested) ||
+        fifo_size(&client->reply.out) >= client_congestion_bytes(client) / 2 ||
+        holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS)
+        return;
+    client->is_congested = false;
+    client_schedule(client);
 }
 
 static void flush(struct client *client)
@@ -105,11 +119,8 @@ static void flush(struct client *client)
         client->active_at_us = client->node->monotonic_us;
     if (sent < sendable.size)
         client_wrote(client);
-    if (UNLIKELY(client->is_congested) && unsent < client_congestion_bytes(client) / 2 &&
-        holds_count(&client->holds) < OUTPUT_CONGESTED_HOLDS) {
-        client->is_congested = false;
-        client_schedule(client);
-    }
+    client_memory_settle(client);
+    client_review_congestion(client);
     if (UNLIKELY(client->closes_after_reply) && unsent == 0)
         client_close(client, client->input_ended ? "the peer closed the connection" : "it is done");
 }
@@ -131,6 +142,7 @@ static void sweep(struct client *client)
         fifo_free(&client->input);
     if (idle_us > IDLE_BUFFERS_US && fifo_size(&client->reply.out) == 0)
         fifo_free(&client->reply.out);
+    client_memory_trim(client);
     bool may_idle = client->state != CLIENT_ACTIVE ||
                     client->modes & (MODE_SUBSCRIBED | MODE_MONITOR | MODE_REPLICA | MODE_MASTER);
     if (node->config.timeout_s && !may_idle && idle_us > node->config.timeout_s * US_PER_S)

@@ -3,20 +3,23 @@
 
 #include "server/client.h"
 
-/* A client with this much unsent is not run until it reads. */
-#define OUTPUT_CONGESTED_BYTES (16 * MIB)
-
 /* Before it has logged in, a client may leave no more than this unread, or have this much waiting.
  */
 #define GUEST_BUFFER_BYTES (256 * KIB)
 
-static inline size_t client_congestion_bytes(const struct client *client)
+enum { OUTPUT_CONGESTED_HOLDS = 16 * 1024 };
+
+/* Whether it has so many replies unsent or held that its next request must wait. */
+static inline bool client_has_too_much_output(const struct client *client)
 {
-    return LIKELY(!client->parser.is_guest) ? OUTPUT_CONGESTED_BYTES : GUEST_BUFFER_BYTES;
+    size_t unsent = fifo_size(&client->reply.out);
+    return (UNLIKELY(unsent >= CLIENT_LEAST_CONGESTED_BYTES) && !client->feed &&
+            unsent >= client_congestion_bytes(client)) ||
+           holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
 }
 
-/* A client with this many replies held is not run either. */
-enum { OUTPUT_CONGESTED_HOLDS = 16 * 1024 };
+/* Lets a client that had too much go on, if it now has well under that. */
+void client_review_congestion(struct client *client);
 
 /* To be called after writing to client->reply from outside its driver. */
 void client_wrote(struct client *client);

@@ -53,6 +53,11 @@ static struct topic *add_topic(struct registry *registry, struct bytes name)
     return topic;
 }
 
+static size_t size_of_interest(const struct topic *topic)
+{
+    return sizeof(struct interest) + sizeof *topic + topic->name_size;
+}
+
 struct interest *registry_add(struct registry *registry, struct interests *held,
                               struct client *client, int db, struct bytes name)
 {
@@ -67,6 +72,7 @@ struct interest *registry_add(struct registry *registry, struct interests *held,
     topic->interest_count++;
     list_append(&held->list, &interest->in_client);
     held->count++;
+    held->size_bytes += size_of_interest(topic);
     return interest;
 }
 
@@ -76,6 +82,7 @@ void registry_remove(struct registry *registry, struct interests *held, struct i
     list_remove(&interest->in_topic);
     list_remove(&interest->in_client);
     held->count--;
+    held->size_bytes -= size_of_interest(topic);
     memory_free(interest);
     if (--topic->interest_count > 0)
         return;

@@ -27,6 +27,7 @@ struct interest {
 struct interests {
     struct list list;
     size_t count;
+    size_t size_bytes; /* as if it shared no topic with another client */
 };
 
 struct registry {

@@ -2,12 +2,23 @@
 
 #include "base/memory.h"
 #include "io/files.h"
+#include "server/disk_reserve.h"
 #include "server/node.h"
+
+#include <inttypes.h>
 
 /* Replicas that are only briefly behind are served from memory. */
 #define MEMORY_SLACK_BYTES ((int64_t)(24 * MIB))
-#define CONGESTED_BYTES ((int64_t)(48 * MIB))
+
+/* The bounds of what may wait in memory for the disk. */
+#define LEAST_QUEUE_BYTES ((int64_t)(48 * MIB))
+#define MOST_QUEUE_BYTES ((int64_t)(128 * MIB))
+
 #define RETRY_AFTER_US US_PER_S
+#define QUIET_AFTER_FAILURE_US (60 * US_PER_S)
+
+/* The files are closed on other threads, and their blocks are free only then. */
+#define DELETION_US (2 * US_PER_S)
 
 /* A node that has restarted cannot tell when all its replicas are back. */
 #define AFTER_START_US (300 * US_PER_S)
@@ -70,11 +81,23 @@ static bool disk_works(const struct node *node)
            node->monotonic_us >= node->retention.retry_at_us;
 }
 
+/* Enough to ride out a pause of the disk, but in proportion to what the node may use. */
+static int64_t queue_limit_bytes(const struct node *node)
+{
+    int64_t share = node->config.maxmemory_bytes / 4;
+    return share ? MIN(MAX(share, LEAST_QUEUE_BYTES), MOST_QUEUE_BYTES) : MOST_QUEUE_BYTES;
+}
+
+static int64_t disk_bytes_held(const struct node *node)
+{
+    return node->retention.spill.end_offset - node->retention.spill.start_offset;
+}
+
 size_t retention_allowance_bytes(const struct node *node)
 {
-    const struct spill *spill = &node->retention.spill;
-    int64_t on_disk = disk_works(node) ? node->config.repl_backlog_disk_bytes
-                                       : spill->end_offset - spill->start_offset;
+    int64_t on_disk = disk_works(node) && !node->retention.disk_is_outrun
+                          ? node->config.repl_backlog_disk_bytes
+                          : disk_bytes_held(node);
     return (size_t)node->config.repl_backlog_bytes + (size_t)on_disk;
 }
 
@@ -99,47 +122,103 @@ static bool has_become_master(const struct node *node, const struct absent_repli
            !node->role->sync_refusal(node);
 }
 
-/* Without a working disk, absent replicas get no more memory than a brief lag would. */
+static void give_up_on(struct node *node, size_t index, const char *reason)
+{
+    const struct absent_replica *absent = &node->retention.absent[index];
+    if (absent->port)
+        log_event(&node->log, LOG_NOTICE, "The stream is no longer kept for replica %s:%d: %s",
+                  absent->ip, absent->port, reason);
+    forget(&node->retention, index);
+}
+
+/* Why the replica should be waited for no longer, or NULL. */
+static const char *find_reason_to_give_up(const struct node *node,
+                                          const struct absent_replica *absent)
+{
+    const struct config *config = &node->config;
+    int64_t ttl_us = config->repl_backlog_ttl_s * US_PER_S;
+    int64_t away_us = node->monotonic_us - absent->since_us;
+    if (!node->loader.is_starting &&
+        ((ttl_us > 0 && away_us > ttl_us) || (!absent->port && away_us > AFTER_START_US)))
+        return "it has been away for longer than repl-backlog-ttl";
+    int64_t recent = stream_offset(&node->stream) - config->repl_backlog_bytes;
+    if (config->repl_backlog_disk_bytes == 0 ||
+        recent - absent->offset > config->repl_backlog_disk_bytes)
+        return "it is too far behind";
+    if (recent - MAX(absent->offset, node->stream.backlog.start_offset) <= LEAST_QUEUE_BYTES)
+        return NULL;
+    if (!disk_works(node))
+        return "it is too far behind, and the disk takes no more";
+    if (node->retention.disk_is_outrun)
+        return "the disk does not keep up with the writes";
+    return NULL;
+}
+
 static void give_up_on_some(struct node *node)
 {
     struct retention *retention = &node->retention;
-    int64_t ttl_us = node->config.repl_backlog_ttl_s * US_PER_S;
-    int64_t end = stream_offset(&node->stream);
-    bool is_out_of_room = !disk_works(node) && (node->config.repl_backlog_disk_bytes == 0 ||
-                                                end - node->stream.backlog.start_offset -
-                                                        node->config.repl_backlog_bytes >
-                                                    CONGESTED_BYTES);
     for (size_t i = retention->absent_count; i-- > 0;) {
-        struct absent_replica *absent = &retention->absent[i];
-        size_t allowance =
-            retention_allowance_bytes(node) + (disk_works(node) ? 0 : (size_t)CONGESTED_BYTES);
-        bool is_too_far = (size_t)(end - absent->offset) > allowance;
-        int64_t away_us = node->monotonic_us - absent->since_us;
-        bool is_too_late =
-            !node->loader.is_starting &&
-            ((ttl_us > 0 && away_us > ttl_us) || (!absent->port && away_us > AFTER_START_US));
-        if (is_too_far || is_too_late || is_out_of_room) {
-            if (absent->port)
-                log_event(&node->log, LOG_NOTICE,
-                          "The stream is no longer kept for replica %s:%d: %s", absent->ip,
-                          absent->port,
-                          is_too_late ? "it has been away for longer than repl-backlog-ttl"
-                                      : "it is too far behind");
+        const char *reason = find_reason_to_give_up(node, &retention->absent[i]);
+        if (reason)
+            give_up_on(node, i, reason);
+        else if (has_become_master(node, &retention->absent[i]))
             forget(retention, i);
-        } else if (has_become_master(node, absent)) {
-            forget(retention, i);
-        }
     }
+}
+
+static void give_up_disk(struct node *node)
+{
+    static const char reason[] = "the disk is full, so the backlog on it was deleted";
+    struct retention *retention = &node->retention;
+    int64_t in_memory = node->stream.backlog.start_offset;
+    log_event(&node->log, LOG_WARNING,
+              "The disk is full. Deleting %" PRId64 " bytes of backlog from it to make room",
+              disk_bytes_held(node));
+    LIST_EACH (link, &node->feeds.all) {
+        struct feed *feed = feed_in_all(link);
+        if (stream_offset(&node->stream) - (int64_t)feed_unsent_bytes(feed) < in_memory)
+            client_close(feed->client, reason);
+    }
+    for (size_t i = retention->absent_count; i-- > 0;) {
+        if (retention->absent[i].offset < in_memory)
+            give_up_on(node, i, reason);
+    }
+    spill_clear(&retention->spill);
+    retention->room_comes_until_us = retention->retry_at_us = node->monotonic_us + DELETION_US;
+}
+
+bool retention_makes_room(struct node *node)
+{
+    if (UNLIKELY(node->io->met_full_disk)) {
+        node->io->met_full_disk = false;
+        if (disk_bytes_held(node) > 0)
+            give_up_disk(node);
+    }
+    return node->monotonic_us < node->retention.room_comes_until_us;
 }
 
 static void note_disk_failure(struct node *node)
 {
     struct retention *retention = &node->retention;
-    log_event(&node->log, retention->retry_at_us ? LOG_VERBOSE : LOG_WARNING,
+    bool is_news = !retention->retry_at_us ||
+                   node->monotonic_us - retention->retry_at_us > QUIET_AFTER_FAILURE_US;
+    log_event(&node->log, is_news ? LOG_WARNING : LOG_VERBOSE,
               "Cannot keep the backlog on disk in %s: %s", node->config.dir,
               io_error_text(retention->spill.error));
     retention->spill.error = 0;
     retention->retry_at_us = node->monotonic_us + RETRY_AFTER_US;
+}
+
+/* One large value can fill the queue at once, so what counts is whether it goes on growing. */
+static void watch_queue(struct node *node, int64_t queued_bytes)
+{
+    struct retention *retention = &node->retention;
+    int64_t limit = queue_limit_bytes(node);
+    if (queued_bytes <= limit)
+        retention->tolerated_queue_bytes = 0;
+    else if (retention->tolerated_queue_bytes == 0)
+        retention->tolerated_queue_bytes = queued_bytes + limit;
+    retention->disk_is_outrun = queued_bytes > MAX(retention->tolerated_queue_bytes, limit);
 }
 
 /* Returns the offset from which memory must hold the stream for replicas. */
@@ -151,15 +230,15 @@ static int64_t move_to_disk(struct node *node, int64_t needed, int64_t recent)
     spill_trim(spill, needed);
     int64_t from =
         spill_is_empty(spill) ? MAX(needed, node->stream.backlog.start_offset) : spill->end_offset;
-    int64_t waiting = recent - from;
-    bool has_room = disk_works(node) && from - needed < disk_bytes;
-    if (has_room && waiting >= (spill_is_empty(spill) ? MIN(MEMORY_SLACK_BYTES, disk_bytes / 4)
-                                                      : MIN((int64_t)MIB, disk_bytes / 4)))
+    watch_queue(node, recent - from);
+    int64_t least_bytes =
+        MIN(spill_is_empty(spill) ? MEMORY_SLACK_BYTES : (int64_t)MIB, disk_bytes / 4);
+    if (disk_works(node) && from - needed < disk_bytes && recent - from >= least_bytes &&
+        !spill->writing) {
+        spill->directory = node->config.dir;
+        spill->reserve = disk_reserve_now(node);
         spill_write(spill, &node->stream.backlog, from, recent, (uint64_t)disk_bytes / SEGMENTS);
-    bool is_congested = has_room && waiting > CONGESTED_BYTES;
-    if (retention->is_congested && !is_congested)
-        clients_resume_postponed(node);
-    retention->is_congested = is_congested;
+    }
     return from;
 }
 
@@ -170,6 +249,7 @@ void retention_work(struct node *node)
     int64_t recent = end - MIN(end, node->config.repl_backlog_bytes);
     if (UNLIKELY(retention->spill.error))
         note_disk_failure(node);
+    retention_makes_room(node);
     if (UNLIKELY(retention->absent_count > 0))
         give_up_on_some(node);
     int64_t needed = retention_needed_offset(node);

@@ -1,6 +1,10 @@
 /* How much of the stream is kept, and where. The last repl-backlog-size bytes are always in memory.
  * Older bytes are kept only while a replica, connected or lately lost, may still ask for them; once
- * there are many, they move to disk, up to repl-backlog-disk-size. */
+ * there are many, they move to disk, up to repl-backlog-disk-size.
+ *
+ * The part on disk only saves full syncs, so it must never cost a client anything. No write waits
+ * for it, it leaves the disk's reserve free, and it is deleted as soon as any file finds the disk
+ * full. A replica that it cannot keep up with is given up. */
 #pragma once
 
 #include "server/spill.h"
@@ -18,8 +22,10 @@ struct absent_replica {
 
 struct retention {
     struct spill spill;
-    int64_t retry_at_us; /* after the disk has failed */
-    bool is_congested;
+    int64_t retry_at_us;           /* after the disk has failed */
+    int64_t tolerated_queue_bytes; /* that may wait in memory for the disk; 0 while few do */
+    bool disk_is_outrun;           /* more than that do */
+    int64_t room_comes_until_us;   /* after the files were deleted to make room */
     size_t absent_count;
     struct absent_replica absent[ABSENT_LIMIT];
 };
@@ -44,6 +50,9 @@ int64_t retention_first_offset(const struct node *node);
 /* How far behind a replica may be before that counts against its output limit. */
 size_t retention_allowance_bytes(const struct node *node);
 
-/* Moves bytes to disk and drops those that nobody needs. Sets `is_congested` while the disk is so
- * far behind that writers should wait. */
+/* Deletes the backlog on disk if some file has found the disk full. Returns whether that was done
+ * so recently that a write that failed should be tried again before it counts as a failure. */
+bool retention_makes_room(struct node *node);
+
+/* Moves bytes to disk and drops those that nobody needs. */
 void retention_work(struct node *node);

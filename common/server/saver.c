@@ -8,6 +8,7 @@
 #include <inttypes.h>
 
 #define RETRY_AFTER_US (5 * US_PER_S)
+#define ROOM_RETRY_US (250 * US_PER_MS)
 
 static const char SAVING[] = ".saving";
 static const char INCOMING[] = ".incoming";
@@ -66,9 +67,21 @@ void saver_note_saved(struct node *node, uint64_t changes)
     saver->last_success_us = node->monotonic_us;
 }
 
+static void start_over(struct saver *saver)
+{
+    saver->is_running = false;
+    saver->is_requested |= !saver->is_for_replicas;
+    list_move_all(&saver->next_waiters, &saver->waiters);
+}
+
 static void on_saved(struct node *node, const char *error)
 {
     struct saver *saver = &node->saver;
+    if (error && retention_makes_room(node)) {
+        saver->not_before_us = node->monotonic_us + ROOM_RETRY_US;
+        start_over(saver);
+        return;
+    }
     saver->is_running = false;
     saver->finished_count = saver->started_count;
     if (saver->is_for_replicas && !error) {
@@ -128,6 +141,10 @@ void saver_work(struct node *node)
     struct saver *saver = &node->saver;
     if (LIKELY(!saver->is_requested) || !snapshot_can_start(node))
         return;
+    if (node->monotonic_us < saver->not_before_us) {
+        node_wake_at(node, saver->not_before_us);
+        return;
+    }
     /* A master's snapshot that is on its way into place must not land on top of a newer one. */
     if (node->incoming.file && !node->incoming.is_open)
         return;
@@ -156,9 +173,7 @@ void saver_restart(struct node *node)
     if (!saver->is_running)
         return;
     snapshot_abandon(node);
-    saver->is_running = false;
-    saver->is_requested |= !saver->is_for_replicas;
-    list_move_all(&saver->next_waiters, &saver->waiters);
+    start_over(saver);
 }
 
 struct file_writer *saver_open_incoming(struct node *node)

@@ -15,6 +15,7 @@ struct saver {
     bool last_failed;
     int64_t last_save_s; /* wall time of the latest success */
     int64_t last_success_us;
+    int64_t not_before_us; /* while the disk backlog makes room */
     int64_t started_at_us;
     int64_t last_duration_us; /* -1 before the first */
     uint64_t save_count;

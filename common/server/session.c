@@ -86,8 +86,13 @@ bool session_is_granted(struct client *client, int64_t grant)
 
 size_t session_memory_bytes(const struct client *client)
 {
-    return sizeof *client + client->input.buffer.capacity + client->reply.out.buffer.capacity +
-           session_queued_bytes(client);
+    size_t size = sizeof *client + client->input.buffer.capacity +
+                  client->reply.out.buffer.capacity + client->holds.queue.buffer.capacity +
+                  client->later_pushes.capacity + client->watched.size_bytes +
+                  session_queued_bytes(client);
+    for (int kind = 0; UNLIKELY(client->modes & MODE_SUBSCRIBED) && kind < SUB_KINDS; kind++)
+        size += client->subscriptions[kind].size_bytes;
+    return UNLIKELY(client->key_wait) ? size + blocking_memory_bytes(client) : size;
 }
 
 static void append_flags(const struct client *client, bool is_on_unix_socket, struct buffer *out)

@@ -23,6 +23,9 @@ static void write_chunk(struct io_job *job)
 {
     struct spill *spill = CONTAINER_OF(job, struct spill, job);
     struct io *io = spill->io;
+    spill->result = files_check_room(io, spill->directory, spill->reserve, spill->chunk.size);
+    if (spill->result)
+        return;
     if (spill->file < 0)
         spill->file = create_nameless(io, spill->path);
     spill->result = spill->file < 0 ? spill->file

@@ -5,6 +5,7 @@
 #include "base/list.h"
 #include "history/backlog.h"
 #include "io/file_reader.h"
+#include "io/files.h"
 
 struct spill_segment {
     struct list link;
@@ -14,7 +15,9 @@ struct spill_segment {
 
 struct spill {
     struct io *io;
-    char *path;           /* that each file has for a moment */
+    char *path;            /* that each file has for a moment */
+    const char *directory; /* these two are for the owner to set while no write runs */
+    struct disk_reserve reserve;
     struct list segments; /* oldest first */
     int64_t start_offset; /* equal to the end if it is empty */
     int64_t end_offset;

@@ -19,8 +19,8 @@ bool census_can_count(struct store *store, int db)
 size_t census_overdue_count(struct store *store)
 {
     size_t count = 0, looks = QUICK_ENTRIES;
-    for (int db = 0; db < store->dataset.count; db++) {
-        struct deadlines *index = &store_space(store, db)->deadlines;
+    for (int i = 0; i < store->used_count; i++) {
+        struct deadlines *index = &store_used_space(store, i)->deadlines;
         size_t unsorted = deadlines_count_unsorted(index, store->now_ms);
         count += deadlines_count_due(index, store->now_ms, MAX(looks, LEAST_LOOKS));
         looks -= MIN(unsorted, looks);

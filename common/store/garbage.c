@@ -22,6 +22,7 @@ void garbage_add_entry(struct garbage *garbage, struct entry *entry)
 void garbage_add_keyspace(struct garbage *garbage, struct keyspace *space)
 {
     garbage->objects += space->table.count;
+    garbage->bytes += space->dropped_bytes;
     garbage->keyspaces++;
     add(garbage, (struct item){.space = space});
 }

@@ -7,7 +7,7 @@
 struct garbage {
     struct buffer items;
     size_t objects; /* values, and the keys of keyspaces */
-    size_t bytes;   /* of values; a keyspace's size is not known */
+    size_t bytes;   /* a keyspace's may be an estimate */
     size_t keyspaces;
 };
 

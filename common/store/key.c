@@ -15,6 +15,8 @@ static void attach(struct open_key *key, struct entry *entry)
 {
     key->entry = entry;
     if (key->space) {
+        if (UNLIKELY(!key->space->is_used))
+            store_mark_used(key->store, key->db);
         keyspace_add(key->space, key->hash, entry);
         wake_for(key->store, entry_deadline_ms(entry));
     }

@@ -3,6 +3,8 @@
 #include "base/memory.h"
 #include "store/value.h"
 
+enum { SIZE_SAMPLES = 64 };
+
 struct keyspace *keyspace_create(const struct hash_secret *secret, int64_t now_ms)
 {
     struct keyspace *space = memory_zeroed(sizeof *space);
@@ -22,6 +24,41 @@ void keyspace_free(struct keyspace *space)
     deadlines_destroy(&space->deadlines);
     table_destroy(&space->table, free_entry, NULL);
     memory_free(space);
+}
+
+size_t keyspace_index_bytes(const struct keyspace *space)
+{
+    return table_memory_bytes(&space->table) + bag_pool_memory_bytes(&space->deadlines.pool);
+}
+
+static void add_size(void *total_bytes, void *entry)
+{
+    *(size_t *)total_bytes += value_memory_bytes(entry);
+}
+
+uint64_t keyspace_measure(const struct keyspace *space, uint64_t cursor, size_t *total_bytes)
+{
+    return table_scan(&space->table, cursor, add_size, total_bytes);
+}
+
+size_t keyspace_estimate_bytes(const struct keyspace *space, struct random *random)
+{
+    size_t total = keyspace_index_bytes(space);
+    if (space->table.count <= SIZE_SAMPLES) {
+        for (uint64_t cursor = 0; (cursor = keyspace_measure(space, cursor, &total));)
+            continue;
+        return total;
+    }
+    void *entries[SIZE_SAMPLES];
+    size_t sum = 0, largest = 0;
+    table_sample(&space->table, random, entries, SIZE_SAMPLES);
+    for (size_t i = 0; i < SIZE_SAMPLES; i++) {
+        size_t size = value_memory_bytes(entries[i]);
+        sum += size;
+        largest = MAX(largest, size);
+    }
+    /* The largest may be one of a kind, so it stands only for itself. */
+    return total + largest + (sum - largest) / (SIZE_SAMPLES - 1) * (space->table.count - 1);
 }
 
 void keyspace_add(struct keyspace *space, uint64_t hash, struct entry *entry)

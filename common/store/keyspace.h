@@ -7,7 +7,8 @@
 struct keyspace {
     struct table table;
     struct deadlines deadlines;
-    bool mark; /* what entries carry that no walk is waiting for */
+    bool is_used; /* its number is in the store's `used_dbs` */
+    bool mark;    /* what entries carry that no walk is waiting for */
 
     uint64_t draw_cursor; /* where the search for a visible key goes on; see census.h */
     bool draw_cursor_is_used;
@@ -16,12 +17,24 @@ struct keyspace {
     bool in_walk;
     bool dropped; /* it left the store, and the walk frees it */
     int walk_db;  /* its number when the walk began */
+
+    size_t dropped_bytes; /* once it has left the store: its size, which may be an estimate */
 };
 
 struct keyspace *keyspace_create(const struct hash_secret *secret, int64_t now_ms);
 
 /* Frees its entries too. May run on any thread. */
 void keyspace_free(struct keyspace *space);
+
+/* What its table and deadline index take. */
+size_t keyspace_index_bytes(const struct keyspace *space);
+
+/* What freeing it would give back. That is exact for a few keys, and from a sample otherwise. */
+size_t keyspace_estimate_bytes(const struct keyspace *space, struct random *random);
+
+/* Adds the sizes of the keys at `cursor` to `total_bytes`, and returns the next as table_scan does.
+ */
+uint64_t keyspace_measure(const struct keyspace *space, uint64_t cursor, size_t *total_bytes);
 
 static ALWAYS_INLINE struct entry *keyspace_find(const struct keyspace *space, uint64_t hash,
                                                  struct bytes name)

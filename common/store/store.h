@@ -23,11 +23,17 @@ struct open_key;
 
 struct store {
     struct dataset dataset;
+
+    /* The numbers of the databases that have keys or lately had some, in no order. Work that
+     * concerns every key goes through these, so empty databases cost it nothing. */
+    int *used_dbs;
+    int used_count;
+
     int64_t now_ms;
     int64_t cutoff_ms; /* deadlines before it have passed: now_ms, or 0 to see every key held */
     int64_t wake_ms;   /* when store_maintain is next needed */
     bool may_have_due_keys; /* set by store_maintain, for whoever deletes them to clear */
-    int expiring_db;        /* theirs too: the database whose turn it was */
+    int expiring_db;        /* for the same caller: whose turn it was, as an index of `used_dbs` */
     struct access_clock access;
     struct random random;
     struct pack_limits limits;
@@ -75,6 +81,17 @@ static inline struct keyspace *store_space(const struct store *store, int db)
 {
     return store->dataset.spaces[db];
 }
+
+static inline struct keyspace *store_used_space(const struct store *store, int index)
+{
+    return store_space(store, store->used_dbs[index]);
+}
+
+/* To be called before a key is added to a database that is not marked as used. */
+void store_mark_used(struct store *store, int db);
+
+/* Keys held, overdue ones too. */
+size_t store_key_count(const struct store *store);
 
 /* A handle on an entry that was found some other way, for key_delete alone. */
 struct open_key store_handle(struct store *store, int db, uint64_t hash, struct entry *entry);

@@ -116,6 +116,32 @@ bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry 
     return true;
 }
 
+void walk_adopt(struct walk *walk, struct keyspace *space)
+{
+    space->dropped = true;
+    walk->dropped_bytes += space->dropped_bytes;
+    if (space->table.count > 0)
+        buffer_append(&walk->unmeasured.buffer,
+                      (struct bytes){(const char *)&space, sizeof(struct keyspace *)});
+}
+
+void walk_measure(struct walk *walk)
+{
+    struct keyspace *space;
+    memcpy(&space, fifo_bytes(&walk->unmeasured).data, sizeof(struct keyspace *));
+    size_t buckets = BUCKETS_PER_STEP;
+    do
+        walk->measure_cursor = keyspace_measure(space, walk->measure_cursor, &walk->measured_bytes);
+    while (walk->measure_cursor && --buckets > 0);
+    if (walk->measure_cursor)
+        return;
+    walk->dropped_bytes -= space->dropped_bytes;
+    space->dropped_bytes = walk->measured_bytes + keyspace_index_bytes(space);
+    walk->dropped_bytes += space->dropped_bytes;
+    walk->measured_bytes = 0;
+    fifo_consume(&walk->unmeasured, sizeof(struct keyspace *));
+}
+
 void walk_detach_sink(struct walk *walk)
 {
     walk->sink = (struct walk_sink){0};
@@ -134,6 +160,7 @@ void walk_destroy(struct walk *walk)
     }
     memory_free(walk->dataset.spaces);
     fifo_free(&walk->large);
+    fifo_free(&walk->unmeasured);
     *walk = (struct walk){0};
 }
 

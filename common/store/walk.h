@@ -34,7 +34,12 @@ struct walk {
 
     /* What has left the store, and stays in memory only for the walk: */
     size_t inherited_bytes;
-    size_t dropped_keyspaces;
+    size_t dropped_bytes; /* of keyspaces */
+
+    /* A walk can last long, so the estimated sizes of those keyspaces are made exact: */
+    struct fifo unmeasured; /* of pointers */
+    uint64_t measure_cursor;
+    size_t measured_bytes;
 };
 
 /* What leaves the store during the walk ends up in `garbage`. */
@@ -49,6 +54,17 @@ void walk_detach_sink(struct walk *walk);
 
 /* Ends the walk at once and leaves the marks mixed: only for a store that is being destroyed. */
 void walk_destroy(struct walk *walk);
+
+/* Takes over a keyspace that is in the walk and has left the store. */
+void walk_adopt(struct walk *walk, struct keyspace *space);
+
+static inline bool walk_is_measuring(const struct walk *walk)
+{
+    return fifo_size(&walk->unmeasured) > 0;
+}
+
+/* Measures those keyspaces for some tens of microseconds. */
+void walk_measure(struct walk *walk);
 
 static inline bool walk_has_sink(const struct walk *walk)
 {

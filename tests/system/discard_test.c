@@ -68,13 +68,33 @@ END_TEST
 START_TEST(data_that_cannot_be_saved_is_not_discarded)
 {
     struct server *master = start_master("");
-    struct server *replica = start_replica(master, "--rdbcompression no");
+    struct server *replica = start_replica(master, "--rdbcompression no --save 3600 1");
     RUN(master, "DEBUG POPULATE 1 large 100000");
     catch_up(replica, master);
     limit_file_size(replica, 64 * KIB);
     crash_and_restart(master);
     AWAIT_INFO(replica, "master_link_error", "...cannot be saved first...");
     EXPECT(replica, "DBSIZE", "1");
+    EXPECT_INFO(replica, "slave_priority", "0");
+    EXPECT(replica, "PING", "-STOPPED This replica has refused its master's snapshot...");
+    lift_file_size_limit(replica);
+    EXPECT_SAME_DATA(replica, master);
+    EXPECT_INFO(replica, "health_status", "ok");
+}
+END_TEST
+
+START_TEST(cache_that_cannot_save_its_data_warns_and_follows)
+{
+    struct server *master = start_master("");
+    struct server *replica = start_replica(master, "--rdbcompression no");
+    RUN(master, "DEBUG POPULATE 1 large 100000");
+    catch_up(replica, master);
+    limit_file_size(replica, 64 * KIB);
+    crash_and_restart(master);
+    AWAIT(replica, "DBSIZE", "0");
+    EXPECT_SAME_DATA(replica, master);
+    EXPECT_TEXT(server_log(replica), "...Cannot keep a copy...follows its master without one...");
+    ck_assert_ptr_null(discarded(replica, 0));
 }
 END_TEST
 
@@ -113,6 +133,7 @@ int main(void)
         {old_master_saves_the_writes_that_never_left_it},
         {newest_and_largest_discarded_files_are_kept},
         {data_that_cannot_be_saved_is_not_discarded},
+        {cache_that_cannot_save_its_data_warns_and_follows},
         {refuse_keeps_serving_until_an_explicit_replicaof},
         {follow_keeps_no_copy},
     };
