@@ -39,17 +39,21 @@ static int unpack(lua_State *lua)
     return sandbox_pass_on(lua);
 }
 
-/* Turns the results of lua_pcall, which fill the stack, into those of pcall. */
+/* Turns the results of lua_pcall into those of pcall. They may leave no room on the stack, so its
+ * first slot was kept for the status: it holds true. */
 static int finish_call(lua_State *lua, int status)
 {
-    luaL_checkstack(lua, 2, "too many results");
+    if (scripts_of(lua)->run.is_killed)
+        lua_settop(lua, 0);
     budget_check_alive(lua);
     if (status == LUA_ERRMEM) {
         budget_collect(lua);
         budget_check(lua);
     }
-    lua_pushboolean(lua, status == 0);
-    lua_insert(lua, 1);
+    if (status != 0) {
+        lua_pushboolean(lua, false);
+        lua_replace(lua, 1);
+    }
     return lua_gettop(lua);
 }
 
@@ -57,9 +61,11 @@ static int finish_call(lua_State *lua, int status)
 static int protected_call(lua_State *lua)
 {
     luaL_checkany(lua, 1);
-    int status = lua_pcall(lua, lua_gettop(lua) - 1, LUA_MULTRET, 0);
-    if (status != 0 && lua_istable(lua, 1) && script_push_field(lua, 1, BYTES("err"), LUA_TSTRING))
-        lua_replace(lua, 1);
+    lua_pushboolean(lua, true);
+    lua_insert(lua, 1);
+    int status = lua_pcall(lua, lua_gettop(lua) - 2, LUA_MULTRET, 0);
+    if (status != 0 && lua_istable(lua, 2) && script_push_field(lua, 2, BYTES("err"), LUA_TSTRING))
+        lua_replace(lua, 2);
     return finish_call(lua, status);
 }
 
@@ -80,8 +86,10 @@ static int handled_call(lua_State *lua)
     lua_settop(lua, 2);
     lua_pushcclosure(lua, handle_unless_killed, 1);
     lua_insert(lua, 1);
-    int status = lua_pcall(lua, 0, LUA_MULTRET, 1);
-    lua_remove(lua, 1);
+    lua_pushboolean(lua, true);
+    lua_insert(lua, 1);
+    int status = lua_pcall(lua, 0, LUA_MULTRET, 2);
+    lua_remove(lua, 2);
     return finish_call(lua, status);
 }
 

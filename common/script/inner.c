@@ -119,6 +119,7 @@ static bool push_result(lua_State *lua)
         refuse(scripts, fault);
     else
         run_command(scripts);
+    lua_settop(lua, 0); /* the arguments may fill the stack, which the reply needs */
     budget_spend(lua, (size_t)(scripts->node->monotonic_us - started_at_us) * 100);
     struct bytes encoded = fifo_bytes(&scripts->reply.out);
     convert_from_reply(lua, encoded);

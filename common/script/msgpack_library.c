@@ -131,13 +131,34 @@ static void pack_value(lua_State *lua, int index, int depth)
         put(lua, TAG_NIL, 0, 0);
 }
 
+static int pack_argument(lua_State *lua)
+{
+    pack_value(lua, 1, 0);
+    return 0;
+}
+
+/* Lua limits the stack of each call. Where the arguments take much of it, each gets its own. */
+static void pack_apart(lua_State *lua, int count)
+{
+    lua_pushcfunction(lua, pack_argument);
+    for (int i = 1; i <= count; i++) {
+        lua_pushvalue(lua, -1);
+        lua_pushvalue(lua, i);
+        lua_call(lua, 1, 0);
+    }
+}
+
 static int pack(lua_State *lua)
 {
     int count = lua_gettop(lua);
     luaL_argcheck(lua, count > 0, 0, "MessagePack pack needs input.");
     budget_start_string(lua);
-    for (int i = 1; i <= count; i++)
-        pack_value(lua, i, 0);
+    if (count > LUAI_MAXCSTACK / 2) {
+        pack_apart(lua, count);
+    } else {
+        for (int i = 1; i <= count; i++)
+            pack_value(lua, i, 0);
+    }
     budget_push_string(lua);
     return 1;
 }

@@ -87,6 +87,8 @@ static int setresp(lua_State *lua)
     return 0;
 }
 
+/* Every write is replicated whatever a script asks, since a replica must match its master. Scripts
+ * call this to save traffic on temporary keys, and work as well without the saving. */
 static int set_repl(lua_State *lua)
 {
     if (lua_gettop(lua) != 1)
@@ -95,9 +97,6 @@ static int set_repl(lua_State *lua)
     if (targets < REPL_NONE || targets > REPL_ALL)
         return redis_library_raise(lua, "ERR Invalid replication flags. Use REPL_AOF, "
                                         "REPL_REPLICA, REPL_ALL or REPL_NONE.");
-    if (targets != REPL_ALL)
-        return redis_library_raise(
-            lua, "ERR ebb does not support writes that bypass replicas or the log. Use REPL_ALL.");
     return 0;
 }
 

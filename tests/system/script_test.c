@@ -239,6 +239,39 @@ START_TEST(client_in_line_behind_a_busy_script_can_kill_it)
 }
 END_TEST
 
+START_TEST(as_many_values_as_lua_can_unpack_pass_through_every_function)
+{
+    static const char *const cases[][2] = {
+        {"#redis.call('MGET', unpack(t))", "7999"},
+        {"#redis.pcall('MGET', unpack(t))", "7999"},
+        {"redis.call('RPUSH', 'list', unpack(t))", "7999"},
+        {"#select(2, pcall(redis.call, 'MGET', unpack(t)))", "7999"},
+        {"redis.acl_check_cmd('MGET', unpack(t))", "1"},
+        {"#{pcall(unpack, t)}", "8000"},
+        {"#{xpcall(function() return unpack(t) end, error)}", "8000"},
+        {"#cmsgpack.pack({{{}}}, unpack(t))", "16001"},
+        {"#struct.pack(string.rep('s', #t), unpack(t))", "15998"},
+        {"#string.format(string.rep('%s', #t), unpack(t))", "7999"},
+    };
+    struct server *master = start_master("");
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        EXPECT(master,
+               text("EVAL \"local t = {} for i = 1, 7999 do t[i] = 'k' end return %s\" 0",
+                    cases[i][0]),
+               cases[i][1]);
+}
+END_TEST
+
+START_TEST(script_that_turns_replication_off_runs_and_is_replicated_all_the_same)
+{
+    struct server *master = start_master("");
+    struct server *replica = start_replica(master, "");
+    EXPECT(master, "EVAL \"redis.set_repl(redis.REPL_NONE) return redis.call('INCR', 'k')\" 0",
+           "1");
+    EXPECT_SAME_DATA(replica, master);
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
@@ -257,6 +290,8 @@ int main(void)
         {busy_script_outlives_its_client_and_keeps_its_cache},
         {script_that_wrote_ends_only_with_the_node_and_leaves_nothing},
         {busy_replica_applies_the_stream_afterwards},
+        {as_many_values_as_lua_can_unpack_pass_through_every_function},
+        {script_that_turns_replication_off_runs_and_is_replicated_all_the_same},
     };
     return run_system_tests("script", tests, COUNT_OF(tests));
 }
