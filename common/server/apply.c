@@ -8,6 +8,12 @@
 
 enum { STREAM_FLAGS = CMD_WRITE | CMD_REPLICATES | CMD_IN_STREAM };
 
+/* What a script did on the master depended on its clock and its random numbers, so running it again
+ * here could give other data. */
+static const char VERBATIM_SCRIPT[] =
+    "Redis replicated this script as its text, and ebb applies only a script's effects; on Redis 5 "
+    "or 6, set lua-replicate-commands yes and then sync anew, or for an AOF run BGREWRITEAOF there";
+
 struct pass {
     struct applier *applier;
     struct client *client;
@@ -42,7 +48,9 @@ static bool is_applicable(struct pass *pass, const struct command *command,
         buffer_free(&error);
         return false;
     }
-    if (!(command->flags & STREAM_FLAGS) || command->flags & (CMD_DEBUG | CMD_SCRIPT))
+    if (command->flags & CMD_SCRIPT && command->flags & CMD_REPLICATES)
+        return stop(pass, request, bytes_from(VERBATIM_SCRIPT));
+    if (!(command->flags & STREAM_FLAGS) || command->flags & CMD_DEBUG)
         return stop(pass, request, BYTES("this command has no place in a replication stream"));
     return command_takes(command, request->argc) ||
            stop(pass, request, BYTES("wrong number of arguments"));
@@ -109,7 +117,7 @@ static bool unit_must_wait(struct pass *pass, struct bytes unit)
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
             const struct command *command =
-                command_find_in_stream(&pass->node->commands, request->args[0]);
+                command_find_in_stream(&pass->node->commands, request->args, request->argc);
             waits |= must_wait(pass, db, command, request);
             db = admission_db_after(pass->node, db, command, request->args);
         }

@@ -135,15 +135,18 @@ const char *command_table_rename(struct command_table *table, struct bytes name,
 /* By what clients call it, and by its own name. */
 struct command *command_find(const struct command_table *table, struct bytes name);
 struct command *command_find_own(const struct command_table *table, struct bytes name);
+struct command *command_find_subcommand(const struct command *command, struct bytes name);
 
 /* ebb writes a command's own name in the stream and the log; Redis writes the new one. */
 static inline struct command *command_find_in_stream(const struct command_table *table,
-                                                     struct bytes name)
+                                                     const struct bytes *args, size_t argc)
 {
-    struct command *command = command_find_own(table, name);
-    return command ? command : command_find(table, name);
+    struct command *command = command_find_own(table, args[0]);
+    command = command ? command : command_find(table, args[0]);
+    if (command && UNLIKELY(command->subcommands) && argc > 1)
+        return command_find_subcommand(command, args[1]);
+    return command;
 }
-struct command *command_find_subcommand(const struct command *command, struct bytes name);
 
 /* "get", or "config|get". */
 struct command *command_find_by_full_name(const struct command_table *table, struct bytes name);

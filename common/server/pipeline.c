@@ -13,7 +13,7 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
         const struct request *request = &batch->requests[i];
         struct command *command =
             is_stream && request->argc
-                ? command_find_in_stream(&node->commands, request->args[0])
+                ? command_find_in_stream(&node->commands, request->args, request->argc)
                 : command_resolve(&node->commands, request->args, request->argc);
         pipeline->commands[i] = command;
         pipeline->hashes[i] = 0;

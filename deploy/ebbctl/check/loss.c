@@ -10,8 +10,8 @@
 
 static bool changes_data(struct bytes name)
 {
-    static const char *const others[] = {"select",   "multi",   "exec",    "ping",
-                                         "replconf", "publish", "spublish"};
+    static const char *const others[] = {"select",   "multi",   "exec",     "ping",
+                                         "replconf", "publish", "spublish", "script"};
     for (size_t i = 0; i < COUNT_OF(others); i++) {
         if (bytes_is(name, others[i]))
             return false;
