@@ -4,6 +4,7 @@
 #include "server/call.h"
 #include "server/config_rewrite.h"
 #include "server/foreign_settings.h"
+#include "server/machine.h"
 #include "server/reconfigure.h"
 #include "server/session.h"
 
@@ -101,6 +102,7 @@ static bool put_to_use(struct call *call, const struct config *wanted)
     struct node *node = call->node;
     const struct bytes *tls_name = find_flagged(call, SETTING_TLS);
     const struct bytes *path_name = find_flagged(call, SETTING_PROTECTED);
+    const struct bytes *score_name = find_flagged(call, SETTING_OOM_SCORE);
     struct buffer reason = {0};
     size_t most_clients = reconfigure_most_clients(node);
     bool fine = true;
@@ -110,12 +112,17 @@ static bool put_to_use(struct call *call, const struct config *wanted)
                       "try with %zu",
                       most_clients);
         fine = fail_to_set(call, BYTES("maxclients"), buffer_text(&reason));
+    } else if (score_name && !machine_set_oom_score(node, wanted)) {
+        fine = fail_to_set(call, *score_name,
+                           "Failed to set current oom_score_adj. Check server logs.");
     } else if (tls_name && !reconfigure_tls(node->io, wanted, &reason)) {
         fine = fail_to_set(call, *tls_name, buffer_text(&reason));
     } else if (path_name && !reconfigure_files(node, wanted, &reason)) {
         fine = fail_to_set(call, *path_name, buffer_text(&reason));
         reconfigure_tls(node->io, &node->config, &reason);
     }
+    if (!fine && score_name)
+        machine_set_oom_score(node, &node->config);
     buffer_free(&reason);
     return fine;
 }
@@ -142,11 +149,15 @@ static void set_command(struct call *call)
     struct config wanted;
     config_init(&wanted);
     config_copy_settings(&wanted, &node->config);
+    for (size_t i = 2; i < call->argc; i += 2)
+        wanted.tls.needs_dh_file |= bytes_is(call->args[i], "tls-dh-params-file");
     if (fine && set_values(call, &wanted, 0) && put_to_use(call, &wanted) &&
         set_values(call, &node->config, SETTING_PROTECTED)) {
         for (size_t i = 2; i < call->argc; i += 2)
             follow_up(call, call->args[i]);
         node_apply_config(node);
+        if (find_flagged(call, SETTING_SOCKETS))
+            machine_check_socket_settings(node);
         reply_ok(call->reply);
     }
     config_free(&wanted);

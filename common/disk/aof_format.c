@@ -3,6 +3,8 @@
 #include "disk/rdb_input.h"
 #include "resp/encode.h"
 
+#include <inttypes.h>
+
 enum { LINE_LIMIT_BYTES = 1024, SEAL_BYTES = sizeof " 01234567\r\n" - 1, LINE_WORDS = 5 };
 
 #define PREFIX BYTES("#ebb ")
@@ -42,6 +44,11 @@ static void put_select(struct buffer *out, int db)
 {
     char room[NUMBER_INTEGER_BYTES];
     resp_append_command(out, (struct bytes[]){BYTES("SELECT"), number_format(room, db)}, 2);
+}
+
+void aof_put_timestamp(struct buffer *out, int64_t time_s)
+{
+    buffer_printf(out, "#TS:%" PRId64 "\r\n", time_s);
 }
 
 void aof_put_header(struct buffer *out, const struct aof_header *header)

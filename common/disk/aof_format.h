@@ -26,6 +26,10 @@ struct aof_header {
 /* Starts from the offset, so that a batch is valid in its own place only. */
 uint64_t aof_batch_checksum(int64_t offset);
 
+/* Redis's comment that what follows was written from this Unix time on. It stands between records.
+ */
+void aof_put_timestamp(struct buffer *out, int64_t time_s);
+
 void aof_put_header(struct buffer *out, const struct aof_header *header);
 
 enum aof_item {

@@ -11,7 +11,7 @@
 
 enum { IO_READABLE = 1, IO_WRITABLE = 2 };
 
-enum { IO_ADDRESS_BYTES = 46, IO_WRITE_PARTS = 16 };
+enum { IO_ADDRESS_BYTES = 46, IO_WRITE_PARTS = 16, IO_NAME_ADDRESSES = 32 };
 
 /* Of a Unix socket, both are empty. */
 struct io_address {
@@ -38,6 +38,15 @@ struct io_event {
     struct io_watcher *watcher;
     unsigned readiness;
     struct io_job *job;
+};
+
+enum io_stop_signal { IO_SIGTERM, IO_SIGINT, IO_STOP_SIGNALS };
+
+/* What a score for the OOM killer means: nothing, a change of the inherited one, or itself. */
+enum io_oom_score { IO_OOM_INHERITED, IO_OOM_RELATIVE, IO_OOM_ABSOLUTE };
+
+struct io_option_errors {
+    int source, mark;
 };
 
 struct io_usage {
@@ -88,6 +97,8 @@ struct tls_settings {
     char *client_cert_file, *client_key_file, *client_key_pass; /* for dialling; else the above */
     char *ca_file, *ca_dir;
     char *protocols, *ciphers, *ciphersuites;
+    char *dh_file;
+    bool needs_dh_file; /* otherwise OpenSSL's own groups stand in for a file that is unusable */
     int64_t auth_clients;
     bool prefers_own_ciphers;
     bool replication;
@@ -99,6 +110,7 @@ struct io {
     void (*random)(struct io *io, void *out, size_t size);
     void (*sleep)(struct io *io, int64_t duration_us);
     struct io_usage (*usage)(struct io *io);
+    int (*set_oom_score)(struct io *io, enum io_oom_score kind, int score); /* may be NULL */
 
     /* Appends to the file, or to standard output if `path` is empty. */
     int (*log)(struct io *io, const char *path, struct bytes line);
@@ -106,18 +118,30 @@ struct io {
     /* Waits for events, but not past the timeout. Events come again while their cause lasts. */
     void (*poll)(struct io *io, int64_t timeout_us);
     bool (*next_event)(struct io *io, struct io_event *event);
+    enum io_stop_signal stop_signal; /* behind the latest IO_STOP_REQUESTED */
 
     void (*submit)(struct io *io, struct io_job *job);
     size_t jobs_in_flight; /* submitted, and their events not yet taken */
 
+    /* Returns how many numeric addresses `host` has, at least one. It waits for the name server, so
+     * it is for a node's start; a request to stop ends the wait with -EINTR. */
+    int (*resolve)(struct io *io, const char *host, struct io_address found[IO_NAME_ADDRESSES]);
+
     /* Sockets never block, and start out watched for nothing. */
-    int (*listen)(struct io *io, const char *host, int port, struct io_socket **listener);
+    int (*listen)(struct io *io, const char *ip, int port, struct io_socket **listener);
     int (*listen_at_path)(struct io *io, const char *path, unsigned mode,
                           struct io_socket **listener);
     int (*accept)(struct io *io, struct io_socket *listener, struct io_socket **socket);
 
-    int listen_backlog; /* these two are for the node to set; they apply to new sockets */
-    int keepalive_s;    /* 0 is off */
+    /* These are for the node to set; they apply to new sockets. */
+    int listen_backlog;
+    int keepalive_s;            /* 0 is off */
+    uint32_t socket_mark;       /* 0 is none */
+    const char *source_address; /* to connect from; numeric, or empty */
+
+    /* Sockets do without a mark or a source that the system refuses. This tells why; it may be
+     * NULL. */
+    struct io_option_errors (*try_socket_options)(struct io *io);
 
     /* Resolves and connects in the background. The socket turns writable when that is over; a
      * failure shows in its first read or write. */
@@ -178,6 +202,9 @@ struct io {
 
     /* Opens `path` and holds it until it is closed or the process ends; -EAGAIN if another does. */
     int (*file_lock)(struct io *io, const char *path);
+
+    /* Set when file_lock has succeeded without a lock, since the file system has none. */
+    _Atomic bool met_lockless_disk;
 };
 
 /* Failures that have no errno. */

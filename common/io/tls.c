@@ -6,6 +6,7 @@
 #include <arpa/inet.h>
 #include <errno.h>
 #include <openssl/err.h>
+#include <openssl/pem.h>
 #include <openssl/ssl.h>
 
 struct tls {
@@ -96,6 +97,45 @@ static bool set_trust(SSL_CTX *context, const struct tls_settings *settings, boo
     return !needs_authority;
 }
 
+static bool load_dh_file(SSL_CTX *context, const char *path, struct buffer *error)
+{
+    BIO *file = BIO_new_file(path, "re");
+    EVP_PKEY *parameters = file ? PEM_read_bio_Parameters(file, NULL) : NULL;
+    bool is_dh =
+        parameters && (EVP_PKEY_is_a(parameters, "DH") || EVP_PKEY_is_a(parameters, "DHX"));
+    bool is_taken = is_dh && SSL_CTX_set0_tmp_dh_pkey(context, parameters);
+    if (!is_taken)
+        EVP_PKEY_free(parameters);
+    BIO_free(file);
+    if (!file || is_dh)
+        return check(is_taken, "tls-dh-params-file", path, error);
+    ERR_clear_error();
+    buffer_printf(error, "tls-dh-params-file: cannot use \"%s\": it holds no DH parameters in PEM",
+                  path);
+    return false;
+}
+
+bool tls_check_dh_file(const char *path, struct buffer *error)
+{
+    ERR_clear_error();
+    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
+    ASSERT(context);
+    bool fine = load_dh_file(context, path, error);
+    SSL_CTX_free(context);
+    return fine;
+}
+
+static bool set_dh_group(SSL_CTX *context, const struct tls_settings *settings,
+                         struct buffer *error)
+{
+    struct buffer ignored = {0};
+    bool is_loaded = *settings->dh_file && load_dh_file(context, settings->dh_file,
+                                                        settings->needs_dh_file ? error : &ignored);
+    buffer_free(&ignored);
+    SSL_CTX_set_dh_auto(context, !is_loaded);
+    return is_loaded || !*settings->dh_file || !settings->needs_dh_file;
+}
+
 static bool set_up(SSL_CTX *context, const struct tls_settings *settings, bool dials,
                    struct buffer *error)
 {
@@ -108,8 +148,8 @@ static bool set_up(SSL_CTX *context, const struct tls_settings *settings, bool d
     /* Connections are long-lived, and a resumed session would outlast a change of certificates. */
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_num_tickets(context, 0);
-    SSL_CTX_set_dh_auto(context, 1);
-    return set_protocols(context, settings->protocols, error) &&
+    return (dials || set_dh_group(context, settings, error)) &&
+           set_protocols(context, settings->protocols, error) &&
            check(!*settings->ciphers || SSL_CTX_set_cipher_list(context, settings->ciphers),
                  "tls-ciphers", settings->ciphers, error) &&
            check(!*settings->ciphersuites ||

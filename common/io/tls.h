@@ -1,4 +1,4 @@
-/* TLS on a descriptor that does not block, with OpenSSL. For uv_sockets.c. */
+/* TLS on a descriptor that does not block, with OpenSSL. */
 #pragma once
 
 #include "io/io.h"
@@ -8,6 +8,9 @@ struct tls_session;
 
 /* Returns NULL, with the cause in `error`, if a file or a setting is wrong. */
 struct tls *tls_create(const struct tls_settings *settings, struct buffer *error);
+
+/* Whether `path` holds Diffie-Hellman parameters that OpenSSL takes; if not, `error` says why. */
+bool tls_check_dh_file(const char *path, struct buffer *error);
 
 /* Sessions outlive it. `tls` may be NULL. */
 void tls_free(struct tls *tls);

@@ -1,10 +1,10 @@
 /* Files, as plain blocking calls: jobs already run on libuv's threads. */
+#include "io/lock_file.h"
 #include "io/uv_private.h"
 
 #include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
@@ -83,9 +83,9 @@ static int file_copy_access(struct io *io, const char *from, int file)
 {
     (void)io;
     struct stat status;
-    /* Only root may give a file away. */
+    /* Only root may give a file away, and NFS only to a user whom its server knows. */
     if (stat(from, &status) != 0 ||
-        (fchown(file, status.st_uid, status.st_gid) != 0 && errno != EPERM))
+        (fchown(file, status.st_uid, status.st_gid) != 0 && errno != EPERM && errno != EINVAL))
         return -errno;
     return checked(fchmod(file, status.st_mode & ACCESSPERMS));
 }
@@ -139,25 +139,38 @@ static int directory_space(struct io *io, const char *path, struct io_disk_space
 
 static int file_lock(struct io *io, const char *path)
 {
-    (void)io;
-    int file = checked(open(path, O_RDONLY | O_CREAT | O_CLOEXEC, FILE_MODE));
-    int error = file < 0 ? 0 : checked(flock(file, LOCK_EX | LOCK_NB));
-    if (error)
+    int file = lock_file_open(path, O_CREAT, FILE_MODE);
+    int error = file < 0 ? 0 : lock_file_take(file);
+    if (error == -ENOLCK) {
+        io->met_lockless_disk = true;
+    } else if (error) {
         close(file);
-    return error ? error : file;
+        return error;
+    }
+    return file;
 }
 
-/* The file is opened for each line, so it can be rotated without a signal. */
-static int write_log(struct io *io, const char *path, struct bytes line)
+static int append_line(const char *path, struct bytes line)
 {
-    (void)io;
-    if (!*path)
-        return write_all(STDOUT_FILENO, line);
     int file = checked(open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, FILE_MODE));
     if (file < 0)
         return file;
     int error = write_all(file, line);
     close(file);
+    return error;
+}
+
+/* The file is opened for each line, so it can be rotated without a signal. */
+static int write_log(struct io *io, const char *path, struct bytes line)
+{
+    if (!*path)
+        return write_all(STDOUT_FILENO, line);
+    int error = append_line(path, line);
+    if (error == -EMFILE || error == -ENFILE) {
+        uv_spare_lend(uv_io_of(io));
+        error = append_line(path, line);
+        uv_spare_restore(uv_io_of(io));
+    }
     return error;
 }
 

@@ -86,7 +86,8 @@ static void on_timeout(uv_timer_t *timer)
 static void poll_events(struct io *io, int64_t timeout_us)
 {
     struct uv_io *uv = uv_io_of(io);
-    if (timeout_us <= 0) {
+    /* A connection can fail as it is dialled, with no event from the system to end the wait. */
+    if (timeout_us <= 0 || !list_is_empty(&uv->ready_sockets)) {
         uv_run(&uv->loop, UV_RUN_NOWAIT);
         return;
     }
@@ -139,8 +140,8 @@ static void submit(struct io *io, struct io_job *job)
 
 static void on_stop_signal(uv_signal_t *handle, int number)
 {
-    (void)number;
     struct uv_io *uv = handle->loop->data;
+    uv->io.stop_signal = number == SIGINT ? IO_SIGINT : IO_SIGTERM;
     uv->stop_requested = true;
 }
 
@@ -165,6 +166,19 @@ static void raise_descriptor_limit(void)
     }
 }
 
+void uv_spare_lend(struct uv_io *uv)
+{
+    if (uv->spare_descriptor >= 0)
+        close(uv->spare_descriptor);
+    uv->spare_descriptor = -1;
+}
+
+void uv_spare_restore(struct uv_io *uv)
+{
+    if (uv->spare_descriptor < 0)
+        uv->spare_descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
+}
+
 struct io *uv_io_create(void)
 {
     struct uv_io *uv = memory_zeroed(sizeof *uv);
@@ -182,14 +196,20 @@ struct io *uv_io_create(void)
     uv_listeners_install(&uv->io);
     uv_files_install(&uv->io);
     uv_http_install(&uv->io);
+    uv_options_install(&uv->io);
+    uv_oom_score_install(&uv->io);
     list_init(&uv->ready_sockets);
+    list_init(&uv->resting_sockets);
     list_init(&uv->done_jobs);
     raise_descriptor_limit();
     int error = uv_loop_init(&uv->loop);
     ASSERT(error == 0);
     uv->loop.data = uv;
-    uv->spare_descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    uv->spare_descriptor = -1;
+    uv_spare_restore(uv);
     uv_timer_init(&uv->loop, &uv->timer);
+    uv_timer_init(&uv->loop, &uv->rest_timer);
+    lookups_init(&uv->lookups, &uv->loop);
     take_signals(uv);
     return &uv->io;
 }
@@ -198,11 +218,13 @@ void uv_io_destroy(struct io *io)
 {
     struct uv_io *uv = uv_io_of(io);
     uv_close((uv_handle_t *)&uv->timer, NULL);
+    uv_close((uv_handle_t *)&uv->rest_timer, NULL);
+    lookups_close(&uv->lookups);
     for (size_t i = 0; i < COUNT_OF(uv->stop_signals); i++)
         uv_close((uv_handle_t *)&uv->stop_signals[i], NULL);
     uv_run(&uv->loop, UV_RUN_DEFAULT);
     uv_loop_close(&uv->loop);
-    close(uv->spare_descriptor);
+    uv_spare_lend(uv);
     tls_free(uv->tls);
     memory_free(uv);
 }

@@ -3,6 +3,7 @@
 
 #include "base/list.h"
 #include "io/tls.h"
+#include "io/uv_lookups.h"
 
 #include <uv.h>
 
@@ -10,12 +11,19 @@ struct uv_io {
     struct io io;
     uv_loop_t loop;
     uv_timer_t timer;
-    uv_signal_t stop_signals[2];
+    uv_signal_t stop_signals[IO_STOP_SIGNALS];
     struct list ready_sockets;
     struct list done_jobs;
+    struct lookups lookups;
     struct tls *tls;
     bool stop_requested;
-    int spare_descriptor; /* given up to turn a connection away when there is no other */
+    bool oom_score_is_changed;
+    int inherited_oom_score;
+
+    int spare_descriptor; /* lent out when there is no other; negative while it is missing */
+    bool cannot_accept;   /* since the last connection that was accepted or turned away */
+    struct list resting_sockets;
+    uv_timer_t rest_timer;
 };
 
 static inline struct uv_io *uv_io_of(struct io *io)
@@ -28,6 +36,13 @@ void uv_sockets_install(struct io *io);
 void uv_listeners_install(struct io *io);
 void uv_files_install(struct io *io);
 void uv_http_install(struct io *io);
+void uv_options_install(struct io *io);
+void uv_oom_score_install(struct io *io);
+
+/* Another thread may take the spare descriptor's number while it is lent. So it can be missing, and
+ * is restored before each connection is accepted. */
+void uv_spare_lend(struct uv_io *uv);
+void uv_spare_restore(struct uv_io *uv);
 
 bool uv_sockets_next_event(struct uv_io *uv, struct io_event *event);
 
@@ -42,5 +57,13 @@ int uv_sockets_release(struct io_socket *socket);
 /* Queues an event for the socket's watcher. */
 void uv_sockets_report(struct io_socket *socket, unsigned readiness);
 
-/* Sets what every TCP connection gets. */
-void uv_sockets_tune(const struct io *io, int descriptor);
+/* Ignores the socket for a moment. For a listener whose connections cannot be accepted. */
+void uv_sockets_rest(struct io_socket *socket);
+
+/* Sets what every TCP connection gets. A listener needs the mark alone. */
+void uv_options_tune(const struct io *io, int descriptor);
+int uv_options_mark(const struct io *io, int descriptor);
+
+/* Returns whether connections have a source address to bind to. */
+bool uv_options_source(const struct io *io, union endpoint *source);
+int uv_options_bind_source(int descriptor, const union endpoint *source);

@@ -3,12 +3,17 @@
 #include "base/memory.h"
 #include "io/uv_private.h"
 
-#include <netinet/tcp.h>
-#include <stdio.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
-enum { KEEPALIVE_PROBES = 3 };
+enum { REST_MS = 50 };
+
+/* A connection on its way: the host is looked up, and then its addresses are tried in turn. */
+struct dial {
+    struct name_query query;
+    struct io_socket *socket;
+    size_t tried_count;
+};
 
 struct io_socket {
     struct uv_io *uv;
@@ -22,10 +27,8 @@ struct io_socket {
     char *path; /* of a Unix listener */
     struct tls_session *tls;
     unsigned handshake_needs; /* the readiness that it waits for; 0 once it is over */
-
-    uv_getaddrinfo_t *lookup;   /* while resolving */
-    struct addrinfo *addresses; /* while connecting */
-    struct addrinfo *next_to_try;
+    struct dial *dial;        /* until it has connected, or failed to */
+    struct list rest_link;
 };
 
 static void on_poll(uv_poll_t *poll, int status, int events);
@@ -52,7 +55,7 @@ bool uv_sockets_next_event(struct uv_io *uv, struct io_event *event)
 
 static void arm(struct io_socket *socket)
 {
-    unsigned interest = socket->addresses         ? IO_WRITABLE
+    unsigned interest = socket->dial              ? IO_WRITABLE
                         : socket->handshake_needs ? socket->handshake_needs
                                                   : socket->interest;
     if (socket->poll)
@@ -60,6 +63,20 @@ static void arm(struct io_socket *socket)
                       (interest & IO_READABLE ? UV_READABLE : 0) |
                           (interest & IO_WRITABLE ? UV_WRITABLE : 0),
                       on_poll);
+}
+
+static void on_rested(uv_timer_t *timer)
+{
+    struct uv_io *uv = timer->loop->data;
+    for (struct list *link; (link = list_pop(&uv->resting_sockets));)
+        arm(CONTAINER_OF(link, struct io_socket, rest_link));
+}
+
+void uv_sockets_rest(struct io_socket *socket)
+{
+    uv_poll_stop(socket->poll);
+    list_append(&socket->uv->resting_sockets, &socket->rest_link);
+    uv_timer_start(&socket->uv->rest_timer, on_rested, REST_MS, 0);
 }
 
 static void adopt(struct io_socket *socket, int descriptor)
@@ -94,22 +111,6 @@ static struct io_socket *create(struct io *io)
     return socket;
 }
 
-static void set_option(int descriptor, int level, int name, int value)
-{
-    setsockopt(descriptor, level, name, &value, sizeof value);
-}
-
-void uv_sockets_tune(const struct io *io, int descriptor)
-{
-    set_option(descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
-    if (io->keepalive_s == 0)
-        return;
-    set_option(descriptor, SOL_SOCKET, SO_KEEPALIVE, 1);
-    set_option(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, io->keepalive_s);
-    set_option(descriptor, IPPROTO_TCP, TCP_KEEPINTVL, MAX(io->keepalive_s / KEEPALIVE_PROBES, 1));
-    set_option(descriptor, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
-}
-
 struct io_socket *uv_sockets_adopt(struct io *io, int descriptor, char *path)
 {
     struct io_socket *socket = create(io);
@@ -131,13 +132,21 @@ int uv_sockets_release(struct io_socket *socket)
     return descriptor;
 }
 
-static int open_descriptor(const struct io *io, const struct addrinfo *address)
+/* Returns a descriptor that is connecting, or an error. */
+static int start_connecting(const struct io *io, const union endpoint *peer)
 {
-    int descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    int descriptor = socket(peer->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (descriptor < 0)
         return -errno;
-    uv_sockets_tune(io, descriptor);
-    return descriptor;
+    uv_options_tune(io, descriptor);
+    union endpoint source;
+    if (uv_options_source(io, &source) && source.any.sa_family == peer->any.sa_family)
+        uv_options_bind_source(descriptor, &source);
+    if (connect(descriptor, &peer->any, endpoint_size(peer)) == 0 || errno == EINPROGRESS)
+        return descriptor;
+    int error = -errno;
+    close(descriptor);
+    return error;
 }
 
 static void shake_hands(struct io_socket *socket)
@@ -171,29 +180,26 @@ static void socket_secure(struct io *io, struct io_socket *socket, const char *h
 
 static void stop_connecting(struct io_socket *socket)
 {
-    uv_freeaddrinfo(socket->addresses);
-    socket->addresses = socket->next_to_try = NULL;
+    if (socket->dial)
+        list_remove(&socket->dial->query.link);
+    memory_free(socket->dial);
+    socket->dial = NULL;
 }
 
 static void try_next_address(struct io_socket *socket)
 {
-    while (socket->next_to_try) {
-        const struct addrinfo *address = socket->next_to_try;
-        socket->next_to_try = address->ai_next;
-        int descriptor = open_descriptor(&socket->uv->io, address);
-        if (descriptor < 0) {
-            socket->error = descriptor;
-            continue;
-        }
-        if (connect(descriptor, address->ai_addr, address->ai_addrlen) == 0 ||
-            errno == EINPROGRESS) {
+    struct dial *dial = socket->dial;
+    while (dial->tried_count < dial->query.count) {
+        int result = start_connecting(&socket->uv->io, &dial->query.endpoints[dial->tried_count++]);
+        if (result >= 0) {
             socket->error = 0;
-            adopt(socket, descriptor);
+            adopt(socket, result);
             arm(socket);
             return;
         }
-        socket->error = -errno;
-        close(descriptor);
+        /* That the kernel lacks IPv6 says less than why another address failed. */
+        if (result != -EAFNOSUPPORT || !socket->error)
+            socket->error = result;
     }
     stop_connecting(socket);
     uv_sockets_report(socket, IO_READABLE | IO_WRITABLE);
@@ -222,7 +228,7 @@ static void finish_connecting(struct io_socket *socket)
 static void on_poll(uv_poll_t *poll, int status, int events)
 {
     struct io_socket *socket = poll->data;
-    if (socket->addresses) {
+    if (socket->dial) {
         finish_connecting(socket);
     } else if (socket->handshake_needs) {
         shake_hands(socket);
@@ -236,31 +242,34 @@ static void on_poll(uv_poll_t *poll, int status, int events)
     }
 }
 
-static void on_resolved(uv_getaddrinfo_t *lookup, int status, struct addrinfo *addresses)
+/* Moves the addresses that the source address can reach to the front. */
+static void prefer_family(struct name_query *query, sa_family_t family)
 {
-    struct io_socket *socket = lookup->data;
-    memory_free(lookup);
-    if (!socket) {
-        uv_freeaddrinfo(addresses);
-        return;
+    for (size_t i = 0, front = 0; i < query->count; i++) {
+        union endpoint endpoint = query->endpoints[i];
+        if (endpoint.any.sa_family != family)
+            continue;
+        query->endpoints[i] = query->endpoints[front];
+        query->endpoints[front++] = endpoint;
     }
-    socket->lookup = NULL;
-    socket->addresses = socket->next_to_try = addresses;
-    socket->error = status < 0 ? IO_UNKNOWN_HOST : 0;
+}
+
+static void on_resolved(struct name_query *query)
+{
+    struct io_socket *socket = CONTAINER_OF(query, struct dial, query)->socket;
+    union endpoint source;
+    if (uv_options_source(&socket->uv->io, &source))
+        prefer_family(query, source.any.sa_family);
+    socket->error = query->count > 0 ? 0 : IO_UNKNOWN_HOST;
     try_next_address(socket);
 }
 
 static struct io_socket *socket_connect(struct io *io, const char *host, int port)
 {
     struct io_socket *socket = create(io);
-    char service[16];
-    snprintf(service, sizeof service, "%d", port);
-    socket->lookup = memory_zeroed(sizeof *socket->lookup);
-    socket->lookup->data = socket;
-    int status = uv_getaddrinfo(&socket->uv->loop, socket->lookup, on_resolved, host, service,
-                                &(struct addrinfo){.ai_socktype = SOCK_STREAM});
-    if (status < 0)
-        on_resolved(socket->lookup, status, NULL);
+    socket->dial = memory_alloc(sizeof *socket->dial);
+    *socket->dial = (struct dial){{.port = port, .answered = on_resolved}, socket};
+    lookups_ask(&socket->uv->lookups, host, &socket->dial->query);
     return socket;
 }
 
@@ -284,7 +293,7 @@ static int64_t outcome(ssize_t result)
 
 static bool is_connected(const struct io_socket *socket)
 {
-    return socket->poll && !socket->addresses && !socket->handshake_needs && !socket->error;
+    return socket->poll && !socket->dial && !socket->handshake_needs && !socket->error;
 }
 
 static int64_t not_connected(const struct io_socket *socket)
@@ -323,11 +332,7 @@ static int64_t socket_write(struct io *io, struct io_socket *socket, const struc
 
 static struct io_address address_of(int descriptor, bool of_peer)
 {
-    union {
-        struct sockaddr any;
-        struct sockaddr_in v4;
-        struct sockaddr_in6 v6;
-    } name = {.v6 = {0}};
+    union endpoint name = {.v6 = {0}};
     socklen_t size = sizeof name;
     struct io_address address = {"?", 0};
     if ((of_peer ? getpeername(descriptor, &name.any, &size)
@@ -352,10 +357,6 @@ static int socket_describe(struct io *io, struct io_socket *socket, struct io_ad
 static void socket_close(struct io *io, struct io_socket *socket)
 {
     (void)io;
-    if (socket->lookup) {
-        socket->lookup->data = NULL;
-        uv_cancel((uv_req_t *)socket->lookup);
-    }
     stop_connecting(socket);
     if (socket->tls)
         tls_session_free(socket->tls);
@@ -364,6 +365,7 @@ static void socket_close(struct io *io, struct io_socket *socket)
     memory_free(socket->path);
     drop_descriptor(socket);
     list_remove(&socket->ready_link);
+    list_remove(&socket->rest_link);
     memory_free(socket);
 }
 

@@ -179,6 +179,10 @@ static void put_header(struct node *node)
         header.checksum = rdb_checksum(header.checksum, part);
         at += (int64_t)part.size;
     }
+    int64_t now_s = node->wall_us / US_PER_S;
+    if (node->config.aof_has_timestamps &&
+        (now_s != aof->stamped_s || header.has_start || aof->has_torn_end))
+        aof_put_timestamp(&aof->chunk, aof->stamped_s = now_s);
     aof_put_header(&aof->chunk, &header);
 }
 

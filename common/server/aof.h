@@ -34,6 +34,7 @@ struct aof {
     bool has_torn_end;        /* a failed write may have left part of a record */
     bool has_start;
     int start_db;
+    int64_t stamped_s; /* the time in the latest timestamp */
     struct history_id written_id;
     int64_t written_offset;
     int64_t synced_offset;

@@ -9,6 +9,8 @@ enum fsync_policy { FSYNC_EVERY_SECOND, FSYNC_ALWAYS, FSYNC_NEVER };
 enum new_history_policy { NEW_HISTORY_BACKUP, NEW_HISTORY_REFUSE, NEW_HISTORY_FOLLOW };
 enum grant { GRANT_NO, GRANT_YES, GRANT_LOCAL };
 enum supervision { SUPERVISED_NO, SUPERVISED_SYSTEMD, SUPERVISED_AUTO };
+enum oom_score_mode { OOM_SCORE_NO, OOM_SCORE_YES, OOM_SCORE_RELATIVE, OOM_SCORE_ABSOLUTE };
+enum oom_class { OOM_MASTER, OOM_REPLICA, OOM_CHILD, OOM_CLASSES };
 enum client_class { CLASS_NORMAL, CLASS_REPLICA, CLASS_PUBSUB, CLASS_COUNT };
 
 enum eviction_policy {
@@ -41,7 +43,16 @@ enum notify_class {
     NOTIFY_MISS = 1 << 13,
 };
 
+/* The words of shutdown-on-sigterm and shutdown-on-sigint; "default" is none of them. */
+enum on_signal {
+    ON_SIGNAL_SAVE = 1 << 0,
+    ON_SIGNAL_NOSAVE = 1 << 1,
+    ON_SIGNAL_NOW = 1 << 2,
+    ON_SIGNAL_FORCE = 1 << 3,
+};
+
 enum { SAVE_RULES_LIMIT = 16, BIND_LIMIT = 16, EVICTION_SAMPLES_LIMIT = 64 };
+enum { DATABASES_LIMIT = 1 << 20 };
 
 struct save_rules {
     size_t count;
@@ -90,6 +101,8 @@ struct config {
 
     int64_t port;
     char *bind; /* addresses with spaces between them */
+    char *source_address;
+    int64_t socket_mark;
     char *unixsocket;
     int64_t unixsocket_mode;
     int64_t tcp_backlog;
@@ -107,6 +120,8 @@ struct config {
     bool daemonize;
     char *pidfile;
     int64_t supervised;
+    int64_t oom_score_mode;
+    int64_t oom_scores[OOM_CLASSES];
     bool syslog_enabled;
     char *syslog_ident;
     int64_t syslog_facility;
@@ -140,6 +155,7 @@ struct config {
     bool rdbcompression;
     bool rdbchecksum;
     int64_t shutdown_timeout_s;
+    int64_t on_signal[IO_STOP_SIGNALS]; /* of enum on_signal */
 
     bool appendonly;
     int64_t appendfsync;
@@ -148,6 +164,7 @@ struct config {
     int64_t aof_rewrite_percent;
     int64_t aof_rewrite_min_bytes;
     bool aof_load_truncated;
+    bool aof_has_timestamps;
 
     struct master_address replicaof;
     char *masteruser;
@@ -190,6 +207,8 @@ enum setting_flags {
     SETTING_PROTECTED = 2, /* needs enable-protected-configs: a client could write files with it */
     SETTING_SECRET = 4,    /* its value is shown by CONFIG GET alone */
     SETTING_TLS = 8,
+    SETTING_OOM_SCORE = 16,
+    SETTING_SOCKETS = 32, /* the system may refuse it for new sockets */
 };
 
 struct setting {

@@ -3,8 +3,10 @@
 #include "base/allocator.h"
 #include "base/memory.h"
 #include "base/version.h"
+#include "io/tls.h"
 #include "io/uv_io.h"
 #include "server/config_source.h"
+#include "server/machine.h"
 #include "server/reconfigure.h"
 #include "server/service.h"
 
@@ -80,6 +82,30 @@ static void fit_descriptor_limit(struct node *node)
               room);
 }
 
+/* A file that cannot be used does not keep a node from starting, since OpenSSL's groups are sound.
+ */
+static bool find_dh_warning(const struct config *config, struct buffer *warning)
+{
+    if (!config->tls_port || !*config->tls.dh_file ||
+        tls_check_dh_file(config->tls.dh_file, warning))
+        return false;
+    buffer_append(warning, BYTES(". OpenSSL chooses the group instead"));
+    return true;
+}
+
+static void warn_of_machine(struct node *node)
+{
+    struct buffer warning = {0};
+    if (find_dh_warning(&node->config, &warning))
+        log_event(&node->log, LOG_WARNING, "%s", buffer_text(&warning));
+    buffer_free(&warning);
+    if (node->io->met_lockless_disk)
+        log_event(&node->log, LOG_WARNING,
+                  "The file system of dir has no locks, so nothing keeps a second ebb from using "
+                  "the same files");
+    machine_check_socket_settings(node);
+}
+
 static void log_start(const struct daemon *daemon, struct node *node)
 {
     struct config *config = &node->config;
@@ -114,6 +140,7 @@ static int serve(const struct daemon *daemon, struct node *node, struct service 
 {
     service_started(service, &node->config, &node->log);
     log_start(daemon, node);
+    warn_of_machine(node);
     fit_descriptor_limit(node);
     while (!node->is_stopped) {
         service_report(service, phase_of(node), node->monotonic_us);
@@ -152,6 +179,10 @@ static int check(const struct daemon *daemon, struct config *config, struct buff
     struct io *io = uv_io_create();
     bool fine = node_check_config(io, &daemon->product, config, error);
     uv_io_destroy(io);
+    struct buffer warning = {0};
+    if (fine && find_dh_warning(config, &warning))
+        printf("%s.\n", buffer_text(&warning));
+    buffer_free(&warning);
     if (fine && config->ignored.size > 0)
         printf("These Redis settings have no effect in ebb: %s\n", buffer_text(&config->ignored));
     if (fine)

@@ -4,7 +4,6 @@
 
 #define WRITABLE "a replica that takes writes would no longer match its master"
 #define EVICTING "only the master evicts"
-#define ON_SIGNAL "a signal always saves as the save setting says; use SHUTDOWN for anything else"
 
 /* clang-format off */
 const struct foreign_setting foreign_settings[] = {
@@ -15,13 +14,8 @@ const struct foreign_setting foreign_settings[] = {
     {"slave-read-only", "yes", WRITABLE},
     {"replica-ignore-maxmemory", "yes", EVICTING},
     {"slave-ignore-maxmemory", "yes", EVICTING},
-    {"bind-source-addr", "", "ebb lets the system choose the source address"},
-    {"shutdown-on-sigint", "default", ON_SIGNAL},
-    {"shutdown-on-sigterm", "default", ON_SIGNAL},
     {"rdb-del-sync-files", "no", "a full sync's snapshot always stays on disk"},
-    {"aof-timestamp-enabled", "no", "ebb writes no timestamps in its log"},
     {"aof-disable-auto-gc", "no", "a rewrite always removes the log's older files"},
-    {"socket-mark-id", "0", "ebb does not mark sockets"},
     {"active-defrag-cycle-*"}, {"active-defrag-max-scan-fields"}, {"active-defrag-threshold-upper"},
     {"activerehashing"}, {"always-show-logo"},
     {"aof-rewrite-incremental-fsync"}, {"aof-use-rdb-preamble"}, {"*_cpulist"},
@@ -34,11 +28,11 @@ const struct foreign_setting foreign_settings[] = {
     {"io-threads-do-reads"}, {"jemalloc-bg-thread"}, {"latency-tracking"},
     {"latency-tracking-info-percentiles"}, {"list-compress-depth"}, {"list-max-ziplist-entries"},
     {"list-max-ziplist-value"}, {"lua-replicate-commands"}, {"maxmemory-eviction-tenacity"},
-    {"no-appendfsync-on-rewrite"}, {"oom-score-adj"}, {"oom-score-adj-values"},
+    {"no-appendfsync-on-rewrite"},
     {"proc-title-template"}, {"propagation-error-behavior"}, {"rdb-save-incremental-fsync"},
     {"repl-disable-tcp-nodelay"}, {"repl-diskless-load"}, {"repl-diskless-sync-max-replicas"},
     {"sanitize-dump-payload"}, {"set-proc-title"},
-    {"stream-node-max-bytes"}, {"stream-node-max-entries"}, {"tls-cluster"}, {"tls-dh-params-file"},
+    {"stream-node-max-bytes"}, {"stream-node-max-entries"}, {"tls-cluster"},
     {"tls-session-cache-size"}, {"tls-session-cache-timeout"}, {"tls-session-caching"},
     {"tracking-table-max-keys"},
     /* CONFIG GET hides these. */

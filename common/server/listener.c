@@ -63,11 +63,13 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
     }
 }
 
-static struct listener *next_listener(struct node *node, enum listener_kind kind)
+static void add_listener(struct node *node, enum listener_kind kind, struct io_socket *socket)
 {
-    struct listener *listener = &node->listeners.each[node->listeners.count];
-    *listener = (struct listener){.node = node, .watcher = {on_ready}, .kind = kind};
-    return listener;
+    struct listener *listener = memory_alloc(sizeof *listener);
+    *listener = (struct listener){node->listeners.first, node, socket, {on_ready}, kind};
+    node->listeners.first = listener;
+    if (kind == LISTENER_HTTP)
+        node->io->watch(node->io, socket, &listener->watcher, IO_READABLE);
 }
 
 /* A TCP port to open, and the settings that an error should name. */
@@ -79,57 +81,129 @@ struct port {
     const char *addresses_setting;
 };
 
-static bool open_one(struct node *node, const struct port *port, struct bytes word,
-                     struct buffer *error)
+/* One word of a bind setting. */
+struct binding {
+    char *host;
+    bool is_optional;
+    int count; /* of `found`, or why the host has no address */
+    struct io_address found[IO_NAME_ADDRESSES];
+};
+
+static void resolve_binding(struct io *io, struct bytes word, struct binding *binding)
 {
-    bool optional = bytes_starts_with(word, BYTES("-"));
-    word = bytes_skip(word, optional);
+    binding->is_optional = bytes_starts_with(word, BYTES("-"));
+    word = bytes_skip(word, binding->is_optional);
     if (bytes_is(word, "*") || bytes_is(word, "::*"))
         word = word.size == 1 ? BYTES("0.0.0.0") : BYTES("::");
-    char *host = memory_copy_text(word);
-    struct listener *listener = next_listener(node, port->kind);
-    int result = node->io->listen(node->io, host, (int)port->number, &listener->socket);
-    bool fine = result == 0 || (optional && result != -EADDRINUSE && result != -EACCES);
-    node->listeners.count += result == 0;
-    if (result == 0 && port->kind == LISTENER_HTTP)
-        node->io->watch(node->io, listener->socket, &listener->watcher, IO_READABLE);
-    if (!fine)
-        buffer_printf(error, "cannot listen on %s port %d: %s; ", host, (int)port->number,
-                      io_error_text(result));
+    binding->host = memory_copy_text(word);
+    binding->count = io->resolve(io, binding->host, binding->found);
+}
+
+/* Whether another socket takes the connections to this address: one on a wildcard, or one that
+ * comes earlier on the same address. "localhost 127.0.0.1" names one address twice. */
+static bool is_covered(const struct binding *bindings, size_t count,
+                       const struct io_address *address)
+{
+    const char *wildcard = strchr(address->ip, ':') ? "::" : "0.0.0.0";
+    bool is_earlier = true;
+    for (const struct binding *binding = bindings; binding < bindings + count; binding++) {
+        for (int i = 0; i < binding->count; i++) {
+            const struct io_address *other = &binding->found[i];
+            is_earlier &= other != address;
+            if (strcmp(other->ip, address->ip) == 0 ? is_earlier : strcmp(other->ip, wildcard) == 0)
+                return true;
+        }
+    }
+    return false;
+}
+
+/* A kernel may be built or booted without IPv6, or have it turned off, which takes ::1 away. */
+static bool lacks_ipv6(const char *ip, int error)
+{
+    return strchr(ip, ':') && (error == -EAFNOSUPPORT || error == -EPROTONOSUPPORT ||
+                               (error == -EADDRNOTAVAIL && strcmp(ip, "::1") == 0));
+}
+
+static bool refuse(const struct port *port, const char *host, int result, struct buffer *error)
+{
+    buffer_printf(error, "cannot listen on %s port %d: %s; ", host, (int)port->number,
+                  io_error_text(result));
     if (result == -EADDRINUSE)
         buffer_printf(error, "stop what is using it, or choose another with --%s",
                       port->number_setting);
-    else if (!fine)
+    else
         buffer_printf(error, "check the %s and %s settings", port->addresses_setting,
                       port->number_setting);
-    memory_free(host);
-    return fine;
+    return false;
+}
+
+/* Listens on each address of bindings[index]. Of a name's addresses, one is enough. */
+static bool open_binding(struct node *node, const struct port *port, const struct binding *bindings,
+                         size_t count, size_t index, struct buffer *error)
+{
+    const struct binding *binding = &bindings[index];
+    int failure = MIN(binding->count, 0);
+    bool is_served = false;
+    for (int i = 0; i < binding->count; i++) {
+        const char *ip = binding->found[i].ip;
+        if (is_covered(bindings, count, &binding->found[i])) {
+            is_served = true;
+            continue;
+        }
+        struct io_socket *socket;
+        int result = node->io->listen(node->io, ip, (int)port->number, &socket);
+        if (result == 0) {
+            add_listener(node, port->kind, socket);
+            is_served = true;
+        } else if (result == -EADDRINUSE || result == -EACCES) {
+            return refuse(port, ip, result, error);
+        } else if (lacks_ipv6(ip, result)) {
+            log_event(&node->log, binding->is_optional ? LOG_NOTICE : LOG_WARNING,
+                      "Not listening on %s port %d: this machine has no IPv6", ip,
+                      (int)port->number);
+        } else {
+            failure = result;
+            if (binding->is_optional || binding->count > 1)
+                log_event(&node->log, LOG_NOTICE, "Not listening on %s port %d: %s", ip,
+                          (int)port->number, io_error_text(result));
+        }
+    }
+    return is_served || !failure || (binding->is_optional && failure != -EINTR) ||
+           refuse(port, binding->host, failure, error);
 }
 
 static bool open_port(struct node *node, const struct port *port, struct buffer *error)
 {
-    size_t before = node->listeners.count;
-    struct words addresses = {0};
-    bool fine = words_split(&addresses, bytes_from(port->addresses));
-    for (size_t i = 0; fine && i < MIN(addresses.count, BIND_LIMIT); i++)
-        fine = open_one(node, port, addresses.items[i], error);
-    words_free(&addresses);
-    if (node->listeners.count == before && error->size == 0)
+    const struct listener *before = node->listeners.first;
+    struct words words = {0};
+    bool fine = words_split(&words, bytes_from(port->addresses));
+    struct binding *bindings = memory_zeroed(BIND_LIMIT * sizeof *bindings);
+    size_t count = MIN(words.count, BIND_LIMIT);
+    for (size_t i = 0; i < count; i++)
+        resolve_binding(node->io, words.items[i], &bindings[i]);
+    for (size_t i = 0; fine && i < count; i++)
+        fine = open_binding(node, port, bindings, count, i, error);
+    for (size_t i = 0; i < count; i++)
+        memory_free(bindings[i].host);
+    memory_free(bindings);
+    words_free(&words);
+    if (node->listeners.first == before && error->size == 0)
         buffer_printf(error, "%s: none of \"%s\" is an address of this machine",
                       port->addresses_setting, port->addresses);
-    return fine && node->listeners.count > before;
+    return fine && node->listeners.first != before;
 }
 
 static bool open_path(struct node *node, struct buffer *error)
 {
     const struct config *config = &node->config;
-    int result =
-        node->io->listen_at_path(node->io, config->unixsocket, (unsigned)config->unixsocket_mode,
-                                 &next_listener(node, LISTENER_PLAIN)->socket);
+    struct io_socket *socket;
+    int result = node->io->listen_at_path(node->io, config->unixsocket,
+                                          (unsigned)config->unixsocket_mode, &socket);
     if (result)
         buffer_printf(error, "unixsocket: cannot listen on %s: %s", config->unixsocket,
                       io_error_text(result));
-    node->listeners.count += result == 0;
+    else
+        add_listener(node, LISTENER_PLAIN, socket);
     return result == 0;
 }
 
@@ -159,15 +233,16 @@ bool listeners_open(struct node *node, struct buffer *error)
 
 void listeners_accept(struct node *node)
 {
-    for (size_t i = 0; i < node->listeners.count; i++) {
-        struct listener *listener = &node->listeners.each[i];
+    for (struct listener *listener = node->listeners.first; listener; listener = listener->next)
         node->io->watch(node->io, listener->socket, &listener->watcher, IO_READABLE);
-    }
 }
 
 void listeners_close(struct node *node)
 {
-    while (node->listeners.count > 0)
-        node->io->close(node->io, node->listeners.each[--node->listeners.count].socket);
+    for (struct listener *listener; (listener = node->listeners.first);) {
+        node->listeners.first = listener->next;
+        node->io->close(node->io, listener->socket);
+        memory_free(listener);
+    }
     endpoints_close(node);
 }

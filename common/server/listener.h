@@ -10,6 +10,7 @@ struct node;
 enum listener_kind { LISTENER_PLAIN, LISTENER_TLS, LISTENER_HTTP };
 
 struct listener {
+    struct listener *next;
     struct node *node;
     struct io_socket *socket;
     struct io_watcher watcher;
@@ -17,8 +18,7 @@ struct listener {
 };
 
 struct listeners {
-    size_t count;
-    struct listener each[3 * BIND_LIMIT + 1]; /* of each kind, and a Unix socket */
+    struct listener *first;
     struct endpoints endpoints;
 };
 

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "server/audit.h"
+#include "server/machine.h"
 #include "server/output.h"
 #include "server/reconfigure.h"
 
@@ -61,6 +62,8 @@ void node_apply_config(struct node *node)
     struct config *config = &node->config;
     config->hz = MIN(MAX(config->hz, 1), HZ_LIMIT);
     config->repl_backlog_bytes = MAX(config->repl_backlog_bytes, BACKLOG_LEAST_BYTES);
+    config->proto_max_bulk_bytes =
+        MIN(config->proto_max_bulk_bytes, (int64_t)RDB_STRING_LIMIT_BYTES);
     node->hz = config->hz;
     node->next_tick_us = MIN(node->next_tick_us, node->monotonic_us + US_PER_S / node->hz);
     node->log.level = (enum log_level)config->loglevel;
@@ -73,9 +76,8 @@ void node_apply_config(struct node *node)
     node->store.access.decay_minutes = config->lfu_decay_minutes;
     slowlog_trim(&node->slowlog, (size_t)config->slowlog_max_len);
     acl_trim_denials(&node->acl, (size_t)config->acl_log_length);
-    node->io->listen_backlog = (int)config->tcp_backlog;
-    node->io->keepalive_s = (int)config->tcp_keepalive_s;
     clients_memory_apply_config(node);
+    machine_apply_socket_settings(node);
     aof_apply_config(node);
 }
 
@@ -101,6 +103,7 @@ void node_take_role(struct node *node)
     node->role = role;
     node->log.role_letter = role->log_letter;
     role->enter(node);
+    machine_set_oom_score(node, &node->config);
 }
 
 static void init_parts(struct node *node)

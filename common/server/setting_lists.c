@@ -141,6 +141,76 @@ const struct setting_type setting_output_limits = {
     .format = format_output_limits,
     .description = "a class, two sizes and seconds; write for example pubsub 32mb 8mb 60"};
 
+/* In the order of enum on_signal. */
+static const char *const signal_words[] = {"save", "nosave", "now", "force"};
+
+static const char *read_on_signal(const struct bytes *words, size_t count, void *field)
+{
+    static const char invalid[] =
+        "argument(s) must be one of the following: default, save, nosave, now, force";
+    int64_t options = 0;
+    for (size_t i = 0; i < count; i++) {
+        size_t bit = 0;
+        while (bit < COUNT_OF(signal_words) && !bytes_is(words[i], signal_words[bit]))
+            bit++;
+        if (bit < COUNT_OF(signal_words))
+            options |= 1 << bit;
+        else if (!bytes_is(words[i], "default"))
+            return invalid;
+    }
+    if (count == 0)
+        return invalid;
+    if (options & ON_SIGNAL_SAVE && options & ON_SIGNAL_NOSAVE)
+        return "shutdown options SAVE and NOSAVE can't be used simultaneously";
+    *(int64_t *)field = options;
+    return NULL;
+}
+
+static void format_on_signal(const struct setting *setting, const void *field, struct buffer *out)
+{
+    (void)setting;
+    int64_t options = *(const int64_t *)field;
+    if (options == 0)
+        buffer_append(out, BYTES("default"));
+    for (size_t bit = 0; bit < COUNT_OF(signal_words); bit++) {
+        if (options >> bit & 1)
+            buffer_printf(out, "%s%s", signal_words[bit], options >> (bit + 1) ? " " : "");
+    }
+}
+
+const struct setting_type setting_on_signal = {
+    .parse_words = read_on_signal,
+    .format = format_on_signal,
+    .description =
+        "default, or any of now, force and either save or nosave; write for example nosave now"};
+
+static const char *read_oom_scores(const struct bytes *words, size_t count, void *field)
+{
+    enum { SCORE_LIMIT = 2000 }; /* from one end of the kernel's range to the other */
+    int64_t scores[OOM_CLASSES];
+    if (count != OOM_CLASSES)
+        return "wrong number of arguments";
+    for (size_t i = 0; i < count; i++) {
+        if (!number_parse(words[i], &scores[i]) || scores[i] < -SCORE_LIMIT ||
+            scores[i] > SCORE_LIMIT)
+            return "Invalid oom-score-adj-values, elements must be between -2000 and 2000.";
+    }
+    memcpy(field, scores, sizeof scores);
+    return NULL;
+}
+
+static void format_oom_scores(const struct setting *setting, const void *field, struct buffer *out)
+{
+    (void)setting;
+    for (size_t i = 0; i < OOM_CLASSES; i++)
+        buffer_printf(out, "%s%" PRId64, i ? " " : "", ((const int64_t *)field)[i]);
+}
+
+const struct setting_type setting_oom_scores = {
+    .parse_words = read_oom_scores,
+    .format = format_oom_scores,
+    .description = "three whole numbers from -2000 to 2000; write for example 0 200 800"};
+
 /* In the order of enum notify_class. */
 static const char notify_letters[] = "g$lshzxetdnKEm";
 

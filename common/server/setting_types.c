@@ -4,6 +4,7 @@
 #include "base/memory.h"
 #include "base/number.h"
 
+#include <arpa/inet.h>
 #include <inttypes.h>
 
 bool setting_refuse(struct buffer *reason, const char *why)
@@ -204,6 +205,24 @@ static bool parse_host(const struct setting *setting, struct bytes text, void *f
 
 const struct setting_type setting_host = {
     parse_host, format_text, .description = "a host name or an address", .owns_text = true};
+
+static bool parse_ip(const struct setting *setting, struct bytes text, void *field,
+                     struct buffer *reason)
+{
+    char *ip = memory_copy_text(text);
+    bool is_v6 = strchr(ip, ':');
+    if (is_v6)
+        ip[strcspn(ip, "%")] = '\0'; /* the interface of a link-local address */
+    bool is_ip = inet_pton(is_v6 ? AF_INET6 : AF_INET, ip, &(struct in6_addr){0}) == 1;
+    memory_free(ip);
+    if (text.size > 0 && !is_ip)
+        return setting_refuse(reason, "argument must be an IPv4 or IPv6 address");
+    return parse_host(setting, text, field, reason);
+}
+
+const struct setting_type setting_ip = {
+    parse_ip, format_text, .description = "an IPv4 or IPv6 address; write for example 10.0.0.5",
+    .owns_text = true};
 
 static bool parse_mode(const struct setting *setting, struct bytes text, void *field,
                        struct buffer *reason)

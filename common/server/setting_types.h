@@ -21,11 +21,11 @@ struct setting_type {
 };
 
 extern const struct setting_type setting_flag, setting_number, setting_size, setting_choice,
-    setting_text, setting_file_name, setting_host, setting_mode, setting_clients_limit;
+    setting_text, setting_file_name, setting_host, setting_ip, setting_mode, setting_clients_limit;
 
 /* In setting_lists.c: */
 extern const struct setting_type setting_addresses, setting_save_rules, setting_master,
-    setting_output_limits, setting_notify_classes;
+    setting_output_limits, setting_notify_classes, setting_on_signal, setting_oom_scores;
 
 /* Writes `why` and returns false. */
 bool setting_refuse(struct buffer *reason, const char *why);

@@ -33,8 +33,14 @@ void shutdown_begin(struct node *node, struct shutdown_options options)
 
 void shutdown_on_signal(struct node *node)
 {
+    int64_t words = node->config.on_signal[node->io->stop_signal];
+    struct shutdown_options options = {.now = words & ON_SIGNAL_NOW,
+                                       .force = words & ON_SIGNAL_FORCE};
+    if (words & (ON_SIGNAL_SAVE | ON_SIGNAL_NOSAVE))
+        options.save = words & ON_SIGNAL_SAVE ? SHUTDOWN_SAVE : SHUTDOWN_NOSAVE;
+    /* A shutdown that is under way keeps its own options. */
     if (node->shutdown.state == SHUTDOWN_NONE)
-        shutdown_begin(node, (struct shutdown_options){0});
+        shutdown_begin(node, options);
 }
 
 bool shutdown_abort(struct node *node)

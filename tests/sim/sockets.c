@@ -238,6 +238,14 @@ static int64_t read_socket(struct io *io, struct io_socket *socket, char *out, s
     return (int64_t)size;
 }
 
+static int resolve(struct io *io, const char *host, struct io_address found[IO_NAME_ADDRESSES])
+{
+    (void)io;
+    found[0] = (struct io_address){0};
+    bytes_put(found[0].ip, bytes_prefix(bytes_from(host), IO_ADDRESS_BYTES - 1));
+    return 1;
+}
+
 static int listen_on(struct io *io, const char *address, int port, struct io_socket **listener)
 {
     struct host *host = host_of(io);
@@ -335,6 +343,7 @@ void sockets_install(struct host *host)
 {
     list_init(&host->sockets);
     list_init(&host->ready_sockets);
+    host->io.resolve = resolve;
     host->io.listen = listen_on;
     host->io.accept = accept_next;
     host->io.connect = connect_to;

@@ -30,3 +30,12 @@ foreach(source ${TESTS})
     add_dependencies(system_tests system_${name})
     add_test(NAME system/${name} COMMAND system_${name})
 endforeach()
+
+# It is loaded ahead of a sanitizer's runtime, so it is built without one.
+add_library(other_machine MODULE preload/other_machine.c)
+target_compile_options(other_machine PRIVATE -fno-sanitize=all -U_FORTIFY_SOURCE)
+target_link_options(other_machine PRIVATE -fno-sanitize=all)
+target_link_libraries(other_machine PRIVATE ${CMAKE_DL_LIBS})
+add_dependencies(system_machines_test other_machine)
+target_compile_definitions(system_machines_test PRIVATE
+    OTHER_MACHINE_LIBRARY="$<TARGET_FILE:other_machine>")

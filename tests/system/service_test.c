@@ -17,10 +17,10 @@ START_TEST(check_config_lists_what_has_no_effect_and_starts_nothing)
 {
     struct server *master = start_master("");
     EXPECT_TEXT(check(text("port %d\ndaemonize yes\npidfile pid\nlogfile log\nIO-threads 4\n"
-                           "cluster-enabled no\nslave-read-only yes\noom-score-adj-values 0 1 2",
+                           "cluster-enabled no\nslave-read-only yes\nset-proc-title yes",
                            master->port),
                       0),
-                "These Redis settings have no effect in ebb: IO-threads, oom-score-adj-values\n"
+                "These Redis settings have no effect in ebb: IO-threads, set-proc-title\n"
                 "The configuration is valid.\n");
     ck_assert(!file_exists("pid") && !file_exists("log"));
 }

@@ -268,6 +268,40 @@ START_TEST(wrong_tls_setting_is_named_at_start)
 }
 END_TEST
 
+/* Some builds of OpenSSL have no DHE ciphers, and no handshake can show the group there. */
+static void expect_dh_group(struct secure_server server, int bits)
+{
+    if (!strstr(run_program("/usr/bin/env", "openssl ciphers -s", 0), ":DHE-RSA-"))
+        return;
+    EXPECT_TEXT(
+        run_program("/usr/bin/env",
+                    text("openssl s_client -connect 127.0.0.1:%d -tls1_2 -cipher DHE", server.port),
+                    0),
+        text("...Temp Key: DH, %d bits...", bits));
+}
+
+START_TEST(dh_parameters_are_used_and_a_bad_file_does_not_stop_a_start)
+{
+    make_identity("ours");
+    run_program(
+        "/usr/bin/env",
+        "openssl req -x509 -newkey rsa:2048 -noenc -subj /CN=rsa -keyout rsa.key -out rsa.crt", 0);
+    run_program("/usr/bin/env",
+                "openssl genpkey -genparam -algorithm DH -pkeyopt group:ffdhe3072 -out dh.pem", 0);
+    struct secure_server master =
+        start_secure(EBB_MASTER, text("%s --tls-auth-clients no --tls-dh-params-file none",
+                                      files("rsa", "ours")));
+    EXPECT_TEXT(server_log(master.server),
+                "...tls-dh-params-file: cannot use \"none\": No such...");
+    RUN(master.server, "CONFIG SET tls-cert-file ../rsa.crt");
+    expect_dh_group(master, 2048);
+    EXPECT(master.server, "CONFIG SET tls-dh-params-file ../rsa.crt",
+           "-ERR ...no DH parameters...");
+    RUN(master.server, "CONFIG SET tls-dh-params-file ../dh.pem");
+    expect_dh_group(master, 3072);
+}
+END_TEST
+
 START_TEST(ebbctl_shows_and_hands_over_a_topology_that_uses_tls)
 {
     static const char identity[] = "--cacert ours-ca.crt --cert ours.crt --key ours.key";
@@ -305,6 +339,7 @@ int main(void)
         {closing_alert_right_behind_a_request_ends_the_connection},
         {handshake_that_never_ends_delays_nobody_and_times_out},
         {wrong_tls_setting_is_named_at_start},
+        {dh_parameters_are_used_and_a_bad_file_does_not_stop_a_start},
         {ebbctl_shows_and_hands_over_a_topology_that_uses_tls},
     };
     return run_system_tests("tls", tests, COUNT_OF(tests));

@@ -1,6 +1,7 @@
 #include "check/findings.h"
 #include "check/repair.h"
 #include "core/options.h"
+#include "server/config.h"
 
 struct check {
     bool wants_json, repairs;
@@ -110,7 +111,7 @@ static enum exit_status run(int count, char **arguments)
         {"repair", NULL, "Copy a damaged log, and cut it at the last good point",
          .flag = &check.repairs},
         {"databases", "N", "The daemon's setting of that name (16)", .number = &check.databases, 1,
-         16384},
+         DATABASES_LIMIT},
         {"json", NULL, "Print one JSON object", .flag = &check.wants_json},
         {0},
     };

@@ -9,6 +9,7 @@
 
 #include "base/memory.h"
 #include "io/files.h"
+#include "io/lock_file.h"
 #include "io/uv_io.h"
 
 #include <errno.h>
@@ -16,7 +17,6 @@
 #include <linux/magic.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
 #include <time.h>
@@ -41,9 +41,9 @@ static bool lock(struct repair *repair, int *file, char *path, int flags)
 {
     /* One that root creates must stay open to the daemon's user. */
     mode_t mask = umask(0);
-    *file = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | flags, 0644);
+    *file = lock_file_open(path, O_NOFOLLOW | flags, 0644);
     umask(mask);
-    int error = *file < 0 || flock(*file, LOCK_EX | LOCK_NB) != 0 ? errno : 0;
+    int error = -(*file < 0 ? *file : lock_file_take(*file));
     if (error == EAGAIN)
         buffer_printf(&repair->error, "a daemon holds %s; stop it first", path);
     else if (error != ENOENT)
