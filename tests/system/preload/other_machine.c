@@ -64,7 +64,8 @@ int flock(int file, int how)
         return fail(ENOLCK);
     if (!has("nfs"))
         return (int)syscall(SYS_flock, file, how);
-    struct flock range = {.l_type = how & LOCK_EX ? F_WRLCK : how & LOCK_SH ? F_RDLCK : F_UNLCK};
+    int type = how & LOCK_EX ? F_WRLCK : how & LOCK_SH ? F_RDLCK : F_UNLCK;
+    struct flock range = {.l_type = (short)type};
     return fcntl(file, how & LOCK_NB ? F_OFD_SETLK : F_OFD_SETLKW, &range);
 }
 
