@@ -98,7 +98,7 @@ size_t link_auth_command(const struct link *link, struct bytes args[3]);
 /* The first word of an error reply. The rest of one to AUTH could quote the password. */
 static inline struct bytes link_error_code(struct bytes line)
 {
-    const char *space = memchr(line.data, ' ', line.size);
+    const char *space = line.size > 0 ? memchr(line.data, ' ', line.size) : NULL;
     return bytes_prefix(line, space ? (size_t)(space - line.data) : line.size);
 }
 
