@@ -17,6 +17,31 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} should get no reads. Its /readyz says why."
 
+      - alert: EbbUnhealthy
+        # The faults that are left out have alerts of their own, or are steps of an ordinary start.
+        expr: >-
+          ebb_health_fault{fault!~"loading|first_sync|empty|needs_full_sync|link_down|master_down|stopped|aof_failed|save_failed|not_saving"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} has the fault {{ $labels.fault }}. See health_reason in INFO
+            replication.
+
+      - alert: EbbNoReplicaToPromote
+        expr: sum by (job, shard) (ebb_promotable) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No replica of shard {{ $labels.shard }} could take over from its master."
+
+      - alert: EbbClientsEvicted
+        expr: increase(ebb_evicted_clients_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} closes clients for maxmemory-clients. Its server log names them.
+
       - alert: EbbNoMaster
         expr: sum by (job, shard) (ebb_master) == 0
         for: 1m

@@ -23,6 +23,41 @@ tests:
           - {labels: '{alertname="EbbDown", instance="gone"}', value: 1}
           - {labels: '{alertname="EbbNotReady", instance="stuck"}', value: 1}
 
+  - name: a fault that lasts and has no alert of its own
+    interval: 1m
+    input_series:
+      - {series: 'ebb_health_fault{instance="hung", fault="disk_stalled"}', values: 1x5}
+      - {series: 'ebb_health_fault{instance="blip", fault="disk_stalled"}', values: 1 0x4}
+      - {series: 'ebb_health_fault{instance="starting", fault="loading"}', values: 1x5}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{alertname="EbbUnhealthy", instance="hung"}', value: 1}
+
+  - name: one replica that can be promoted is enough
+    interval: 1m
+    input_series:
+      - {series: 'ebb_promotable{instance="a", shard="fine"}', values: 0x9}
+      - {series: 'ebb_promotable{instance="b", shard="fine"}', values: 1x9}
+      - {series: 'ebb_promotable{instance="c", shard="bare"}', values: 0x9}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="EbbNoReplicaToPromote", shard="bare"}', value: 1}
+
+  - name: clients that are closed for their memory
+    interval: 1m
+    input_series:
+      - {series: 'ebb_evicted_clients_total{instance="a"}', values: 7 7 9x10}
+      - {series: 'ebb_evicted_clients_total{instance="b"}', values: 7x12}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples:
+          - {labels: '{alertname="EbbClientsEvicted", instance="a"}', value: 1}
+
   - name: masters are counted in each shard
     interval: 1m
     input_series:

@@ -34,6 +34,24 @@ bool member_link_is_up(const struct member *member)
     return bytes_is(member_text(member, "master_link_status"), "up");
 }
 
+bool member_has_fault(const struct member *member, enum health_fault fault)
+{
+    for (struct bytes rest = member_text(member, "health_faults"); rest.size > 0;) {
+        const char *comma = memchr(rest.data, ',', rest.size);
+        size_t size = comma ? (size_t)(comma - rest.data) : rest.size;
+        if (bytes_is(bytes_prefix(rest, size), health_name(fault)))
+            return true;
+        rest = bytes_skip(rest, size + (comma != NULL));
+    }
+    return false;
+}
+
+bool member_is_stuck_on_disk(const struct member *member)
+{
+    return member_is_replica(member) && (member_has_fault(member, HEALTH_AOF_FAILED) ||
+                                         member_has_fault(member, HEALTH_DISK_STALLED));
+}
+
 struct address member_master_address(const struct member *replica)
 {
     struct address address = {0};

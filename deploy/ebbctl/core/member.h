@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/peer.h"
+#include "server/health.h"
 
 #define NO_MEMBER SIZE_MAX
 
@@ -39,3 +40,9 @@ bool member_is_master(const struct member *member);
 bool member_is_replica(const struct member *member);
 bool member_is_ebb(const struct member *member);
 bool member_link_is_up(const struct member *member);
+
+/* Whether its INFO lists that fault. Redis lists none, and neither does ebb 0.1. */
+bool member_has_fault(const struct member *member, enum health_fault fault);
+
+/* Whether it is a replica that applies nothing because of its disk. */
+bool member_is_stuck_on_disk(const struct member *member);

@@ -7,6 +7,18 @@ static int64_t priority(const struct member *replica)
     return member_number(replica, "slave_priority", 0);
 }
 
+static bool is_fit(const struct member *replica)
+{
+    return member_number(replica, "health_promotable", 1) != 0;
+}
+
+static void say_why_unfit(struct plan *plan, enum message kind, const struct member *replica)
+{
+    struct bytes reason = member_text(replica, "health_reason");
+    plan_say(plan, kind, "%s is not fit to be master: %.*s", replica->peer.name,
+             (int)MIN(reason.size, 400), reason.data);
+}
+
 /* In Sentinel's order, but for a liking for those that keep a log and need not leave a chain. */
 static bool is_better(const struct member *a, const struct member *b)
 {
@@ -24,13 +36,16 @@ static struct member *find_best(struct plan *plan)
     struct member *best = NULL;
     for (size_t i = 1; i < plan->topology.count; i++) {
         struct member *member = &plan->topology.members[i];
-        if (plan_follows(member, plan->master) && priority(member) > 0 &&
+        if (!is_fit(member))
+            say_why_unfit(plan, MESSAGE_NOTE, member);
+        else if (plan_follows(member, plan->master) && priority(member) > 0 &&
             (!best || is_better(member, best)))
             best = member;
     }
     if (!best)
         plan_say(plan, MESSAGE_PROBLEM,
-                 "%s has no replica that answers, has its link up and a replica-priority above 0.",
+                 "%s has no replica that answers, has its link up and a replica-priority above 0, "
+                 "and is fit to be master.",
                  plan->master->peer.name);
     return best;
 }
@@ -65,6 +80,9 @@ static bool can_take_over(struct plan *plan, struct member *target)
     const char *name = target->peer.name;
     if (target->state != MEMBER_ANSWERED)
         plan_say(plan, MESSAGE_PROBLEM, "%s cannot be asked: %s", name, peer_error(&target->peer));
+    else if (!is_fit(target))
+        say_why_unfit(plan, plan_follows(target, plan->master) ? MESSAGE_DOUBT : MESSAGE_PROBLEM,
+                      target);
     else if (!plan_follows(target, plan->master) || target->listing.size == 0)
         plan_say(plan, MESSAGE_PROBLEM, "%s is not in sync with the master; see ebbctl status.",
                  name);

@@ -32,6 +32,17 @@ static bool can_resume(const struct member *replica, const struct member *master
            MAX(member_number(master, "repl_backlog_first_byte_offset", 0), 1) - 1;
 }
 
+/* An old master with a failing disk feeds nobody, so a full sync is better than waiting for it. */
+static bool can_catch_up_first(const struct plan *plan)
+{
+    return !member_is_stuck_on_disk(plan->master);
+}
+
+static bool is_attached(const struct member *replica, const struct member *master)
+{
+    return bytes_equal(member_text(replica, "master_replid"), member_text(master, "master_replid"));
+}
+
 static void advance(struct move *move, size_t index, bool may_move)
 {
     struct plan *plan = move->plan;
@@ -44,7 +55,13 @@ static void advance(struct move *move, size_t index, bool may_move)
     } else if (*task != TASK_MOVE && plan_follows(member, plan->target)) {
         plan_say(plan, MESSAGE_STEP, "%s follows it.", member->peer.name);
         *task = TASK_NONE;
-    } else if (*task == TASK_MOVE && may_move && can_resume(member, plan->target)) {
+    } else if (*task != TASK_MOVE && member_is_stuck_on_disk(member) &&
+               is_attached(member, plan->target)) {
+        plan_say(plan, MESSAGE_NOTE, "%s is its replica, and will catch up once its disk works.",
+                 member->peer.name);
+        *task = TASK_NONE;
+    } else if (*task == TASK_MOVE && may_move &&
+               (can_resume(member, plan->target) || !can_catch_up_first(plan))) {
         struct address address = target_as_seen_by(plan, member);
         move->former[index] = member_master_address(member);
         *task = plan_point(plan, member, &address) ? TASK_MOVED : TASK_NONE;

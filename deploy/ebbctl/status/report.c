@@ -37,6 +37,17 @@ static json_t *last_sync_of(const struct member *member)
                      text_or_null(member_text(member, "last_sync_reason")));
 }
 
+static json_t *health_of(const struct member *member)
+{
+    struct bytes status = member_text(member, "health_status");
+    if (status.size == 0)
+        return json_null();
+    return json_pack("{so so sb sb}", "status", tool_json_text(status), "reason",
+                     text_or_null(member_text(member, "health_reason")), "ready",
+                     member_number(member, "health_ready", 0) != 0, "promotable",
+                     member_number(member, "health_promotable", 0) != 0);
+}
+
 static const char *persistence_of(const struct member *member, const struct facts *facts)
 {
     if (member_number(member, "aof_enabled", 0))
@@ -59,6 +70,7 @@ static json_t *describe(struct survey *survey, size_t index)
         {"address", json_string(member->peer.name)},
         {"parent", figure(member->parent == NO_MEMBER ? UNKNOWN : (int64_t)member->parent)},
         {"state", json_string(state_of(member))},
+        {"health", health_of(member)},
         {"error", text_or_null(has_answered ? BYTES("") : buffer_bytes(&member->peer.error))},
         {"server", json_pack("s?", has_answered ? server : NULL)},
         {"version", text_or_null(member_text(member, is_ebb ? "ebb_version" : "redis_version"))},

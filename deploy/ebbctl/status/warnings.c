@@ -66,6 +66,10 @@ static void review_link(struct review *review)
     else if (says(review, "master_sync_in_progress", "1"))
         note(review, WARNING, "syncing",
              "is in a full sync. Send it no reads until that is done: they are old or refused.");
+    else if (member_is_stuck_on_disk(member))
+        note(review, FAULT, "link-down",
+             "applies nothing from its master, and cannot be promoted, until its disk works. Its "
+             "data grows old meanwhile.");
     else if (!member_link_is_up(member))
         note(review, FAULT, "link-down",
              "has no link to its master%s%.*s. Its data grows old while it retries. Check the "
@@ -102,10 +106,12 @@ static void review_disk(struct review *review)
     if (says(review, "loading", "1") && !says(review, "master_sync_in_progress", "1"))
         note(review, WARNING, "loading",
              "is loading its data, and serves nothing until that ends.");
+    bool goes_on = member_has_fault(review->member, HEALTH_DISK_ERRORS_IGNORED) &&
+                   !member_has_fault(review->member, HEALTH_AOF_FAILED);
     if (says(review, "aof_last_write_status", "err"))
         note(review, FAULT, "log-failing",
-             "cannot write its log, so it takes no writes. Free some space in its dir, or mend "
-             "the disk.");
+             "cannot write its log, so it %s. Free some space in its dir, or mend the disk.",
+             goes_on ? "has its master's writes in memory only" : "takes no writes");
     else if (says(review, "aof_last_bgrewrite_status", "err"))
         note(review, FAULT, "rewrite-failing",
              "could not rewrite its log, which goes on growing. Its server log has the cause.");
@@ -184,8 +190,9 @@ static void review_master(struct review *review)
              "load.",
              facts->overdue_keys, units_plural(facts->overdue_keys));
     int64_t limit_bytes = member_number(member, "maxmemory", 0);
+    int64_t uncounted_bytes = MAX(member_number(member, "mem_not_counted_for_evict", 0), 0);
     if (limit_bytes > 0 && says(review, "maxmemory_policy", "noeviction") &&
-        member_number(member, "used_memory", 0) > limit_bytes / 10 * 9)
+        MAX(member_number(member, "used_memory", 0), 0) - uncounted_bytes > limit_bytes / 10 * 9)
         note(review, WARNING, "memory-full",
              "uses over 90%% of its maxmemory of %s, at which it refuses writes. Raise that, or "
              "set a maxmemory-policy.",
@@ -193,8 +200,26 @@ static void review_master(struct review *review)
     review_absent_replicas(review);
 }
 
+/* The node's own verdict, for the faults that the other reviews do not word in their own way. */
+static void review_health(struct review *review, bool has_fault_noted)
+{
+    const struct member *member = review->member;
+    struct bytes status = member_text(member, "health_status");
+    struct bytes reason = member_text(member, "health_reason");
+    bool is_passing = says(review, "loading", "1") || says(review, "master_sync_in_progress", "1") ||
+                      (bytes_is(status, health_name(HEALTH_WRITES_PAUSED)) &&
+                       !says(review, "master_failover_state", "no-failover"));
+    bool is_untold = member_has_fault(member, HEALTH_DISK_STALLED) ||
+                     member_has_fault(member, HEALTH_SNAPSHOT_REFUSED);
+    if (status.size > 0 && !bytes_is(status, "ok") &&
+        (is_untold || !(has_fault_noted || is_passing)))
+        note(review, FAULT, "unhealthy", "reports the fault %.*s: %.*s", BYTES_SHOWN(status),
+             (int)MIN(reason.size, 400), reason.data);
+}
+
 static void review_answer(struct review *review)
 {
+    size_t faults_before = json_array_size(review->found[FAULT]);
     review_disk(review);
     if (member_is_master(review->member)) {
         review_master(review);
@@ -202,6 +227,7 @@ static void review_answer(struct review *review)
         review_link(review);
         review_freshness(review);
     }
+    review_health(review, json_array_size(review->found[FAULT]) > faults_before);
     if (says(review, "master_failover_state", "waiting-for-sync") ||
         says(review, "master_failover_state", "failover-in-progress"))
         note(review, WARNING, "handing-over",
