@@ -94,7 +94,8 @@ static void await_save(struct node *node)
 {
     const struct shutdown *shutdown = &node->shutdown;
     bool saves = shutdown->awaited_save && wants_save(node);
-    bool builds = node->aof.state == AOF_BUILDING && shutdown->options.save != SHUTDOWN_NOSAVE;
+    bool builds = node->aof.state == AOF_BUILDING && !aof_ignores_errors(node) &&
+                  shutdown->options.save != SHUTDOWN_NOSAVE;
     bool build_failed = builds && node->aof.rewrite.failures > shutdown->rewrite_failures;
     if ((saves && node->saver.finished_count < shutdown->awaited_save) || (builds && !build_failed))
         return;

@@ -31,6 +31,8 @@ foreach(source ${TESTS})
     add_test(NAME system/${name} COMMAND system_${name})
 endforeach()
 
+set_tests_properties(system/small_disk_test PROPERTIES SKIP_RETURN_CODE 77)
+
 # It is loaded ahead of a sanitizer's runtime, so it is built without one.
 add_library(other_machine MODULE preload/other_machine.c)
 target_compile_options(other_machine PRIVATE -fno-sanitize=all -U_FORTIFY_SOURCE)

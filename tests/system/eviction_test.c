@@ -2,6 +2,10 @@
 #include "harness/harness.h"
 #include "store/access.h"
 
+#include <fcntl.h>
+#include <signal.h>
+#include <unistd.h>
+
 enum { GROUP_KEYS = 200, VALUE_BYTES = 4000, GROUP_BYTES = GROUP_KEYS * VALUE_BYTES };
 
 static void write_group(struct server *server, const char *group, const char *options)
@@ -171,9 +175,73 @@ START_TEST(lfu_counter_follows_the_log_factor)
 }
 END_TEST
 
+/* A lease makes the snapshot's open() wait, so the snapshot lasts until the lease is closed. */
+static int hold_next_snapshot(const struct server *server)
+{
+    signal(SIGIO, SIG_IGN);
+    int lease = open(server_file(server, "dump.rdb.saving"), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    ck_assert_int_eq(fcntl(lease, F_SETLEASE, F_WRLCK), 0);
+    return lease;
+}
+
+static int megabytes_until_oom(struct server *server)
+{
+    int count = 0;
+    while (count < 200 && ASK(server, text("SETRANGE big:%d 1000000 x", count))[0] != '-')
+        count++;
+    return count;
+}
+
+START_TEST(maxmemory_holds_after_a_flush_during_a_snapshot)
+{
+    struct server *master = start_master("--maxmemory 60mb --rdbcompression no");
+    /* One large value among many small ones, which a sample would miss. */
+    RUN(master, "DEBUG POPULATE 50000 key 100; SETRANGE large 30000000 x; SELECT 1; SET scratch v");
+    int64_t room_mb = (60 * (int64_t)MIB - (_i ? 0 : counted_bytes(master))) / (int64_t)MIB;
+    int lease = hold_next_snapshot(master);
+    RUN(master, _i ? "BGSAVE; FLUSHALL" : "BGSAVE; FLUSHDB");
+    ck_assert_int_le(llabs(megabytes_until_oom(master) - room_mb), 4);
+    EXPECT_INFO(master, "rdb_bgsave_in_progress", "1");
+    EXPECT_INFO(master, "health_status", "out_of_memory");
+    close(lease);
+}
+END_TEST
+
+START_TEST(large_writes_do_not_outrun_the_eviction_of_small_keys)
+{
+    struct server *master = start_master("--maxmemory-policy volatile-random");
+    RUN(master, "EVAL 'for i = 1, 400000 do redis.call(\"SET\", i, i, \"EX\", 9000) end' 0");
+    int64_t limit_bytes = counted_bytes(master);
+    limit_memory(master, limit_bytes);
+    for (int i = 0; i < 12; i++) {
+        RUN(master, text("SETRANGE big:%d 1000000 x", i));
+        ck_assert_int_lt(counted_bytes(master), limit_bytes + (int64_t)(4 * MIB));
+    }
+}
+END_TEST
+
+START_TEST(keys_expire_and_are_evicted_in_whichever_databases_are_in_use)
+{
+    struct server *master = start_master(
+        text("--databases 16384 --maxmemory-policy allkeys-lru --active-expire-strategy %s",
+             _i ? "sampled" : "deadline"));
+    for (int round = 1; round <= 2; round++) {
+        RUN(master, "SELECT 16383; SET brief v PX 20; SWAPDB 16383 9000; SET brief v PX 1");
+        AWAIT_INFO(master, "expired_keys", text("%d", 2 * round));
+    }
+    write_group(master, "key", "");
+    RUN(master, "MOVE key:0 77; SWAPDB 16383 5");
+    limit_memory(master, 1);
+    AWAIT_INFO(master, "evicted_keys", text("%d", GROUP_KEYS));
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
+        {maxmemory_holds_after_a_flush_during_a_snapshot, 2},
+        {large_writes_do_not_outrun_the_eviction_of_small_keys},
+        {keys_expire_and_are_evicted_in_whichever_databases_are_in_use, 2},
         {noeviction_refuses_growth_and_allows_reads_and_deletes},
         {policy_chooses_its_victims_and_the_replica_follows, COUNT_OF(policies)},
         {volatile_policy_without_volatile_keys_refuses_writes},

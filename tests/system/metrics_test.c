@@ -1,5 +1,5 @@
 /* /metrics, /healthz and /readyz. tests/operations puts Prometheus's own tools on them. */
-#include "harness/harness.h"
+#include "harness/durability.h"
 
 #include "io/io.h"
 
@@ -238,9 +238,33 @@ START_TEST(metrics_follow_lag_and_syncs)
 }
 END_TEST
 
+START_TEST(full_disk_shows_in_readyz_and_the_metrics)
+{
+    int port;
+    const char *flags = with_metrics(&port, LOG_ON);
+    struct server *master = start_master(_i ? "" : flags);
+    struct server *node = _i ? start_replica(master, flags) : master;
+    RUN(master, "DEBUG POPULATE 1 padding 65536");
+    WAIT_UNTIL(read_file(last_log_file(node)).size > 65536);
+    ck_assert(sample(port, "ebb_healthy") == 1);
+    limit_file_size(node, 65536);
+    ASK(master, "SET key v");
+    AWAIT_READYZ(port, UNAVAILABLE "MISCONF Errors writing to the AOF file: File too large\n");
+    const char *page = get(port, "/metrics");
+    ck_assert(sample_in(page, "ebb_healthy") == 0 && sample_in(page, "ebb_ready") == 0);
+    ck_assert(sample_in(page, "ebb_health_fault{fault=\"aof_failed\"}") == 1);
+    ck_assert(!_i ||
+              sample_in(page, "ebb_promotable") + sample_in(page, "ebb_master_link_up") == 0);
+    EXPECT_TEXT(get(port, "/healthz"), OK "alive...");
+    lift_file_size_limit(node);
+    AWAIT_READYZ(port, OK "ready...");
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
+        {full_disk_shows_in_readyz_and_the_metrics, 2},
         {only_three_paths_and_two_methods_are_served},
         {settings_are_checked_shown_and_kept},
         {idle_connections_keep_nobody_out},

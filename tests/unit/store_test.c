@@ -232,9 +232,26 @@ START_TEST(a_read_counts_as_a_use_only_when_asked_to)
 }
 END_TEST
 
+START_TEST(only_databases_with_keys_stay_in_use)
+{
+    struct store *store = test_store_create();
+    test_set(store, 1, BYTES("kept"), BYTES("v"), NO_DEADLINE);
+    test_set(store, 2, BYTES("flushed"), BYTES("v"), NO_DEADLINE);
+    store_flush(store, 2);
+    store_swap(store, 1, 3);
+    ck_assert_uint_eq(store_key_count(store), 1);
+    while (store_maintain(store))
+        continue;
+    ck_assert_int_eq(store->used_count, 1);
+    ck_assert_int_eq(store->used_dbs[0], 3);
+    test_store_free(store);
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
+        only_databases_with_keys_stay_in_use,
         keys_keep_name_value_and_deadline_through_every_change_of_shape,
         a_key_is_visible_at_its_deadline_and_deleted_by_either_door_after_it,
         hidden_keys_stay_held_and_are_never_drawn,

@@ -70,7 +70,6 @@ static json_t *describe(struct survey *survey, size_t index)
         {"address", json_string(member->peer.name)},
         {"parent", figure(member->parent == NO_MEMBER ? UNKNOWN : (int64_t)member->parent)},
         {"state", json_string(state_of(member))},
-        {"health", health_of(member)},
         {"error", text_or_null(has_answered ? BYTES("") : buffer_bytes(&member->peer.error))},
         {"server", json_pack("s?", has_answered ? server : NULL)},
         {"version", text_or_null(member_text(member, is_ebb ? "ebb_version" : "redis_version"))},
@@ -85,6 +84,7 @@ static json_t *describe(struct survey *survey, size_t index)
         {"stream_bytes_per_s", figure(facts->stream_bytes_per_s)},
         {"expired_per_s", figure(facts->expired_per_s)},
         {"last_sync", last_sync_of(member)},
+        {"health", health_of(member)},
     };
     json_t *node = json_object();
     for (size_t i = 0; i < COUNT_OF(fields); i++)
