@@ -31,6 +31,7 @@ struct io_watcher {
 struct io_job {
     void (*work)(struct io_job *job);
     void (*done)(struct io_job *job); /* the node calls it on the job's event */
+    bool needs_no_disk;               /* so it must not wait behind the jobs of a disk that hangs */
 };
 
 struct io_event {

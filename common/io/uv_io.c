@@ -1,4 +1,4 @@
-/* The loop, clocks, jobs and signals. libuv's callbacks only queue events. */
+/* The loop, clocks and signals. libuv's callbacks only queue events. */
 #include "io/uv_io.h"
 
 #include "base/memory.h"
@@ -8,12 +8,6 @@
 #include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
-
-struct work {
-    uv_work_t request;
-    struct list link;
-    struct io_job *job;
-};
 
 static int64_t clock_us(clockid_t clock)
 {
@@ -100,11 +94,9 @@ static void poll_events(struct io *io, int64_t timeout_us)
 static bool next_event(struct io *io, struct io_event *event)
 {
     struct uv_io *uv = uv_io_of(io);
-    struct list *link = list_pop(&uv->done_jobs);
-    if (link) {
-        struct work *work = CONTAINER_OF(link, struct work, link);
-        *event = (struct io_event){.kind = IO_JOB_DONE, .job = work->job};
-        memory_free(work);
+    struct io_job *job = jobs_take_done(&uv->jobs);
+    if (job) {
+        *event = (struct io_event){.kind = IO_JOB_DONE, .job = job};
         io->jobs_in_flight--;
         return true;
     }
@@ -115,27 +107,10 @@ static bool next_event(struct io *io, struct io_event *event)
     return true;
 }
 
-static void run_work(uv_work_t *request)
-{
-    struct io_job *job = CONTAINER_OF(request, struct work, request)->job;
-    job->work(job);
-    memory_publish();
-}
-
-static void on_work_done(uv_work_t *request, int status)
-{
-    (void)status;
-    struct uv_io *uv = request->loop->data;
-    list_append(&uv->done_jobs, &CONTAINER_OF(request, struct work, request)->link);
-}
-
 static void submit(struct io *io, struct io_job *job)
 {
-    struct work *work = memory_zeroed(sizeof *work);
-    work->job = job;
     io->jobs_in_flight++;
-    int error = uv_queue_work(&uv_io_of(io)->loop, &work->request, run_work, on_work_done);
-    ASSERT(error == 0);
+    jobs_submit(&uv_io_of(io)->jobs, job);
 }
 
 static void on_stop_signal(uv_signal_t *handle, int number)
@@ -200,7 +175,6 @@ struct io *uv_io_create(void)
     uv_oom_score_install(&uv->io);
     list_init(&uv->ready_sockets);
     list_init(&uv->resting_sockets);
-    list_init(&uv->done_jobs);
     raise_descriptor_limit();
     int error = uv_loop_init(&uv->loop);
     ASSERT(error == 0);
@@ -209,6 +183,7 @@ struct io *uv_io_create(void)
     uv_spare_restore(uv);
     uv_timer_init(&uv->loop, &uv->timer);
     uv_timer_init(&uv->loop, &uv->rest_timer);
+    jobs_init(&uv->jobs, &uv->loop);
     lookups_init(&uv->lookups, &uv->loop);
     take_signals(uv);
     return &uv->io;
@@ -219,6 +194,7 @@ void uv_io_destroy(struct io *io)
     struct uv_io *uv = uv_io_of(io);
     uv_close((uv_handle_t *)&uv->timer, NULL);
     uv_close((uv_handle_t *)&uv->rest_timer, NULL);
+    jobs_close(&uv->jobs);
     lookups_close(&uv->lookups);
     for (size_t i = 0; i < COUNT_OF(uv->stop_signals); i++)
         uv_close((uv_handle_t *)&uv->stop_signals[i], NULL);

@@ -3,6 +3,7 @@
 
 #include "base/list.h"
 #include "io/tls.h"
+#include "io/uv_jobs.h"
 #include "io/uv_lookups.h"
 
 #include <uv.h>
@@ -13,7 +14,7 @@ struct uv_io {
     uv_timer_t timer;
     uv_signal_t stop_signals[IO_STOP_SIGNALS];
     struct list ready_sockets;
-    struct list done_jobs;
+    struct jobs jobs;
     struct lookups lookups;
     struct tls *tls;
     bool stop_requested;

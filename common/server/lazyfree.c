@@ -17,7 +17,7 @@ static void on_freed(struct io_job *job)
 
 void lazyfree_init(struct lazyfree *lazyfree)
 {
-    lazyfree->job = (struct io_job){free_garbage, on_freed};
+    lazyfree->job = (struct io_job){free_garbage, on_freed, .needs_no_disk = true};
     list_init(&lazyfree->waiters);
 }
 

@@ -207,6 +207,21 @@ START_TEST(maxmemory_holds_after_a_flush_during_a_snapshot)
 }
 END_TEST
 
+START_TEST(memory_is_freed_while_the_disk_holds_every_thread_of_the_pool)
+{
+    setenv("UV_THREADPOOL_SIZE", "1", true);
+    struct server *master = start_master("--rdbcompression no");
+    RUN(master, "DEBUG POPULATE 100 key 10000");
+    int lease = hold_next_snapshot(master);
+    RUN(master, "BGSAVE");
+    WAIT_UNTIL(fcntl(lease, F_GETLEASE) != F_WRLCK);
+    RUN(master, "SETRANGE large 5000000 x; UNLINK large");
+    AWAIT_INFO(master, "lazyfreed_objects", "1");
+    EXPECT_INFO(master, "rdb_bgsave_in_progress", "1");
+    close(lease);
+}
+END_TEST
+
 START_TEST(large_writes_do_not_outrun_the_eviction_of_small_keys)
 {
     struct server *master = start_master("--maxmemory-policy volatile-random");
@@ -240,6 +255,7 @@ int main(void)
 {
     const struct system_test tests[] = {
         {maxmemory_holds_after_a_flush_during_a_snapshot, 2},
+        {memory_is_freed_while_the_disk_holds_every_thread_of_the_pool},
         {large_writes_do_not_outrun_the_eviction_of_small_keys},
         {keys_expire_and_are_evicted_in_whichever_databases_are_in_use, 2},
         {noeviction_refuses_growth_and_allows_reads_and_deletes},
