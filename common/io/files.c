@@ -56,7 +56,8 @@ int files_check_room(struct io *io, const char *directory, struct disk_reserve r
     /* Some file systems give no figures. On those, the write itself has to find out. */
     if (io->directory_space(io, directory, &space) != 0 || space.total_bytes == 0)
         return 0;
-    uint64_t kept_bytes = reserve.needed_bytes + MIN(reserve.margin_bytes, space.total_bytes / 4);
+    uint64_t kept_bytes =
+        reserve.needed_bytes + MIN(reserve.margin_bytes, space.total_bytes / reserve.disk_divisor);
     return space.free_bytes >= kept_bytes + size ? 0 : IO_ROOM_IS_RESERVED;
 }
 

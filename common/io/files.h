@@ -17,10 +17,11 @@ int files_write(struct io *io, const char *path, struct bytes contents);
 
 int64_t files_size(struct io *io, const char *path);
 
-/* Free space that a file must leave. The margin counts for a quarter of the disk at the most. */
+/* Free space that a file must leave. */
 struct disk_reserve {
     uint64_t needed_bytes;
     uint64_t margin_bytes;
+    unsigned disk_divisor; /* on a small disk, the margin is only this part of it */
 };
 
 /* IO_ROOM_IS_RESERVED if `size` more bytes in that folder would cut into the reserve. */

@@ -11,3 +11,19 @@ struct disk_reserve disk_reserve_for(const struct node *node, uint64_t snapshot_
 
 /* For the node's present data. Its size in memory stands in for its size in a snapshot. */
 struct disk_reserve disk_reserve_now(const struct node *node);
+
+/* Notices when other files, or other programs, have used up half of the reserve. All zeroes is
+ * ready. */
+struct reserve_watch {
+    int64_t next_look_us;
+
+    /* The job's, while `directory` is not NULL: */
+    struct io_job job;
+    struct io *io;
+    char *directory;
+    struct disk_reserve half;
+    bool found_too_little;
+};
+
+/* Looks about once a second for as long as it is called. Returns whether it has just found that. */
+bool disk_reserve_runs_out(struct reserve_watch *watch, struct node *node);

@@ -2,7 +2,6 @@
 
 #include "base/memory.h"
 #include "io/files.h"
-#include "server/disk_reserve.h"
 #include "server/node.h"
 
 #include <inttypes.h>
@@ -168,11 +167,11 @@ static void give_up_on_some(struct node *node)
 
 static void give_up_disk(struct node *node)
 {
-    static const char reason[] = "the disk is full, so the backlog on it was deleted";
+    static const char reason[] = "the disk ran out of room, so the backlog on it was deleted";
     struct retention *retention = &node->retention;
     int64_t in_memory = node->stream.backlog.start_offset;
     log_event(&node->log, LOG_WARNING,
-              "The disk is full. Deleting %" PRId64 " bytes of backlog from it to make room",
+              "The disk is running out of room. Deleting %" PRId64 " bytes of backlog from it",
               disk_bytes_held(node));
     LIST_EACH (link, &node->feeds.all) {
         struct feed *feed = feed_in_all(link);
@@ -250,6 +249,9 @@ void retention_work(struct node *node)
     if (UNLIKELY(retention->spill.error))
         note_disk_failure(node);
     retention_makes_room(node);
+    if (UNLIKELY(disk_bytes_held(node) > 0) &&
+        disk_reserve_runs_out(&retention->reserve_watch, node))
+        give_up_disk(node);
     if (UNLIKELY(retention->absent_count > 0))
         give_up_on_some(node);
     int64_t needed = retention_needed_offset(node);

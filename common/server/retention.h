@@ -3,10 +3,11 @@
  * there are many, they move to disk, up to repl-backlog-disk-size.
  *
  * The part on disk only saves full syncs, so it must never cost a client anything. No write waits
- * for it, it leaves the disk's reserve free, and it is deleted as soon as any file finds the disk
- * full. A replica that it cannot keep up with is given up. */
+ * for it, it leaves the disk's reserve free, and it is deleted once others have used half of that
+ * or a file finds the disk full. A replica that it cannot keep up with is given up. */
 #pragma once
 
+#include "server/disk_reserve.h"
 #include "server/spill.h"
 
 struct node;
@@ -22,6 +23,7 @@ struct absent_replica {
 
 struct retention {
     struct spill spill;
+    struct reserve_watch reserve_watch;
     int64_t retry_at_us;           /* after the disk has failed */
     int64_t tolerated_queue_bytes; /* that may wait in memory for the disk; 0 while few do */
     bool disk_is_outrun;           /* more than that do */

@@ -306,6 +306,24 @@ START_TEST(replica_without_its_masters_data_is_not_eligible)
 }
 END_TEST
 
+START_TEST(replica_with_part_of_a_transaction_is_not_eligible_until_its_next_full_sync)
+{
+    struct fake_master *master = fake_master_create();
+    struct server *replica = start_replica_of_port(master->port, "");
+    fake_master_accept(master);
+    fake_master_full_sync(master, 100, rdb_with_key("key", "v"));
+    wire_send(master->link, text("%s%s%s%s", resp("MULTI"), resp("SET half v"),
+                                 resp("LPUSH key wrong-type"), resp("EXEC")));
+    AWAIT_INFO(replica, "health_faults", "stopped,torn,link_down,needs_full_sync");
+    RUN(replica, text("REPLICAOF 127.0.0.1 %d", master->port));
+    EXPECT(replica, "PING", "-MASTERDOWN A transaction...");
+    EXPECT_INFO(replica, "slave_priority", "0");
+    fake_master_accept(master);
+    fake_master_full_sync(master, 900, rdb_with_key("key", "v"));
+    EXPECT_INFO(replica, "slave_priority", "100");
+}
+END_TEST
+
 START_TEST(replica_that_was_only_sent_its_snapshot_counts_for_no_quorum)
 {
     struct server *master = start_master(QUORUM);
@@ -355,6 +373,7 @@ int main(void)
         {promoted_replica_no_longer_ignores_disk_errors},
         {replica_that_has_only_lost_its_master_stays_eligible},
         {replica_without_its_masters_data_is_not_eligible},
+        {replica_with_part_of_a_transaction_is_not_eligible_until_its_next_full_sync},
         {replica_that_was_only_sent_its_snapshot_counts_for_no_quorum},
         {clock_connection_logs_in_again_and_says_when_it_cannot, 2},
     };

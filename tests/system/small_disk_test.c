@@ -76,12 +76,12 @@ START_TEST(dead_replica_leaves_the_master_writable)
 }
 END_TEST
 
-START_TEST(backlog_gives_way_when_another_file_finds_the_disk_full)
+START_TEST(backlog_gives_way_when_another_program_fills_the_disk)
 {
     struct server *master =
         start_on_disk(EBB_MASTER, 200,
                       text("--repl-backlog-disk-size 32mb --rdbcompression no %s",
-                           _i ? "--save 3600 1" : LOG_ON));
+                           _i == 1 ? "--save 3600 1" : LOG_ON));
     server_kill(start_replica(master, ""));
     RUN(master, "DEBUG POPULATE 1 kept 2000000");
     write_megabytes(master, 20);
@@ -89,10 +89,12 @@ START_TEST(backlog_gives_way_when_another_file_finds_the_disk_full)
     /* The backlog has under 1 MB left to write, and so stands still. */
     WAIT_UNTIL(info_integer(master, "mem_replication_backlog") < (int64_t)(3 * MIB));
     leave_free(master, MIB);
-    RUN(master, _i ? "SAVE" : "DEBUG POPULATE 1 more 3000000; SET key v");
+    if (_i == 2)
+        AWAIT_INFO(master, "repl_backlog_disk_bytes", "0");
+    RUN(master, _i == 1 ? "SAVE" : "DEBUG POPULATE 1 more 3000000; SET key v");
     EXPECT_INFO(master, "repl_backlog_disk_bytes", "0");
     EXPECT_INFO(master, "health_status", "ok");
-    EXPECT_TEXT(server_log(master), "...The disk is full. Deleting ...no longer kept...");
+    EXPECT_TEXT(server_log(master), "...out of room. Deleting ...no longer kept...");
     ck_assert_ptr_null(strstr(server_log(master), "refused"));
     EXPECT_TO_SURVIVE_A_CRASH(master);
 }
@@ -126,7 +128,7 @@ int main(void)
     }
     const struct system_test tests[] = {
         {dead_replica_leaves_the_master_writable},
-        {backlog_gives_way_when_another_file_finds_the_disk_full, 2},
+        {backlog_gives_way_when_another_program_fills_the_disk, 3},
         {backup_leaves_room_for_the_aof, 2},
     };
     return run_system_tests("small disk", tests, COUNT_OF(tests));
