@@ -15,7 +15,8 @@ struct sim_client {
 
     /* If set, it gets each reply as it comes, and sim_client_reply gets none. */
     void (*on_reply)(struct sim_client *client, const char *reply);
-    void *owner;
+    void *context; /* for on_reply */
+    void *owner;   /* for the world's observer */
 
     struct list link;
     struct io_socket *socket;

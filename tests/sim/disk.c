@@ -5,7 +5,9 @@
 /* A read may be short, but not of a page or less. */
 #define PAGE_BYTES (4 * KIB)
 
-enum need { NEEDS_NO_ROOM, NEEDS_ROOM };
+/* Each includes the one before. Of the operations that a planned DISK_FULL fails, only those that
+ * add a file or bytes fail on a disk that is really full. */
+enum need { NEEDS_READING, NEEDS_WRITING, NEEDS_ROOM };
 
 void disk_plan_fault(struct disk *disk, enum disk_fault fault, uint64_t spared, uint64_t count)
 {
@@ -25,6 +27,32 @@ static bool fault_is_next(const struct host *host)
     return !host->is_dead && host->disk.operations_to_fail && !host->disk.operations_to_spare;
 }
 
+static int refuse(struct host *host, const char *operation, int error)
+{
+    sim_note(host->sim, "the disk of %s refuses a %s: %s", host->address, operation,
+             io_error_text(error));
+    host->disk.fault_count++;
+    return io_note_full_disk(&host->io, error);
+}
+
+static uint64_t room_bytes(const struct disk *disk)
+{
+    bool is_ample = disk->capacity_bytes == DISK_AMPLE_BYTES && disk->foreign_bytes == 0;
+    return is_ample ? DISK_AMPLE_BYTES : disk_free_bytes(disk); /* which is dear to count */
+}
+
+static int check_room(struct host *host, const char *operation, uint64_t size, uint64_t room)
+{
+    struct disk *disk = &host->disk;
+    if (size <= room)
+        return 0;
+    disk->was_outgrown |= disk->foreign_bytes == 0;
+    /* On a disk that hangs as well, closing the backlog's files cannot free their room. */
+    disk->backlog_fault_count +=
+        size <= room + disk_backlog_bytes(disk) && host->sim->now_us >= disk->hangs_until_us;
+    return refuse(host, operation, -ENOSPC);
+}
+
 /* Counts an operation. Returns 0 if it may go ahead. */
 static int begin(struct io *io, const char *operation, enum need need)
 {
@@ -37,6 +65,8 @@ static int begin(struct io *io, const char *operation, enum need need)
         sim_observe(host, is_for_log ? MOMENT_WRITES : MOMENT_WAITS_FOR_DISK);
     disk->operation_count++;
     sim_trace(host->sim, bytes_from(operation));
+    if (disk->is_read_only && need >= NEEDS_WRITING)
+        return refuse(host, operation, -EROFS);
     if (!fault_is_next(host)) {
         disk->operations_to_spare -= disk->operations_to_spare > 0;
         return 0;
@@ -67,10 +97,18 @@ static struct open_file *file_of(struct io *io, int file)
     return &host_of(io)->disk.files[file];
 }
 
-static int open_inode(struct io *io, const char *path, bool creates)
+static int begin_creation(struct io *io, const char *operation)
+{
+    int error = begin(io, operation, NEEDS_ROOM);
+    return error ? error : check_room(host_of(io), operation, 1, room_bytes(&host_of(io)->disk));
+}
+
+static int open_inode(struct io *io, const char *path, enum need need)
 {
     struct inode *inode = volume_find(volume_of(io), path);
-    int error = begin(io, "open", !inode && creates ? NEEDS_ROOM : NEEDS_NO_ROOM);
+    bool creates = need == NEEDS_ROOM;
+    int error = !inode && creates ? begin_creation(io, "open")
+                                  : begin(io, "open", MIN(need, NEEDS_WRITING));
     if (error)
         return error;
     if (inode ? inode->is_directory : !creates || !volume_has_parent(volume_of(io), path))
@@ -89,9 +127,13 @@ static int open_inode(struct io *io, const char *path, bool creates)
 
 static int open_file(struct io *io, const char *path, enum io_open_mode mode)
 {
-    int file = open_inode(io, path, mode == IO_OPEN_REPLACE);
+    int file = open_inode(io, path,
+                          mode == IO_OPEN_REPLACE ? NEEDS_ROOM
+                          : mode == IO_OPEN_READ  ? NEEDS_READING
+                                                  : NEEDS_WRITING);
     if (file < 0)
         return file;
+    file_of(io, file)->is_backlog = strstr(path, ".backlog") != NULL;
     file_of(io, file)->is_writable = mode != IO_OPEN_READ;
     if (mode == IO_OPEN_REPLACE)
         inode_truncate(file_of(io, file)->inode, 0);
@@ -108,7 +150,7 @@ static void close_file(struct io *io, int file)
 
 static int lock_file(struct io *io, const char *path)
 {
-    int file = open_inode(io, path, true);
+    int file = open_inode(io, path, NEEDS_ROOM);
     if (file < 0)
         return file;
     struct open_file *open = file_of(io, file);
@@ -122,13 +164,13 @@ static int lock_file(struct io *io, const char *path)
 
 static int64_t size_of_file(struct io *io, int file)
 {
-    int error = begin(io, "stat", NEEDS_NO_ROOM);
+    int error = begin(io, "stat", NEEDS_READING);
     return error ? error : (int64_t)file_of(io, file)->inode->data.size;
 }
 
 static int64_t read_file(struct io *io, int file, uint64_t position, char *out, size_t size)
 {
-    int error = begin(io, "read", NEEDS_NO_ROOM);
+    int error = begin(io, "read", NEEDS_READING);
     if (error)
         return error;
     struct bytes data = buffer_bytes(&file_of(io, file)->inode->data);
@@ -141,18 +183,22 @@ static int64_t read_file(struct io *io, int file, uint64_t position, char *out, 
 static int append_to_file(struct io *io, int file, struct bytes data)
 {
     struct host *host = host_of(io);
-    ASSERT(file_of(io, file)->is_writable);
+    const struct open_file *open = file_of(io, file);
+    uint64_t room = room_bytes(&host->disk);
+    ASSERT(open->is_writable);
     if (fault_is_next(host) && data.size > 0)
         data.size = (size_t)sim_between(host->sim, 0, (int64_t)data.size - 1);
-    if (!host->is_dead)
-        heap_own_append(&file_of(io, file)->inode->data, data);
-    return begin(io, "write", NEEDS_ROOM);
+    if (!host->is_dead && !host->disk.is_read_only)
+        heap_own_append(&open->inode->data, bytes_prefix(data, room));
+    int error = begin(io, "write", NEEDS_ROOM);
+    host->disk.backlog_fault_count += error && open->is_backlog && !host->is_dead;
+    return error ? error : check_room(host, "write", data.size, room);
 }
 
 static int truncate_file(struct io *io, int file, uint64_t size)
 {
     ASSERT(file_of(io, file)->is_writable);
-    int error = begin(io, "truncation", NEEDS_NO_ROOM);
+    int error = begin(io, "truncation", NEEDS_WRITING);
     if (!error)
         inode_truncate(file_of(io, file)->inode, size);
     return error;
@@ -186,7 +232,7 @@ static int rename_file(struct io *io, const char *from, const char *to)
 
 static int remove_file(struct io *io, const char *path)
 {
-    int error = begin_on(io, "removal", NEEDS_NO_ROOM, path);
+    int error = begin_on(io, "removal", NEEDS_WRITING, path);
     if (!error)
         volume_remove(volume_of(io), path);
     return error;
@@ -203,7 +249,8 @@ static int sync_directory(struct io *io, const char *path)
 static int create_directory(struct io *io, const char *path)
 {
     bool exists = volume_find(volume_of(io), path) != NULL;
-    int error = begin(io, "directory creation", exists ? NEEDS_NO_ROOM : NEEDS_ROOM);
+    int error = exists ? begin(io, "directory creation", NEEDS_READING)
+                       : begin_creation(io, "directory creation");
     if (error)
         return error;
     if (exists || !volume_has_parent(volume_of(io), path))
@@ -215,7 +262,7 @@ static int create_directory(struct io *io, const char *path)
 /* From a copy of the names, since `visit` may remove files. */
 static int list_directory(struct io *io, const char *path, io_name_fn *visit, void *context)
 {
-    int error = begin_on(io, "listing", NEEDS_NO_ROOM, path);
+    int error = begin_on(io, "listing", NEEDS_READING, path);
     if (error)
         return error;
     struct buffer names = {0};
@@ -230,18 +277,21 @@ static int list_directory(struct io *io, const char *path, io_name_fn *visit, vo
     return 0;
 }
 
-/* A planned fault comes without warning, as when another program fills the disk. */
+/* This gives no warning of a planned fault. */
 static int measure_space(struct io *io, const char *path, struct io_disk_space *space)
 {
-    (void)io;
     (void)path;
-    *space = (struct io_disk_space){64 * GIB, 64 * GIB};
+    struct disk *disk = &host_of(io)->disk;
+    disk->was_crowded |= room_bytes(disk) < DISK_AMPLE_BYTES / 2;
+    *space = (struct io_disk_space){.total_bytes = disk->capacity_bytes,
+                                    .free_bytes = disk_free_bytes(disk)};
     return 0;
 }
 
 void disk_install(struct host *host)
 {
     volume_init(&host->disk.volume, HOST_DIR);
+    host->disk.capacity_bytes = DISK_AMPLE_BYTES;
     host->io.file_open = open_file;
     host->io.file_size = size_of_file;
     host->io.file_read = read_file;

@@ -14,7 +14,9 @@
 struct pending_job {
     struct list link;
     struct io_job *job;
+    bool uses_disk;
     bool has_run;
+    int64_t submitted_at_us;
     int64_t due_us; /* to run, and after that to be reported */
 };
 
@@ -109,11 +111,30 @@ static void delay_job(struct sim *sim, struct pending_job *pending)
 
 static void submit_job(struct io *io, struct io_job *job)
 {
+    struct host *host = host_of(io);
     struct pending_job *pending = heap_own_zeroed(sizeof *pending);
     pending->job = job;
-    delay_job(host_of(io)->sim, pending);
-    list_append(&host_of(io)->jobs, &pending->link);
+    pending->uses_disk = !host->node || job != &host->node->lazyfree.job;
+    pending->submitted_at_us = host->sim->now_us;
+    delay_job(host->sim, pending);
+    pending->due_us += pending->uses_disk ? host->disk.job_delay_us : 0;
+    list_append(&host->jobs, &pending->link);
     io->jobs_in_flight++;
+}
+
+static int64_t job_due_us(const struct host *host, const struct pending_job *pending)
+{
+    return MAX(pending->due_us,
+               pending->uses_disk && !pending->has_run ? host->disk.hangs_until_us : 0);
+}
+
+int64_t host_job_age_us(const struct host *host, const struct io_job *job)
+{
+    LIST_EACH (link, &host->jobs) {
+        if (job ? job_at(link)->job == job : job_at(link)->uses_disk)
+            return host->sim->now_us - job_at(link)->submitted_at_us;
+    }
+    return 0;
 }
 
 static void run_job(struct host *host, struct pending_job *pending)
@@ -297,7 +318,7 @@ int64_t host_due_us(struct host *host)
     int64_t due_us = sockets_due_us(host);
     due_us = host->stop_is_requested ? 0 : MIN(due_us, host->wake_at_us);
     LIST_EACH (link, &host->jobs)
-        due_us = MIN(due_us, job_at(link)->due_us);
+        due_us = MIN(due_us, job_due_us(host, job_at(link)));
     return MAX(due_us, host->paused_until_us);
 }
 
@@ -315,7 +336,8 @@ static struct pending_job *job_to_run(struct host *host)
     struct pending_job *first = NULL;
     LIST_EACH (link, &host->jobs) {
         struct pending_job *pending = job_at(link);
-        if (!pending->has_run && pending->due_us <= (first ? first->due_us : host->sim->now_us))
+        if (!pending->has_run && job_due_us(host, pending) <= host->sim->now_us &&
+            (!first || pending->due_us <= first->due_us))
             first = pending;
     }
     return first;

@@ -89,6 +89,9 @@ void host_set_drift(struct host *host, int64_t drift_ppm);
 bool host_is_serving(const struct host *host);
 size_t host_count_logged(struct host *host, const char *text);
 
+/* How long the node has waited for that job, or with NULL for its oldest job on the disk. */
+int64_t host_job_age_us(const struct host *host, const struct io_job *job);
+
 /* For the scheduler: when the host next has something to do, and doing one such thing. */
 int64_t host_due_us(struct host *host);
 void host_step(struct host *host);

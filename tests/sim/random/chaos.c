@@ -48,11 +48,7 @@ static void outrun(struct keeper *keeper, struct host *host)
     if (!keeper->upstream[host->index] || keeper->sim->pace.socket_buffer_bytes < KIB)
         return;
     network_separate(host, keeper->upstream[host->index]);
-    struct sim_client *orders = keeper_orders(keeper, keeper_master(keeper));
-    char filler[8000];
-    memset(filler, 'x', sizeof filler);
-    for (int64_t left = sim_between(keeper->sim, 1, 14); left > 0; left--)
-        sim_client_send(orders, "SET filler %.*s", (int)sizeof filler, filler);
+    keeper_order_filler(keeper, sim_between(keeper->sim, 1, 14));
 }
 
 static void pause_host(struct keeper *keeper, struct host *host)
@@ -81,6 +77,23 @@ static void harm_disk(struct keeper *keeper, struct host *host)
                         sim_chance(sim, 50) ? "BGSAVE" : "BGREWRITEAOF");
 }
 
+static void trouble_disk(struct keeper *keeper, struct host *host)
+{
+    struct sim *sim = keeper->sim;
+    enum disk_trouble trouble = (enum disk_trouble)sim_between(sim, 0, TROUBLES - 1);
+    disk_relieve(host);
+    if (sim_chance(sim, 30))
+        return;
+    disk_trouble(host, trouble);
+    if (trouble == TROUBLE_HUNG && sim_chance(sim, 50))
+        host->disk.hangs_until_us = sim->now_us + sim_between(sim, 0, 3 * US_PER_S);
+    /* The other program may leave a little room. */
+    if (trouble == TROUBLE_FULL && sim_chance(sim, 50)) {
+        uint64_t left_bytes = (uint64_t)sim_between(sim, 0, 20000);
+        host->disk.foreign_bytes -= MIN(host->disk.foreign_bytes, left_bytes);
+    }
+}
+
 static void bounce(struct keeper *keeper, struct host *host)
 {
     host_crash(host, sim_chance(keeper->sim, 50) ? CRASH_KILL : CRASH_POWER_CUT);
@@ -104,16 +117,12 @@ static void harm_replica_clock(struct keeper *keeper, struct host *host)
         harm_clock(keeper, host);
 }
 
-static void plan_promotion(struct keeper *keeper, struct host *host)
-{
-    keeper_plan(keeper, keeper_master(keeper), host);
-    keeper_plan(keeper, host, NULL);
-}
-
 /* The old master goes on taking writes until it is tended. */
 static void promote(struct keeper *keeper, struct host *host)
 {
-    plan_promotion(keeper, host);
+    if (keeper->is_supervised)
+        return;
+    keeper_plan_promotion(keeper, host);
     keeper_tend(keeper, host);
 }
 
@@ -121,7 +130,8 @@ static void hand_over(struct keeper *keeper, struct host *host)
 {
     struct sim *sim = keeper->sim;
     struct host *master = keeper_master(keeper);
-    if (keeper->upstream[host->index] != master || sim->now_us < keeper->hands_off_until_us)
+    if (keeper->upstream[host->index] != master || keeper->is_supervised ||
+        sim->now_us < keeper->hands_off_until_us)
         return;
     sim_client_send(keeper_orders(keeper, master), "FAILOVER TO %s %d TIMEOUT 300%s", host->address,
                     HOST_PORT, sim_chance(sim, 15) ? " FORCE" : "");
@@ -131,6 +141,8 @@ static void hand_over(struct keeper *keeper, struct host *host)
 
 static void move_replica(struct keeper *keeper, struct host *host)
 {
+    if (keeper->is_supervised)
+        return;
     struct host *upstream = keeper_any_host(keeper);
     for (const struct host *above = upstream; above; above = keeper->upstream[above->index]) {
         if (above == host)
@@ -180,7 +192,7 @@ static void (*const faults[])(struct keeper *, struct host *) = {
     harm_link,   harm_link,    harm_link,    harm_link,    pause_host,
     end_host,    bounce,       harm_disk,    harm_clock,   harm_replica_clock,
     promote,     hand_over,    move_replica, limit_memory, order_chore,
-    order_chore, order_digest, switch_log,   outrun,
+    order_chore, order_digest, switch_log,   outrun,       trouble_disk,
 };
 
 void chaos_init(struct chaos *chaos, struct keeper *keeper)
@@ -201,7 +213,7 @@ void chaos_act(struct chaos *chaos)
     int64_t fault = sim_between(sim, 0, COUNT_OF(faults) - 1);
     /* Until a handover is seen to have worked, its target restarts as a replica. */
     if (keeper->successor && is_master(keeper->successor))
-        plan_promotion(keeper, keeper->successor);
+        keeper_plan_promotion(keeper, keeper->successor);
     if (keeper->successor &&
         (is_master(keeper->successor) || sim->now_us >= keeper->hands_off_until_us))
         keeper->successor = NULL;

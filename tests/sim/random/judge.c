@@ -114,6 +114,8 @@ static void on_step_end(struct host *host)
     judge_compare_data(host);
     judge_audit(host);
     judge_sleep(host);
+    judge_note_vitals(host);
+    judge_refusals(host);
     if (fifo_size(&host->node->store.walk.large) > 0)
         COUNT_PATH(host, PATH_LARGE_VALUE_IN_PARTS);
 }
@@ -125,6 +127,7 @@ static void observe(struct host *host, enum moment moment)
     case MOMENT_STARTED:
         command_table_each(&host->node->commands, intercept, NULL);
         judge_note_setting(host);
+        judge_note_start(host);
         dossier->disk_faults_before = host->disk.fault_count;
         break;
     case MOMENT_STEP_BEGINS:

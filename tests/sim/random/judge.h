@@ -21,7 +21,11 @@
  *     handover    A handover that is not forced loses nothing.
  *     timeliness  A master does not sleep past a deadline.
  *     loop        Background work keeps to its slice, and the loop does not wait for the disk.
- *     digest      A digest is that of the data at its offset. */
+ *     digest      A digest is that of the data at its offset.
+ *     progress    A node that looks healthy gets on within PROGRESS_BOUND_US, if its network works.
+ *     promotion   A replica that is knowingly behind has priority 0, and is not promoted.
+ *     quorum      A replica that is stuck on its disk counts for no quorum.
+ *     extras      Neither the backlog on disk nor a backup makes a write or a save fail. */
 #pragma once
 
 #include "client.h"
@@ -31,10 +35,31 @@
 
 struct call;
 
+/* The two seconds for which a node may wait before it calls that a fault, and one for slow turns.
+ */
+#define PROGRESS_BOUND_US (3 * US_PER_S)
+
 /* A point that a host must come back with. */
 struct promise {
     const struct point *point; /* NULL for none */
     size_t first_offer;        /* a snapshot that it was offered since may have replaced it */
+};
+
+/* How a node really fares, whatever it says. Each `since` is 0 while that does not hold. */
+struct vitals {
+    int64_t offset;
+    int64_t starved_since_us;   /* a replica's offset stands, though its master has more for it */
+    int64_t unlogged_since_us;  /* its AOF has failed to take what it has applied */
+    int64_t shunned_since_us;   /* a replica is stuck on its disk, and can tell its master so */
+    int64_t unwritten_since_us; /* a master has taken no write of the canary's, and said PONG */
+    int64_t fit_at_us;          /* when a replica was last not knowingly behind */
+    bool owes_full_sync;        /* it was told that it cannot resume, and has no new data yet */
+    bool has_pong;              /* as its latest answer to a client's PING */
+
+    bool aof_refuses, save_has_failed;
+    uint64_t faults_before_aof, faults_before_save; /* of its disk, less the backlog's */
+    uint64_t backlog_faults;
+    int64_t bypassed_offset; /* to which FAILOVER may have sent what the AOF lacks */
 };
 
 /* What the judge knows of one host. */
@@ -65,6 +90,8 @@ struct dossier {
     int64_t log_holds_from;      /* the same of its log, or -1 if that is not sure */
     int64_t kept_for[SIM_HOSTS]; /* past what that host last acknowledged, or 0 */
     uint64_t disk_faults_before; /* this run */
+
+    struct vitals vitals; /* of this run */
 
     int64_t step_began_us;
     int64_t earliest_ms; /* of its wall clock, for the next unit */
@@ -139,8 +166,11 @@ void judge_replies(struct host *host, const struct witness *witness,
                    const struct pipeline_outcome *outcome);
 
 /* The operator has cut the host's log at a hole. That may lose only what was not synced, unless the
- * node could not know of the hole. */
+ * node could not know of the hole. Losing the whole disk counts as a hidden hole. */
 void judge_forgive(const struct host *host, bool was_hidden);
+
+/* A supervisor has picked the host, by an INFO that it asked for at that time. */
+void judge_choice(struct host *host, int64_t info_from_us);
 
 /* For the judge's own files: */
 
@@ -206,3 +236,14 @@ void judge_recovery(struct host *host);
 void judge_note_new_backlog(struct host *host);
 void judge_note_links(struct host *host);
 void judge_psync(struct host *host, struct call *call);
+
+void judge_note_vitals(struct host *host);
+void judge_ping(struct host *host, struct bytes reply);
+void judge_info(struct host *host, struct bytes info);
+void judge_quorum(struct host *host);
+
+/* Whether a replica that is stuck on its disk has the write in memory alone. */
+bool judge_is_unlogged(const struct host *replica, const struct point *written);
+
+void judge_note_start(struct host *host);
+void judge_refusals(struct host *host);

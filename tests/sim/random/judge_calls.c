@@ -9,12 +9,17 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-static struct witness *witness_of(const struct call *call)
+static bool is_from_test(const struct call *call)
 {
     const struct io_socket *peer = call->client->socket ? call->client->socket->peer : NULL;
-    if (!peer || peer->host->index != 0)
+    return peer && peer->host->index == 0;
+}
+
+static struct witness *witness_of(const struct call *call)
+{
+    if (!is_from_test(call))
         return NULL;
-    return CONTAINER_OF(peer->watcher, struct sim_client, watcher)->owner;
+    return CONTAINER_OF(call->client->socket->peer->watcher, struct sim_client, watcher)->owner;
 }
 
 /* Runs the product's command. Its reply is valid until the next. */
@@ -136,6 +141,10 @@ static void run_judged(struct host *host, struct call *call)
         struct bytes reply = run(call);
         check_stamps(host, reply);
         judge_note_reply(host, witness_of(call), call, reply);
+        if (bytes_is(call->args[0], "ping") && is_from_test(call))
+            judge_ping(host, reply);
+        else if (bytes_is(call->args[0], "info"))
+            judge_info(host, reply);
     }
 }
 

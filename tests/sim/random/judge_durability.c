@@ -59,6 +59,7 @@ static void ripen(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
     if (host->paused_until_us >= dossier->ripening_since_us ||
+        host->disk.hangs_until_us >= dossier->ripening_since_us ||
         host->disk.fault_count > dossier->disk_faults_before ||
         host->node->aof.state != AOF_WHOLE) {
         dossier->ripening.point = NULL;
@@ -68,6 +69,19 @@ static void ripen(struct host *host)
     }
 }
 
+/* FAILOVER sends replicas what the AOF lacks, but only if the disk has failed or hangs. */
+static void note_bypass(struct host *host)
+{
+    const struct node *node = host->node;
+    struct dossier *dossier = dossier_of(host);
+    int64_t patience_us = HEALTH_PATIENCE_US - 100 * US_PER_MS; /* the node's clock is its own */
+    if (dossier->is_syncing)
+        dossier->vitals.bypassed_offset = MIN(dossier->vitals.bypassed_offset, offset_of(host));
+    if (node->handover.state == HANDOVER_AWAITING_REPLICA &&
+        (aof_refusal(&node->aof) || host_job_age_us(host, NULL) > patience_us))
+        dossier->vitals.bypassed_offset = offset_of(host);
+}
+
 /* What a replica was sent, and what a replica says that it has synced, are promises too. */
 void judge_note_promises(struct host *host)
 {
@@ -75,12 +89,14 @@ void judge_note_promises(struct host *host)
     struct dossier *dossier = dossier_of(host);
     if (dossier->ripening.point)
         ripen(host);
+    note_bypass(host);
     if (!dossier->has_log || node->aof.state != AOF_WHOLE || dossier->is_syncing)
         return;
     const struct point *sure = dossier->through_kill.point;
     LIST_EACH (link, &node->feeds.all) {
         const struct feed *feed = feed_in_all(link);
         if (feed->state == FEED_ONLINE && feed->offset > feed->safe_offset &&
+            feed->offset > dossier->vitals.bypassed_offset &&
             (!sure || feed->offset != sure->offset))
             judge_promise(host, own_point(host, feed->offset), node->config.appendfsync);
     }
@@ -106,7 +122,7 @@ void judge_note_end(struct host *host, bool is_power_cut)
     if (node && !node->is_stopped) {
         count_crash(host);
     } else if (node && node->exit_status == 0 && dossier->is_serving &&
-               host->disk.operations_to_fail == 0 &&
+               host->disk.operations_to_fail == 0 && !host->disk.is_read_only &&
                host->disk.fault_count == dossier->disk_faults_before &&
                (dossier->has_log ? node->aof.state == AOF_WHOLE : node->config.save.count > 0)) {
         judge_promise(host, dossier->at ? dossier->at->last_write : NULL, FSYNC_ALWAYS);

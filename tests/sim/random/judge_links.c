@@ -67,7 +67,8 @@ static bool must_hold(const struct host *host, int64_t offset, int64_t acked_off
 {
     const struct config *config = &host->node->config;
     const struct dossier *dossier = dossier_of(host);
-    bool is_on_disk = acked_offset >= 0 && offset >= acked_offset &&
+    bool has_lacked_room = host->node->retention.retry_at_us && host->disk.was_crowded;
+    bool is_on_disk = acked_offset >= 0 && offset >= acked_offset && !has_lacked_room &&
                       host->disk.fault_count == dossier->disk_faults_before &&
                       offset_of(host) - acked_offset <=
                           config->repl_backlog_bytes + config->repl_backlog_disk_bytes;
@@ -100,6 +101,8 @@ static void judge_handover(struct host *host, const struct host *old_master)
                point_has(dossier_of(host)->at, dossier_of(old_master)->at),
            host, "handover", "it takes over from %s without all its writes", old_master->address);
     COUNT_PATH(host, PATH_HANDOVER);
+    if (aof_published_offset(old_master->node) < offset_of(old_master))
+        COUNT_PATH(host, PATH_HANDOVER_PAST_AOF);
 }
 
 void judge_psync(struct host *host, struct call *call)

@@ -13,6 +13,7 @@ void judge_note_write(struct host *host, struct witness *witness, bool is_unwrit
     const struct node *node = host->node;
     const struct dossier *dossier = dossier_of(host);
     DEMAND(dossier->line, host, "command", "a replica has taken a write");
+    judge_quorum(host);
     witness->line = dossier->line;
     witness->written_offset = offset_of(host) + is_unwritten;
     witness->acks_needed = node->config.min_replicas_to_ack;
@@ -88,6 +89,10 @@ static void demand_replicas(struct host *host, const struct point *written, int6
     DEMAND(have >= count, host, "acks",
            "it says that %" PRId64 " replicas have offset %" PRId64 ", but only %d ever had", count,
            written->offset, have);
+    for (size_t i = 1; count > 0 && i < host->sim->host_count; i++)
+        have -= i != host->index && judge_is_unlogged(host->sim->hosts[i], written);
+    DEMAND(have >= count, host, "quorum",
+           "it counts a replica whose AOF could not take offset %" PRId64, written->offset);
     judge_of(host)->tally->counts[PATH_REPLICAS_COUNTED] += count > 0;
 }
 

@@ -21,12 +21,14 @@ static const char *const optional_settings[] = {
     "appendfsync no", "auto-aof-rewrite-min-size 20kb", "repl-backlog-disk-size 0",
     "repl-backlog-disk-size 100kb", "repl-backlog-disk-size 60kb", "replica-on-new-history follow", "replica-max-staleness-ms 400",
     "replica-max-staleness-ms 120", "min-replicas-to-ack 1\nreplica-ack-timeout-ms 100",
+    "replica-ignore-disk-write-errors yes", "replica-priority 10", "replica-priority 200",
 };
 
 static const char *const rare_settings[] = {
     "min-replicas-to-ack 2\nreplica-ack-timeout-ms 50", "min-replicas-to-write 1",
     "replica-on-new-history refuse", "rdbchecksum no", "hz 2",
     "active-defrag-ignore-bytes 1", "active-defrag-ignore-bytes 1", "replica-max-staleness-ms 30",
+    "replica-priority 0",
 };
 /* clang-format on */
 
@@ -50,13 +52,33 @@ struct sim_client *keeper_orders(struct keeper *keeper, struct host *host)
     return keeper->orders[host->index] = sim_client_connect(host);
 }
 
-void keeper_plan(struct keeper *keeper, struct host *host, struct host *upstream)
+void keeper_order_filler(struct keeper *keeper, int64_t count)
 {
-    keeper->upstream[host->index] = upstream;
+    struct sim_client *orders = keeper_orders(keeper, keeper_master(keeper));
+    char filler[8000];
+    memset(filler, 'x', sizeof filler);
+    while (count-- > 0)
+        sim_client_send(orders, "SET filler %.*s", (int)sizeof filler, filler);
+}
+
+void keeper_configure(struct host *host, const struct host *upstream)
+{
     if (upstream)
         host_configure(host, "replicaof %s %d", upstream->address, HOST_PORT);
     else
         host_configure(host, "replicaof no one");
+}
+
+void keeper_plan(struct keeper *keeper, struct host *host, struct host *upstream)
+{
+    keeper->upstream[host->index] = upstream;
+    keeper_configure(host, upstream);
+}
+
+void keeper_plan_promotion(struct keeper *keeper, struct host *host)
+{
+    keeper_plan(keeper, keeper_master(keeper), host);
+    keeper_plan(keeper, host, NULL);
 }
 
 static bool has_its_role(const struct keeper *keeper, const struct host *host)
@@ -127,7 +149,8 @@ void keeper_tend(struct keeper *keeper, struct host *host)
         start(keeper, host);
         return;
     }
-    if (has_its_role(keeper, host) || host->sim->now_us < keeper->hands_off_until_us)
+    if (keeper->is_supervised || has_its_role(keeper, host) ||
+        host->sim->now_us < keeper->hands_off_until_us)
         return;
     struct sim_client *orders = keeper_orders(keeper, host);
     if (host->node->handover.state != HANDOVER_NONE)
@@ -173,6 +196,8 @@ static void draw_settings(struct host *host)
     if (sim_chance(sim, 30))
         host_configure(host, "%s", SIM_PICK(sim, rare_settings));
     host->disk.volume.tears_holes = sim_chance(sim, 30);
+    if (sim_chance(sim, 20))
+        host->disk.capacity_bytes = (16 * KIB) << sim_between(sim, 0, 6);
     if (sim_chance(sim, 25))
         host_jump_clock(host, sim_between(sim, -3 * US_PER_S, 3 * US_PER_S));
 }
@@ -198,6 +223,8 @@ static bool tend_all(struct keeper *keeper)
     for (size_t i = 1; i < keeper->sim->host_count; i++) {
         struct host *host = keeper->sim->hosts[i];
         keeper_heal(host);
+        disk_relieve(host);
+        host->disk.capacity_bytes = DISK_AMPLE_BYTES;
         are_well &= host_is_serving(host) && has_its_role(keeper, host) &&
                     host->paused_until_us < host->sim->now_us && !host->stop_is_requested &&
                     host->node->shutdown.state == SHUTDOWN_NONE;

@@ -11,7 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { SEED_LIMIT_CPU_S = 60, FAILURE_LIMIT = 10, REPEATED_EVERY = 100, BATCH_LEAST_SEEDS = 200 };
+enum { SEED_LIMIT_CPU_S = 60, FAILURE_LIMIT = 10, REPEATED_EVERY = 100, BATCH_LEAST_SEEDS = 1000 };
 
 /* Shared with the process that runs the seeds, so that a seed is named whatever kills it. */
 struct batch_state {

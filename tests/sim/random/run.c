@@ -1,7 +1,8 @@
 #include "random/run.h"
 
 #include "random/chaos.h"
-#include "random/workload.h"
+#include "random/ordeal.h"
+#include "random/watch.h"
 #include "topology.h"
 
 #define FAULTY_US (4 * US_PER_S)
@@ -10,13 +11,18 @@
 /* Longer than a replica backs off after a snapshot that it could not take. */
 #define CONVERGENCE_US (90 * US_PER_S)
 
-static void run_workload(struct workload *workload, struct chaos *chaos, int64_t duration_us)
+enum { SUPERVISED_PERCENT = 30, ORDEAL_PERCENT = 30 };
+
+static void run_workload(struct workload *workload, struct chaos *chaos, struct watch *watch,
+                         int64_t duration_us)
 {
     struct sim *sim = workload->sim;
     for (int64_t end_us = sim->now_us + duration_us; sim->now_us < end_us;) {
         workload_act(workload);
         if (chaos)
             chaos_act(chaos);
+        if (watch)
+            watch_act(watch);
         sim_run_for(sim, sim_between(sim, 0, sim_chance(sim, 50) ? 40 * US_PER_MS : US_PER_MS));
     }
 }
@@ -69,28 +75,52 @@ static void check_end(struct host *host, const struct host *master)
            buffer_text(&host->log));
 }
 
+static void run_faults(struct keeper *keeper, struct workload *workload)
+{
+    struct chaos chaos;
+    struct watch watch;
+    bool is_supervised = sim_chance(keeper->sim, SUPERVISED_PERCENT);
+    chaos_init(&chaos, keeper);
+    if (is_supervised)
+        watch_start(&watch, keeper, true);
+    run_workload(workload, &chaos, is_supervised ? &watch : NULL, FAULTY_US);
+    if (is_supervised)
+        watch_stop(&watch);
+}
+
+static void recover(struct keeper *keeper, struct workload *workload)
+{
+    sim_note(keeper->sim, "the faults end");
+    keeper_restore(keeper);
+    if (workload) {
+        run_workload(workload, NULL, NULL, CALM_US);
+        workload_stop(workload);
+    }
+    await_convergence(keeper, keeper_master(keeper));
+    watch_await_health(keeper);
+}
+
 uint64_t run_seed(uint64_t seed, struct tally *tally)
 {
     struct sim *sim = sim_create(seed);
     struct judge judge;
     struct keeper keeper;
-    struct chaos chaos;
     struct workload workload;
     judge_start(&judge, sim, tally);
     keeper_start(&keeper, sim);
-    chaos_init(&chaos, &keeper);
     workload_init(&workload, sim);
-    run_workload(&workload, &chaos, FAULTY_US);
-
-    sim_note(sim, "the faults end");
-    keeper_restore(&keeper);
-    run_workload(&workload, NULL, CALM_US);
-    workload_stop(&workload);
+    run_faults(&keeper, &workload);
+    recover(&keeper, &workload);
+    if (sim_chance(sim, ORDEAL_PERCENT)) {
+        ordeal_run(&keeper, &workload);
+        recover(&keeper, NULL);
+    }
     struct host *master = keeper_master(&keeper);
     await_convergence(&keeper, master);
     for (size_t i = 1; i < sim->host_count; i++) {
         check_end(sim->hosts[i], master);
         tally_read_log(tally, sim->hosts[i]);
+        tally->counts[PATH_DISK_FILLED] += sim->hosts[i]->disk.was_outgrown;
         tally->counts[PATH_KEY_MOVED] += sim->hosts[i]->node->stats.defrag_moved_keys;
     }
 
