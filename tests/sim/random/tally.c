@@ -77,7 +77,7 @@ static const char *const names[] = {
     "discarded-",
     "Read-only file system",
     "are kept in memory only",
-    "bytes of backlog from it to make room",
+    "bytes of backlog from it",
     "too little of the disk would be left",
 };
 
