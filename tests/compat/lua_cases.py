@@ -121,12 +121,10 @@ return string.gsub('a','a',{a={}})
 return string.gsub('a','a')
 return string.find('a',('()'):rep(40))
 return {redis.call('blmpop',0,1,'l','left')}
-return redis.call('wait',0,0)
 return redis.call('script','exists','a')
 return table.insert(_G,1)
 return cmsgpack.pack(1,-1,-33,200,70000,2^32,-2^31-1,1.5,0.1,1/0,2^63)
 return cmsgpack.pack('a',('x'):rep(300),{},{1},{a=1},{[2]=1},true,nil,type)
-return {redis.call('echo',0.1),redis.call('echo',-0.0),redis.call('echo',1/0)}
 return redis.call('sort','set','by','nosort')
 redis.setresp(3) return redis.call('hgetall','hash')
 redis.setresp(3) return redis.call('hgetall','hash').map.field
@@ -149,6 +147,11 @@ return cjson.new().encode({cjson.null})
 return {bit.tohex(255),bit.tohex(255,-4),bit.band(7,2)}
 return redis.sha1hex('abc')
 """.strip().splitlines()
+
+CHANGED_SINCE_7_0 = [
+    "return redis.call('wait',0,0)",
+    "return {redis.call('echo',0.1),redis.call('echo',-0.0),redis.call('echo',1/0)}",
+]
 
 SHEBANGS = [
     "#!lua flags=no-writes\nreturn redis.call('set','a','b')",

@@ -1,6 +1,7 @@
 """Keeps out the commands whose outcome depends on timing, is unspecified, or is wrong in Redis."""
 import re
 
+from newer import IS_NEWER
 from values import BRIEF_TIMEOUT, HOUR_MS, SHORT_LIFE_MS
 
 LIFETIME_UNITS_MS = {"setex": 1000, "psetex": 1, "expire": 1000, "pexpire": 1, "restore": 1}
@@ -9,6 +10,7 @@ TIMEOUT_INDEXES = {"blpop": -1, "brpop": -1, "blmove": -1, "brpoplpush": -1, "bz
                    "bzpopmax": -1, "blmpop": 1, "bzmpop": 1}
 SAMPLERS = {"srandmember", "hrandfield", "zrandmember"}
 LONGEST_SAMPLE = 5000
+ODD_FLOATS = {b" 1", b"0x10", b"1e400", b"1e-400", b"1e4932"}
 
 
 def integer(word):
@@ -74,8 +76,66 @@ def listens_too_widely(name, words):
             or name == "psubscribe" and b"*" in words)
 
 
+def ranks_with_an_option(name, words):
+    """A newer Redis has WITHSCORE."""
+    return name in ("zrank", "zrevrank") and len(words) > 3
+
+
+def has_a_bad_bit_range(name, words):
+    """A newer Redis checks the range before it looks for the key."""
+    if name not in ("bitcount", "bitpos"):
+        return False
+    ends = words[2 if name == "bitcount" else 3:]
+    if len(ends) == 3 and ends[2] in (b"bit", b"byte"):
+        ends.pop()
+    return (len(ends) > 2 or name == "bitcount" and len(ends) == 1
+            or not all(end == b"0" or 0 < abs(integer(end)) < 2**63 for end in ends))
+
+
+def has_an_odd_cursor(name, words):
+    """A newer Redis takes only digits."""
+    cursor = words[1:2] if name == "scan" else words[2:3]
+    return name.endswith("scan") and not all(map(bytes.isdigit, cursor))
+
+
+def counts_by_the_least_integer(name, words):
+    """A newer Redis refuses it."""
+    return name in ("lrem", "lpos") and -2**63 in map(integer, words)
+
+
+def has_a_negative_offset(name, words):
+    """In a large sorted set, a newer Redis may count it from the end of the range."""
+    return name.startswith("z") and any(option == b"limit" and integer(offset) < 0
+                                        for option, offset in zip(words, words[1:]))
+
+
+def has_a_huge_index(name, words):
+    """In a packed list, a newer Redis takes only its low 32 bits."""
+    return name in ("lset", "lindex") and any(abs(integer(word)) >= 2**31 for word in words[2:3])
+
+
+def has_an_odd_float(name, words):
+    """As a bound on scores or as a weight in SORT, a newer Redis reads it otherwise."""
+    return not ODD_FLOATS.isdisjoint(words)
+
+
+def has_several_options(name, words):
+    """A newer Redis checks all of HELLO's options before it acts on one."""
+    return name == "hello" and (b"auth" in words[:-3] or b"setname" in words[:-2])
+
+
+def gives_a_name_with_a_nul(name, words):
+    """A newer Redis checks a client's name only up to there."""
+    return b"setname" in words and any(b"\0" in word for word in words)
+
+
 EXCLUSIONS = [has_endless_reply, is_lexical_over_mixed_scores, stores_ties, overflows_in_redis,
               may_grow_unreported, saturates_wrongly, listens_too_widely]
+CHANGED_SINCE_7_0 = [ranks_with_an_option, has_a_bad_bit_range, has_an_odd_cursor,
+                     counts_by_the_least_integer, has_a_negative_offset, has_a_huge_index,
+                     has_an_odd_float, has_several_options, gives_a_name_with_a_nul]
+if IS_NEWER:
+    EXCLUSIONS += CHANGED_SINCE_7_0
 
 
 class Predictability:

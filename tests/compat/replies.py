@@ -1,5 +1,8 @@
 """What of a reply must be the same on ebb and Redis. docs/differences.md gives the reasons."""
+import re
+
 from generator import name_of
+from newer import IS_NEWER
 from resp import Reply, pairs
 
 
@@ -24,8 +27,19 @@ def page_shape(reply):
 
 
 def without_id_and_version(reply):
+    """Nor the modules of a newer Redis, which has one built in."""
     return Reply(reply.kind, [(name, shape(value) if name.value in (b"id", b"version") else value)
-                              for name, value in pairs(reply.value)])
+                              for name, value in pairs(reply.value)
+                              if not (IS_NEWER and name.value == b"modules")])
+
+
+def with_scores_as_numbers(reply):
+    """Redis 7.0 writes 17 digits, and a newer one the fewest that give the same number."""
+    if reply.is_aggregate:
+        return Reply(reply.kind, tuple(map(with_scores_as_numbers, reply.value)))
+    if reply.kind in "$," and re.fullmatch(rb"-?\d+(\.\d+)?(e[+-]\d+)?", reply.value or b""):
+        return Reply(reply.kind, float(reply.value))
+    return reply
 
 
 def for_each(rule, names):
@@ -48,7 +62,11 @@ RULES = {
 
 
 def essence(name, reply):
-    return reply if reply.is_error or name not in RULES else RULES[name](reply)
+    if reply.is_error:
+        return reply
+    if name in RULES:
+        return RULES[name](reply)
+    return with_scores_as_numbers(reply) if IS_NEWER and name.startswith(("z", "bz")) else reply
 
 
 def events_essence(commands, events):

@@ -3,6 +3,7 @@ import shlex
 import subprocess
 
 from command_table import names, read_table
+from newer import in_common_terms, skips
 from resp import PATIENCE_S, pairs
 from servers import BUILD, ServerTest
 
@@ -33,6 +34,11 @@ HIDDEN_SETTINGS = ["key-load-delay", "loading-process-events-interval-bytes", "r
                    "use-exit-on-panic", "watchdog-period", "aof-disable-auto-gc"]
 
 
+def recategorised():
+    is_skipped = skips("the ACL categories of WAIT and WAITAOF", "counts them as blocking")
+    return {"wait", "waitaof"} if is_skipped else set()
+
+
 class Access(ServerTest):
     def setUp(self):
         self.ebb, self.redis = self.servers = self.start("ebb-master"), self.start("redis-server")
@@ -42,14 +48,15 @@ class Access(ServerTest):
             clients = [server.connect(protocol) for server in self.servers]
             for line in CONVERSATION.strip().replace("\n", ";").split(";"):
                 with self.subTest(line.strip(), protocol=protocol):
-                    self.assertEqual(*(client.ask(*shlex.split(line)) for client in clients))
+                    self.assertEqual(*(in_common_terms(client.ask(*shlex.split(line)))
+                                       for client in clients))
             for client in clients:
                 client.call("CONFIG", "SET", "requirepass", "")
 
     def test_rules_allow_the_commands_that_redis_allows(self):
         ours, theirs = map(read_table, self.servers)
         questions = {}
-        for name in sorted(ours.keys() & theirs.keys()):
+        for name in sorted((ours.keys() & theirs.keys()) - recategorised()):
             words = name.split("|")
             if not ours[name].has_subcommands and name != "debug":
                 questions[name] = ["ACL", "DRYRUN", "app", *words,
@@ -64,12 +71,14 @@ class Access(ServerTest):
             self.assertEqual(allowed(self.ebb, rules), allowed(self.redis, rules), rules)
 
     def test_categories_hold_the_commands_that_they_hold_in_redis(self):
-        shared = read_table(self.ebb).keys() & read_table(self.redis).keys()
+        shared = (read_table(self.ebb).keys() & read_table(self.redis).keys()) - recategorised()
         for category in self.redis.call("ACL", "CAT"):
             self.assertEqual(*(names(server.call("ACL", "CAT", category)) & shared
                                for server in self.servers), category)
 
     def test_every_redis_setting_loads_with_the_value_that_redis_shows(self):
+        if skips("loading every Redis setting", "has settings that ebb does not know"):
+            self.skipTest("needs Redis 7.0")
         shown = pairs(self.redis.call("CONFIG", "GET", "*", *HIDDEN_SETTINGS))
         config = self.ebb.folder / "all.conf"
         config.write_bytes(b"".join(b'%b "%b"\n' % setting for setting in shown))

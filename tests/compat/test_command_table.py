@@ -1,9 +1,11 @@
 """COMMAND describes ebb's commands as Redis describes its own."""
+import re
 import subprocess
 
 from command_table import names, read_table
 from dataset import shortened
 from generator import REQUESTING, SUBSCRIBING, Generator, name_of
+from newer import skips
 from resp import PATIENCE_S, pairs
 from servers import ServerTest, redis_tool
 
@@ -12,6 +14,10 @@ MAIN_FLAGS = {"write", "readonly", "denyoom", "admin", "pubsub", "noscript", "bl
 ADDED_COMMANDS = {"client|setinfo", "waitaof", "repltoken", "replwait", "repldigest",
                   "repldigest|start", "repldigest|get", "repldigest|help"}
 ADDED_FLAGS = {"replconf": {"no_multi"}}
+# Since Redis 7.0: commands with another arity or other flags, and some of those that were added.
+CHANGED = {"blmove", "blpop", "brpop", "brpoplpush", "bzpopmax", "bzpopmin", "command|getkeys",
+           "wait", "zrank", "zrevrank"}
+NEW = re.compile(r"V[A-Z]+|client\|no-touch|hgetdel|hgetex|hsetex")
 ARGUMENT_TYPES = {b"string", b"key", b"pure-token", b"oneof", b"block"}
 
 
@@ -34,8 +40,10 @@ class CommandTable(ServerTest):
         self.assertIsNone(missing)
 
     def test_arity_flags_keys_and_categories_are_those_of_redis(self):
+        skips_changed = skips(f"COMMAND INFO {' '.join(sorted(CHANGED))}",
+                              "gives them another arity or other flags")
         for name, ours in self.ours.items():
-            if is_only_in_ebb(name):
+            if is_only_in_ebb(name) or skips_changed and name in CHANGED:
                 continue
             with self.subTest(name):
                 theirs = self.theirs[name]
@@ -59,6 +67,9 @@ class CommandTable(ServerTest):
         commands += [generator.command(SUBSCRIBING) for _ in range(100)]
         commands += [name.encode().split(b"|") + [b"1"] * count
                      for name in sorted(self.ours) for count in range(5)]
+        if skips("COMMAND GETKEYS of a bare name, ZRANK or ZREVRANK", "has other arities there"):
+            commands = [command for command in commands
+                        if len(command) > 1 and name_of(command) not in ("zrank", "zrevrank")]
         differences = {}
         for command in commands:
             ours, theirs = (server.client.ask("COMMAND", "GETKEYS", *command)
@@ -68,7 +79,11 @@ class CommandTable(ServerTest):
         self.assertFalse(len(differences), "\n".join(map(shortened, differences.values())))
 
     def test_a_redis_command_exists_or_is_said_to_be_unsupported(self):
-        for name in sorted(self.theirs.keys() - self.ours.keys()):
+        missing = self.theirs.keys() - self.ours.keys()
+        if skips("the errors for vector sets, CLIENT NO-TOUCH, HGETDEL, HGETEX and HSETEX",
+                 "has these commands, which ebb does not know"):
+            missing = {name for name in missing if not NEW.fullmatch(name)}
+        for name in sorted(missing):
             with self.subTest(name):
                 reply = self.ebb.client.ask(*name.split("|"))
                 self.assertTrue(reply.is_error and b"not support" in reply.value, reply)

@@ -1,4 +1,5 @@
 """Where the random comparison looks away: what ebb does there, and what Redis does."""
+from newer import IS_NEWER, skips
 from servers import ServerTest
 from twins import TwinConnection
 
@@ -21,10 +22,14 @@ class Differences(ServerTest):
 
     def test_a_growing_value_changes_its_encoding_when_redis_does(self):
         for name, arguments in GROWERS.items():
+            if name == "RPUSH" and skips("the encoding of a small list", "calls it listpack"):
+                continue
             for number in range(515):
                 self.twins.ask(name, name, *arguments(number))
                 if number % 128 in (0, 127):
                     self.assertEqual(*self.values("OBJECT", "ENCODING", name), (name, number))
+            if name == "SADD" and skips("the encoding of a small set of strings", "packs it"):
+                continue
             for size in (64, 65):
                 self.twins.ask(name, size, *arguments("m" * size))
                 self.assertEqual(*self.values("OBJECT", "ENCODING", size), (name, size))
@@ -70,7 +75,9 @@ class Differences(ServerTest):
         payload = self.values("DUMP", "key")[1]
         self.assertEqual(self.values("RESTORE", "key", 2**63 - 1, payload, "REPLACE"),
                          [b"ERR invalid expire time in 'restore' command", b"OK"])
-        self.assertEqual(self.values("EXISTS", "key"), [1, 0])
+        self.assertEqual(self.values("GET", "key")[0], b"value")
+        if not IS_NEWER:
+            self.assertEqual(self.values("EXISTS", "key"), [1, 0])
 
     def test_a_bitfield_that_only_pads_its_string_is_a_change(self):
         self.twins.ask("SET", "key", "")
@@ -84,7 +91,7 @@ class Differences(ServerTest):
         self.twins.ask("SUBSCRIBE", "news")
         kinds = [[reply.kind for reply in replies]
                  for replies in self.twins.drain(("PUBLISH", "news", "text"))]
-        self.assertEqual(kinds, [[":", ">"], [">", ":"]])
+        self.assertEqual(kinds, [[":", ">"], [":", ">"] if IS_NEWER else [">", ":"]])
 
     def test_a_star_matches_the_empty_channel(self):
         TwinConnection(self.servers, 2).ask("PSUBSCRIBE", "*")
@@ -92,6 +99,7 @@ class Differences(ServerTest):
 
     def test_zscan_spells_a_score_as_zscore_does(self):
         self.twins.ask("ZADD", "key", "1e17", "member")
-        self.assertEqual(self.values("ZSCORE", "key", "member"), [b"1e+17", b"1e+17"])
+        self.assertEqual(self.values("ZSCORE", "key", "member"),
+                         [b"1e+17", b"100000000000000000" if IS_NEWER else b"1e+17"])
         self.assertEqual([reply.leaves()[-1] for reply in self.twins.ask("ZSCAN", "key", 0)],
                          [b"1e+17", b"100000000000000000"])

@@ -3,6 +3,7 @@ import time
 
 from dataset import dataset_differences, held_counts, keys_by_database, read_dataset
 from generator import Generator, name_of
+from newer import skips
 from servers import ServerTest, wait_until
 from session import Session
 from values import HOUR_MS, packing
@@ -16,12 +17,18 @@ REPLICA_PROGRAMS = {"ebb-master": ["ebb-replica", "redis-server"], "redis-server
 class Workload:
     def __init__(self, master, seed, has_short_lives):
         self.generator = Generator(seed, has_short_lives)
+        self.left_out = set()
+        if master.program == "redis-server" and skips(
+                "HINCRBYFLOAT on a Redis master", "may pass it on as HSETEX, which ebb lacks"):
+            self.left_out = {"hincrbyfloat"}
         self.clients = [(master.connect(), Session()) for _ in range(2)]
 
     def run(self, steps):
         for _ in range(steps):
             connection, session = self.generator.random.choice(self.clients)
             command = session.next_command(self.generator)
+            if name_of(command) in self.left_out:
+                continue
             reply = connection.ask(*command)
             session.note(command, reply)
             if name_of(command) == "dump" and reply.kind == "$" and reply.value:

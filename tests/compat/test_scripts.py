@@ -3,7 +3,8 @@ import random
 
 import redis
 
-from lua_cases import SCRIPTS, SHEBANGS
+from lua_cases import CHANGED_SINCE_7_0, SCRIPTS, SHEBANGS
+from newer import in_common_terms, skips
 from servers import ServerTest, free_port, wait_until
 from twins import TwinConnection
 
@@ -63,15 +64,19 @@ class Scripts(ServerTest):
         self.twins = TwinConnection(self.servers, 2)
 
     def assert_same(self, *command):
-        self.assertEqual(*self.twins.ask(*command), command)
+        self.assertEqual(*map(in_common_terms, self.twins.ask(*command)), command)
 
     def test_replies_and_errors_are_the_same_in_both_protocols(self):
         self.assert_same("SADD", "set", *"dbeac")
         self.assert_same("HSET", "hash", "field", "value")
         self.assert_same("ZADD", "zset", 1.5, "member")
+        scripts = SCRIPTS + SHEBANGS
+        if not skips("WAIT and fractional arguments in scripts",
+                     "allows the one, and spells the others with fewer digits"):
+            scripts += CHANGED_SINCE_7_0
         for protocol in (2, 3):
             self.twins = TwinConnection(self.servers, protocol)
-            for script in SCRIPTS + SHEBANGS:
+            for script in scripts:
                 with self.subTest(script, protocol=protocol):
                     self.assert_same("EVAL", script, 0)
 

@@ -1,5 +1,6 @@
 """The commands that the generator leaves out, because they act on the server or the connection."""
 from command_table import read_table
+from newer import IS_NEWER
 from replies import shape
 from resp import pairs
 from servers import ServerTest, wait_until
@@ -117,7 +118,8 @@ class ServerCommands(ServerTest):
         twins.ask("CLIENT", "SETNAME", "me")
         twins.ask("SUBSCRIBE", "news")
         ours, theirs = (fields_of(reply.value[4:]) for reply in twins.ask("CLIENT", "INFO"))
-        self.assertLessEqual(theirs.keys(), ours.keys())
+        added_since = {b"watch", b"io-thread"} if IS_NEWER else set()
+        self.assertLessEqual(theirs.keys() - added_since, ours.keys())
         for name in b"name flags db sub psub ssub multi cmd user resp".split():
             self.assertEqual(ours[name], theirs[name], name)
 

@@ -1,6 +1,7 @@
 """Debian's prometheus-redis-exporter gives for ebb what it gives for Redis."""
 import re
 
+from newer import skips
 from tools import ToolTest, get, metric_names
 
 # docs/monitoring.md lists these.
@@ -34,10 +35,11 @@ class ExporterTest(ToolTest):
                               "-export-client-list", "-check-keys=db0=key*", "-count-keys=db0=key*",
                               port=port)
         from_ebb = self.scrape_pair(port, "ebb-master", "ebb-replica")
-        self.assertNotRegex(log.read_text(), "level=(error|warn)")
+        # Newer exporters say once that latency histograms are missing.
+        self.assertNotRegex(log.read_text(), "level=(error|warn)(?!.*LATENCY HISTOGRAM)")
         from_redis = self.scrape_pair(port, "redis-server", "redis-server")
         for ours, theirs in zip(from_ebb, from_redis):
             self.assertIn("\nredis_up 1\n", ours)
-            missing = metric_names(theirs) - metric_names(ours)
-            self.assertEqual(missing, ONLY_FOR_REDIS)
+            if not skips("the list of metrics that only Redis has", "has more INFO fields"):
+                self.assertEqual(metric_names(theirs) - metric_names(ours), ONLY_FOR_REDIS)
             self.assertEqual(SAME_VALUES.findall(ours), SAME_VALUES.findall(theirs))

@@ -3,6 +3,7 @@ import csv
 import re
 
 from clients.pair import PairTest, digest
+from newer import IS_NEWER, skips
 from resp import encode
 from servers import redis_tool, wait_until
 
@@ -18,6 +19,14 @@ class Tools(PairTest):
     def cli(self, node, *options, **more):
         return self.run_program(*tool("redis-cli", node, *options), **more)
 
+    def survey(self, node, mode):
+        """A newer redis-cli first sends READONLY, and ignores the error that it gets, as it does
+        from Redis without cluster mode."""
+        if IS_NEWER:
+            errors = self.master_errors if node is self.master else self.replica_errors
+            errors["ERR"] = errors.get("ERR", 0) + 1
+        return self.cli(node, mode)
+
     def fill(self):
         """504 keys, of which the largest of each type is named for it."""
         self.master.call("MSET", *(word for n in range(499) for word in (f"key:{n}", n)))
@@ -29,9 +38,12 @@ class Tools(PairTest):
         self.catch_up()
 
     def test_the_default_benchmarks_run_without_a_warning(self):
+        choice = []
+        if skips("redis-benchmark's XADD", "runs it by default, and ebb has no streams"):
+            choice = ["-t", ",".join(BENCHMARKS)]
         for options in [], ["-P", 10, "-r", 100, "-3"]:
             output = self.run_program(*tool("redis-benchmark", self.master, "-n", 600, "--csv",
-                                            *options))
+                                            *choice, *options))
             rows = list(csv.reader(output.splitlines()))[1:]
             self.assertEqual([row[0].split()[0] for row in rows], BENCHMARKS)
         self.assertEqual(self.master.call("GET", "counter:__rand_int__"), b"600")
@@ -45,10 +57,10 @@ class Tools(PairTest):
 
     def test_bigkeys_and_memkeys_find_the_largest_of_each_type(self):
         def largest(node, mode):
-            output = self.cli(node, mode)
+            output = self.survey(node, mode)
             self.assertIn("Sampled 504 keys", output)
             return {kind: int(size) for kind, size
-                    in re.findall(r"""^Biggest +(\w+) found '"\1"' has (\d+)""", output, re.M)}
+                    in re.findall(r"""^Biggest +(\w+) found '?"\1"'? has (\d+)""", output, re.M)}
 
         self.fill()
         sizes = {"string": 5000, "list": 300, "set": 700, "hash": 200, "zset": 10}
@@ -61,7 +73,7 @@ class Tools(PairTest):
         self.master.call("CONFIG", "SET", "maxmemory-policy", "allkeys-lfu", "lfu-log-factor", 0)
         self.fill()
         self.master.client.ask_all([("GET", "key:7")] * 50)
-        found = re.findall(r"^hot key found .*keyname: (.*)", self.cli(self.master, "--hotkeys"),
+        found = re.findall(r"^hot key found .*keyname: (.*)", self.survey(self.master, "--hotkeys"),
                            re.M)
         self.assertEqual(found[0], '"key:7"')
 
@@ -83,7 +95,7 @@ class Tools(PairTest):
     def test_replica_prints_the_stream_with_its_expiries(self):
         self.fill()
         output = self.start_program("stdbuf", "-oL", *tool("redis-cli", self.master, "--replica"))
-        wait_until(lambda: "SYNC done" in output(), "redis-cli follows the stream")
+        wait_until(lambda: "Logging commands" in output(), "redis-cli follows the stream")
         self.master.call("SET", "login", "alice", "PX", 1)
         wait_until(lambda: re.search(r'"(DEL|UNLINK)","login"', output()), "it prints the expiry")
         self.assertRegex(output(), r'\n"SET","login","alice","PXAT","\d+"\n')
