@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import subprocess
 import unittest
 from typing import Any
 
@@ -204,9 +205,13 @@ class Sabotage(ChaosTest):
 
 class Redis(ChaosTest):
     def test_redis_takes_the_same_faults_and_is_held_to_its_own_promises(self) -> None:
-        run = self.start("--server", self.redis(), "--seed=7", "--seconds=3", "--json",
-                         "--rate=500", "--replicas=1", "--set", "hz 100")
-        diverged = self.start("--server", self.redis(), "--json", "--no-workload", scenario="""
+        server = ["--server", self.redis(), "--json"]
+        # The proxies do not see a full sync that takes a second connection, as Redis 8's does.
+        if b" v=7." not in subprocess.check_output([self.redis(), "--version"]):
+            server += ["--set", "repl-rdb-channel no"]
+        run = self.start(*server, "--seed=7", "--seconds=3", "--rate=500", "--replicas=1",
+                         "--set", "hz 100")
+        diverged = self.start(*server, "--no-workload", scenario="""
             set replica-read-only no
             0s send replica1 SET stray 1""")
         results = run.results(0)
