@@ -8,6 +8,12 @@ static int64_t synced_offset(const struct node *node)
     return node->aof.state == AOF_WHOLE ? node->aof.synced_offset : -1;
 }
 
+/* The write has failed, but is no fault yet. It may become one, so it must not be confirmed. */
+static bool awaits_room(const struct node *node)
+{
+    return node->aof.file && node->aof.has_torn_end && !aof_refusal(&node->aof);
+}
+
 static enum health_fault find_fault(const struct link *link)
 {
     return health_find(link->node, link_stoppage(link), EFFECT_NO_ACKS);
@@ -24,8 +30,9 @@ void acks_send(struct link *link)
                                    bytes_from(health_name(fault))},
                   3);
     link->reported_fault = fault;
-    link->client->ack_is_wanted = false;
-    link->acked_offset = stream_offset(&link->node->stream);
+    link->client->ack_is_wanted &= awaits_room(link->node);
+    link->acked_offset = awaits_room(link->node) ? link->node->aof.written_offset
+                                                 : stream_offset(&link->node->stream);
     link->acked_synced_offset = synced_offset(link->node);
     link->acked_at_us = link->node->monotonic_us;
     if (!fault)
@@ -38,8 +45,9 @@ void acks_send(struct link *link)
 
 static bool is_wanted_now(const struct link *link)
 {
-    return link->client->ack_is_wanted ||
-           stream_offset(&link->node->stream) - link->acked_offset >= ACK_PERIOD_BYTES;
+    return !awaits_room(link->node) &&
+           (link->client->ack_is_wanted ||
+            stream_offset(&link->node->stream) - link->acked_offset >= ACK_PERIOD_BYTES);
 }
 
 /* With the AOF on, that waits for acks_work. If the write then fails, this replica cannot be
