@@ -5,15 +5,14 @@ import signal
 import socket
 import subprocess
 import unittest
-from typing import Any
 
-from runs import SCENARIOS, ChaosTest, ask, process_state, wait_until
+from runs import SCENARIOS, ChaosTest, ask, disk_fault_obstacle, named, process_state, wait_until
 
 FAULTS = {"cut", "blackhole", "delay", "throttle", "overflow", "freeze", "kill", "handover"}
+DISK_FAULTS = {"disk-full", "disk-readonly"}
 
-
-def named(results: Any, outcome: str) -> set[str]:
-    return {name for name, promise in results["promises"].items() if promise["outcome"] == outcome}
+# Without a supervisor, so that no failover gets in the way of a fault.
+EACH_FAULT = "--faults=" + ",".join(FAULTS)
 
 
 class Input(ChaosTest):
@@ -25,10 +24,21 @@ class Input(ChaosTest):
         self.assertEqual(len(set(schedules)), 5)
         self.assertEqual(self.dry_run("--seed", "0"), schedules[0])
         for schedule in schedules:
-            self.assertLessEqual(FAULTS, set(schedule.split()))
+            self.assertLessEqual(FAULTS | DISK_FAULTS | {"supervisor"}, set(schedule.split()))
             self.assertEqual(self.dry_run(scenario=schedule), schedule)
         chosen = self.dry_run("--faults", "cut,kill")
-        self.assertEqual(FAULTS & set(chosen.split()), {"cut", "kill"})
+        self.assertEqual((FAULTS | DISK_FAULTS | {"supervisor"}) & set(chosen.split()),
+                         {"cut", "kill"})
+
+    def test_under_a_supervisor_roles_are_left_for_the_run_to_decide(self) -> None:
+        text = "supervisor down-after 1.5s\n1s kill master for 5s\n2s cut replicas for 1s\n"
+        steps = "1s kill master for 5s\n2s cut replica1 for 1s\n2s cut replica2 for 1s\n"
+        self.assertEqual(self.dry_run(scenario=text),
+                         "replicas 2\nsupervisor down-after 1.5s\n" + steps)
+        self.assertEqual(self.dry_run("--down-after-ms=200", scenario=text),
+                         "replicas 2\nsupervisor down-after 0.2s\n" + steps)
+        self.assertEqual(self.dry_run("--down-after-ms=0", scenario=text), "replicas 2\n"
+                         "1s kill node1 for 5s\n2s cut node2 for 1s\n2s cut node3 for 1s\n")
 
     def test_roles_follow_handovers_in_a_file_of_any_encoding(self) -> None:
         text = ("# \u00e9\r\n1s HANDOVER replica2  # why\r\n\r\n"
@@ -51,6 +61,9 @@ class Input(ChaosTest):
             ("1s throttle node2 5 for 1s", '1: "5" is not a rate'),
             ("2s kill node2 for 1s\n1s kill node3 for 1s", '2: "1s" is not in order'),
             ("1s kill node2 for 2s\n2s handover node2", "2: node2 is under the kill of line 1"),
+            ("1s disk-full node2 for 2s\n2s kill node2 for 1s", "2: node2 is under the disk-full"),
+            ("supervisor 1s", '1: "1s" is not the supervisor\'s setting; write for example: down'),
+            ("1s kill node2 for 1s\nsupervisor down-after 1s", '2: "supervisor" is not in place'),
             ("1s expect node2 lag_ms < soon", '1: "soon" is not a number'),
             ("1s expect node2 role=slave", "1: what to expect is missing"),
             ("1s send node2 'GET", "1: a quote is not closed"),
@@ -79,7 +92,7 @@ class Input(ChaosTest):
 
 class Faults(ChaosTest):
     def test_promises_hold_under_every_fault(self) -> None:
-        run = self.start("--seed", "7", "--seconds", "4", "--json", "--report", "out.html")
+        run = self.start("--seed=7", "--seconds=4", EACH_FAULT, "--json", "--report", "out.html")
         lossy = self.start("--seed", "7", "--seconds", "4", "--set", "appendonly no", "--rate=500")
         results = run.results(0)
         self.assertEqual({fault["fault"] for fault in results["faults"]}, FAULTS)
@@ -116,7 +129,8 @@ class Cleanup(ChaosTest):
 class Scenarios(ChaosTest):
     def test_the_shipped_scenarios_hold(self) -> None:
         runs = [self.start("--json", "--rate", "300", "--scenario", str(path))
-                for path in SCENARIOS.iterdir()]
+                for path in SCENARIOS.iterdir()
+                if "disk" not in path.name or not disk_fault_obstacle()]
         self.assertGreaterEqual(len(runs), 4)
         slowed = self.start("--json", "--rate", "300", scenario="""
             0s delay replica1 300ms for 1s
@@ -210,13 +224,16 @@ class Redis(ChaosTest):
         if b" v=7." not in subprocess.check_output([self.redis(), "--version"]):
             server += ["--set", "repl-rdb-channel no"]
         run = self.start(*server, "--seed=7", "--seconds=3", "--rate=500", "--replicas=1",
-                         "--set", "hz 100")
+                         "--set", "hz 100", EACH_FAULT)
+        supervised = self.start(*server, "--seed=7", "--seconds=4", "--rate=200", "--set", "hz 100")
         diverged = self.start(*server, "--no-workload", scenario="""
             set replica-read-only no
             0s send replica1 SET stray 1""")
         results = run.results(0)
         self.assertEqual({fault["fault"] for fault in results["faults"]}, FAULTS)
-        self.assertLessEqual({"token", "fresh"}, named(results, "not applicable"))
+        self.assertLessEqual({"token", "fresh", "progress"}, named(results, "not applicable"))
+        self.assertIn("Redis exits on some disk errors",
+                      json.dumps(supervised.results(0)["skipped_faults"]))
         self.assertIn("converge", named(results, "held"))
         converge = diverged.results(1)["promises"]["converge"]
         self.assertEqual((converge["checks"], converge["violations"]), (2, 1))

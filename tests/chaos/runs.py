@@ -1,5 +1,6 @@
 """Runs of `ebbctl chaos`, each with a temporary folder of its own."""
 
+import functools
 import json
 import os
 import re
@@ -39,6 +40,21 @@ def ask(port: int, command: str) -> bytes:
         connection.sendall(command.encode() + b"\r\n")
         with connection.makefile("rb") as replies:
             return replies.readline().strip()
+
+
+def named(results: Any, outcome: str) -> set[str]:
+    return {name for name, promise in results["promises"].items() if promise["outcome"] == outcome}
+
+
+@functools.cache
+def disk_fault_obstacle() -> str:
+    """Why this system cannot make disk faults, or "". The port is taken, so no node starts."""
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        refusal = subprocess.run(
+            [str(BUILD / "ebbctl"), "chaos", "--faults=disk-full",
+             f"--port={taken.getsockname()[1]}"],
+            capture_output=True, text=True, timeout=PATIENCE_S).stderr
+    return refusal if "this system refuses" in refusal else ""
 
 
 class Run:
@@ -93,6 +109,10 @@ class ChaosTest(unittest.TestCase):
         self.addCleanup(run.process.wait)
         self.addCleanup(run.process.terminate)
         return run
+
+    def require_disk_faults(self) -> None:
+        if disk_fault_obstacle():
+            self.skipTest(disk_fault_obstacle())
 
     def wrapper(self, script: str) -> str:
         """A program for --server. In `script`, $EBB is the real one."""

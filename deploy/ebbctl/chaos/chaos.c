@@ -12,12 +12,13 @@ enum {
     DEFAULT_SECONDS = 20,
     DEFAULT_RATE = 2000,
     DEFAULT_PATIENCE_S = 30,
+    DEFAULT_DOWN_AFTER_MS = 1000,
     SCENARIO_LIMIT_BYTES = 1024 * 1024
 };
 
 struct request {
     struct lab_options lab;
-    int64_t replicas, seconds;
+    int64_t replicas, seconds, down_after_ms;
     const char *scenario, *report, *faults;
     struct words settings;
     bool is_dry;
@@ -38,6 +39,8 @@ static bool read_options(struct request *request, int count, char **arguments,
         {"faults", "LIST", "Draw only these, such as cut,kill; or none", .text = &request->faults},
         {"scenario", "FILE", "Play this script instead of drawing faults",
          .text = &request->scenario},
+        {"down-after-ms", "N", "When the supervisor replaces a master; 0 for no supervisor",
+         .number = &request->down_after_ms, 0, LONGEST_RUN_S * MS_PER_S},
         {"dry-run", NULL, "Print the steps as a scenario, and start nothing",
          .flag = &request->is_dry},
         {"set", "'NAME VALUE'", "A setting for every node; may be repeated",
@@ -135,9 +138,13 @@ static enum exit_status make_plan(const struct request *request, struct plan *pl
     plan->path = request->scenario;
     plan->node_count = request->replicas ? (int)request->replicas + 1 : 0;
     plan->length_ms = request->seconds * MS_PER_S;
+    plan->down_after_ms = request->down_after_ms;
+    plan->names_its_faults = request->scenario || request->faults;
     if (plan->path) {
         status = load_scenario(plan);
     } else {
+        if (plan->down_after_ms < 0)
+            plan->down_after_ms = request->faults ? 0 : DEFAULT_DOWN_AFTER_MS;
         plan->node_count = plan->node_count ? plan->node_count : DEFAULT_REPLICAS + 1;
         plan->length_ms = plan->length_ms ? plan->length_ms : DEFAULT_SECONDS * MS_PER_S;
         schedule_draw(plan, (uint64_t)request->lab.seed, kinds);
@@ -158,6 +165,8 @@ static void print_plan(const struct plan *plan, bool as_json)
 {
     struct buffer text = {0};
     buffer_printf(&text, "replicas %d\n", plan->node_count - 1);
+    if (plan->down_after_ms)
+        buffer_printf(&text, "supervisor down-after %.10gs\n", (double)plan->down_after_ms / 1000);
     for (size_t i = 0; i < plan->settings.size; i++) {
         if (i == 0 || plan->settings.data[i - 1] == '\n')
             buffer_append(&text, BYTES("set "));
@@ -240,7 +249,8 @@ static enum exit_status carry_out(struct request *request, const struct plan *pl
 
 static enum exit_status run(int count, char **arguments)
 {
-    struct request request = {.lab = {.seed = -1, .patience_s = DEFAULT_PATIENCE_S}};
+    struct request request = {.lab = {.seed = -1, .patience_s = DEFAULT_PATIENCE_S},
+                              .down_after_ms = -1};
     struct plan plan = {0};
     enum exit_status status;
     if (read_options(&request, count, arguments, &status)) {
@@ -260,12 +270,13 @@ const struct subcommand chaos_subcommand = {
     "",
     "Starts a master and replicas, injects faults, and checks the promises",
     "The nodes are its own, on loopback, with a proxy on each replication link. The faults are\n"
-    "cut, blackhole, delay, throttle, overflow, freeze, kill and handover. A scenario has lines\n"
-    "such as these:\n\n"
+    "cut, blackhole, delay, throttle, overflow, freeze, kill, disk-full, disk-readonly and\n"
+    "handover. A supervisor replaces a master that is down for 1000 ms, by Sentinel's rules; with\n"
+    "--faults or --scenario there is none unless you ask. A scenario has lines such as these:\n\n"
     "  1s  cut replica1 for 2s\n"
     "  2s  expect replica1 master_link_status = down\n"
     "  3s  expect replica1 caught-up\n\n"
     "Exit status: 0 if no promise was broken, 1 if one was, 2 for a wrong option or scenario,\n"
-    "3 if the nodes could not be started, 130 if it was interrupted.\n",
+    "3 if the nodes or a fault that you named could not be made, 130 if it was interrupted.\n",
     run,
 };

@@ -57,11 +57,8 @@ pid_t child_fork(void)
 }
 
 /* Not uv_spawn, which cannot ask for the child's death at its parent's. */
-pid_t child_start(const char *program, const char *argument, int output)
+_Noreturn void child_execute(pid_t parent, const char *program, const char *argument, int output)
 {
-    pid_t parent = getpid(), pid = child_fork();
-    if (pid != 0)
-        return pid;
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != parent)
         _exit(127);
     dup2(output, STDOUT_FILENO);
@@ -93,7 +90,9 @@ bool child_ask_version(const char *program, bool (*is_version)(struct bytes), st
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0)
         return false;
-    pid_t pid = child_start(program, "--version", ends[1]);
+    pid_t parent = getpid(), pid = child_fork();
+    if (pid == 0)
+        child_execute(parent, program, "--version", ends[1]);
     close(ends[1]);
     bool is_found = false;
     for (int i = 0; !is_found && i < VERSION_LINES && read_line(ends[0], line); i++)

@@ -13,8 +13,8 @@ bool child_find_program(const char *name, struct buffer *path);
  * ours. */
 pid_t child_fork(void);
 
-/* Starts `program argument` in a process group of its own, writing to `output`. -1 on failure. */
-pid_t child_start(const char *program, const char *argument, int output);
+/* In a process that `parent` has just forked: becomes `program argument`, writing to `output`. */
+_Noreturn void child_execute(pid_t parent, const char *program, const char *argument, int output);
 
 /* Gives the first line for --version that `is_version` accepts, or else the last, and returns
  * which. Warnings of the loader or the allocator may come before it. */

@@ -28,6 +28,10 @@ static bool read_field(const struct lab_node *node, const char *name, struct buf
         buffer_printf(value, "%" PRId64, node->full_syncs);
     else if (strcmp(name, "partial_syncs") == 0)
         buffer_printf(value, "%" PRId64, node->partial_syncs);
+    else if (strcmp(name, "failovers") == 0)
+        buffer_printf(value, "%" PRId64, node->lab->supervisor.failovers);
+    else if (strcmp(name, "knowingly_behind") == 0)
+        buffer_printf(value, "%d", lab_node_is_known_behind(node));
     else if (strcmp(name, "lag_ms") == 0)
         buffer_printf(value, "%" PRId64, node->lag_ms);
     else

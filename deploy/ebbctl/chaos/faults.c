@@ -1,7 +1,7 @@
 #include "base/memory.h"
 #include "chaos/lab.h"
-#include "chaos/workload.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 enum {
@@ -84,11 +84,8 @@ static void kill_node(struct lab_node *node)
         return;
     }
     lab_begin_reign(lab, node);
-    if (!lab->settings.survives_kill) {
-        lab->losses++;
-        if (lab->workload)
-            workload_forgive_losses(lab->workload);
-    }
+    if (!lab->settings.survives_kill)
+        lab_forgive_losses(lab);
     if (resumes)
         return;
     lab->mark_count = 0;
@@ -156,10 +153,12 @@ static void hand_over(struct lab_node *heir)
         lab_begin_reign(lab, heir);
         heir->may_hold_lost_data = false;
         heir->full_sync_excuse = NULL;
+        heir->shared_offset = INT64_MAX;
         old->following_ms = lab->reign_ms;
         EACH_NODE (node, lab)
             proxy_drop(&node->link);
         lab_ask(old, &state, "REPLICAOF 127.0.0.1 %d", old->link.port);
+        old->ordered_ms = tool_monotonic_ms();
     }
     lab->heir = NULL;
     if (!lab_check(lab, PROMISE_RECOVER, is_done, "no handover to %s within %" PRId64 " s: %s",
@@ -195,6 +194,11 @@ void lab_begin_fault(struct lab *lab, const struct step *step)
     case ACTION_KILL:
         kill_node(node);
         break;
+    case ACTION_DISK_FULL:
+    case ACTION_DISK_READONLY:
+        node->disk.error = step->action == ACTION_DISK_FULL ? ENOSPC : EROFS;
+        node->disk.refusals = 0;
+        break;
     default:
         hand_over(node);
     }
@@ -208,6 +212,10 @@ void lab_end_fault(struct lab *lab, const struct step *step)
         node->is_frozen = false;
     } else if (step->action == ACTION_KILL) {
         restart(node);
+    } else if (is_disk_fault(step->action)) {
+        node->disk.error = 0;
+        if (node->lab->settings.ignores_disk_errors && node != lab->master)
+            lab_excuse_full_sync(node, "it went on without its AOF");
     } else {
         node->link.is_cut = node->link.is_silent = false;
         node->link.delay_ms = node->link.bytes_per_s = 0;

@@ -20,6 +20,7 @@ static void on_tick(uv_timer_t *timer)
         proxy_tick(&node->door);
     }
     lab_observe(lab);
+    lab_supervise(lab);
     if (lab->workload)
         workload_tick(lab->workload, elapsed_ms);
     lab_show_status(lab);
@@ -59,6 +60,7 @@ struct lab *lab_create(const struct lab_options *options, const struct plan *pla
 void lab_shut_down(struct lab *lab)
 {
     lab->length_ms = lab_at_ms(lab);
+    lab->is_stopped = true;
     lab_clear_status(lab);
     workload_destroy(lab->workload);
     lab->workload = NULL;
@@ -81,8 +83,15 @@ void lab_destroy(struct lab *lab)
         uv_close((uv_handle_t *)&lab->signals[i], NULL);
     uv_run(&lab->loop, UV_RUN_DEFAULT);
     uv_loop_close(&lab->loop);
-    EACH_NODE (node, lab)
+    EACH_NODE (node, lab) {
         buffer_free(&node->sample.info);
+        buffer_free(&node->ping_reply);
+        buffer_free(&node->trial_reply);
+    }
+    journal_free(&lab->supervisor.decisions);
+    journal_free(&lab->skipped);
+    buffer_free(&lab->disk_obstacle);
+    memory_free(lab->terms);
     promises_free(lab->promises);
     buffer_free(&lab->master_program);
     buffer_free(&lab->replica_program);

@@ -3,14 +3,17 @@
  *     workload, observer --> master <-- link proxy <-- replica <-- workload, observer
  *
  * One thread does everything. The director is straight-line code that waits by turning the loop;
- * the proxies, the observer and the workload run from that loop. Times are milliseconds of the
- * monotonic clock, and those named at_ms count from the start of the script. */
+ * the proxies, the disks' gates, the observer, the supervisor and the workload run from that loop.
+ * Times are milliseconds of the monotonic clock, and those named at_ms count from the start of the
+ * script. */
 #pragma once
 
 #include "base/fields.h"
 #include "base/histogram.h"
 #include "chaos/channel.h"
 #include "chaos/child.h"
+#include "chaos/disk_gate.h"
+#include "chaos/journal.h"
 #include "chaos/plan.h"
 #include "chaos/promises.h"
 #include "chaos/proxy.h"
@@ -29,8 +32,21 @@ struct lab_options {
 /* A node's latest answer to INFO. */
 struct sample {
     struct buffer info;
-    int64_t asked_ms, answered_ms;
+    int64_t asked_ms, answered_ms, answered_awake_ms;
     int64_t offset;
+};
+
+/* What honesty.c holds against a process. The durations count only while it answers. */
+struct conduct {
+    int64_t reign, answered_ms, offset; /* at its previous answer */
+    int64_t owed_offset;                /* the master's, when `still_ms` began */
+    int64_t still_ms;                   /* it has applied nothing, though it could have */
+    int64_t deceiving_ms;               /* it has looked healthy, and made no progress */
+    int64_t told_ms;                    /* it has awaited the snapshot of a full sync */
+    int64_t missed_offset, losses; /* it knows that it lacks this, unless the master has lost it */
+    const char *sign;              /* how it knows */
+    int64_t paused_until_ms;       /* by a scenario's CLIENT PAUSE */
+    bool has_followed;
 };
 
 struct usage {
@@ -52,10 +68,24 @@ struct lab_node {
     struct channel watch;   /* the observer's */
     struct sample sample;
     int64_t asking_ms;
+    struct buffer ping_reply; /* the latest; empty if the connection was lost */
+    bool is_ping_unanswered;  /* by a reply that Sentinel takes as valid */
+    int64_t pinged_awake_ms;  /* since when */
     int64_t staleness_bound_ms;
+    struct disk_gate disk;
+
+    struct channel orders; /* the supervisor's */
+    int64_t ordered_ms;
+    bool is_down;    /* in the supervisor's eyes */
+    bool is_deposed; /* it was replaced as the master, and has not been told */
+
+    struct conduct conduct;
+    struct channel trials;     /* for writes that show whether a master makes progress */
+    struct buffer trial_reply; /* the latest, if that was a refusal */
 
     int64_t following_ms;    /* when it was last seen to follow, from past `forgot_offset` */
-    bool may_hold_lost_data; /* writes that the master lost in a crash, as its settings allow */
+    bool may_hold_lost_data; /* writes lost in a failover, or in a crash as the settings allow */
+    int64_t shared_offset;   /* after a failover, its history is the master's up to here */
     const char *full_sync_excuse;
     int64_t excused_ms;
     int64_t snapshot_offset; /* of its latest full sync */
@@ -69,15 +99,30 @@ struct lab_node {
 
 /* What the nodes say that their settings are. */
 struct lab_settings {
-    bool survives_kill, evicts;
+    bool survives_kill, evicts, awaits_acks, ignores_disk_errors;
     int64_t backlog_bytes, backlog_disk_bytes, backlog_ttl_s, rewrite_min_bytes;
 };
 
 /* A fault as it really went. */
 struct episode {
-    const struct step *step;
+    struct step step;
     int64_t at_ms, end_at_ms;
     bool was_master, is_over;
+    int64_t refused_calls; /* by a disk fault */
+};
+
+/* A node's time as the master, which lasts until the next one's. */
+struct term {
+    int node;
+    int64_t at_ms;
+};
+
+struct supervisor {
+    struct lab_node *candidate; /* it was sent REPLICAOF NO ONE, and has not replied */
+    bool is_held;               /* the director needs the master to stay */
+    bool has_found_nobody;
+    int64_t retry_awake_ms, failovers;
+    struct journal decisions;
 };
 
 struct sync_record {
@@ -94,6 +139,8 @@ struct lab {
     bool is_ebb;
     struct lab_settings settings;
     struct scratch scratch;
+    bool has_disk_gates;
+    struct buffer disk_obstacle; /* why the plan's disk faults are left out */
 
     uv_loop_t loop;
     uv_timer_t timer;
@@ -102,7 +149,7 @@ struct lab {
     int64_t awake_ms;  /* a clock for timeouts, which stops while ebbctl itself does not run */
     int64_t origin_ms; /* 0 until the script starts */
     int64_t length_ms;
-    bool is_stopped, is_interrupted, has_status_line;
+    bool is_settling, is_stopped, is_interrupted, has_status_line;
     struct buffer failure; /* why the run could not be made */
 
     struct lab_node nodes[MOST_NODES];
@@ -111,7 +158,11 @@ struct lab {
     struct lab_node *heir; /* during a handover */
     int64_t reign;         /* changes whenever the master may have */
     int64_t reign_ms;
-    int64_t losses; /* crashes of a master whose settings let it lose writes */
+    struct term *terms;
+    size_t term_count;
+    struct situation situation;
+    struct supervisor supervisor;
+    int64_t losses; /* changes whenever acknowledged writes may rightly be lost */
     /* When the master last had cause to keep only repl-backlog-size, and its next offset seen. */
     int64_t forgot_ms, forgot_offset;
     struct offset_mark {
@@ -123,6 +174,7 @@ struct lab {
     struct promise promises[PROMISE_COUNT];
     struct episode *episodes;
     size_t episode_count;
+    struct journal skipped; /* faults of the plan that were not made */
     struct sync_record syncs[SYNCS_KEPT];
     size_t sync_count;
     int64_t reads, writes, refusals;
@@ -160,10 +212,25 @@ bool lab_start_nodes(struct lab *lab);
 bool lab_node_start(struct lab_node *node);
 void lab_node_kill(struct lab_node *node);
 void lab_notice_deaths(struct lab *lab);
-void lab_begin_reign(struct lab *lab, struct lab_node *master);
 
-/* observer.c: INFO, lag, memory and descriptors. These judge by samples asked for after `since_ms`.
- */
+/* reigns.c: a change of master. */
+void lab_begin_reign(struct lab *lab, struct lab_node *master);
+void lab_forgive_losses(struct lab *lab);
+void lab_expect_promotion(struct lab_node *node);
+void lab_depose_master(struct lab *lab, struct lab_node *promoted);
+
+/* supervisor.c: failovers. */
+void lab_supervise(struct lab *lab);
+
+/* honesty.c: whether a node is as well as it looks. It is told of each sample, of each command that
+ * a scenario has run, and of the replica that the supervisor has chosen. */
+void lab_judge_sample(struct lab_node *node);
+void lab_note_command(struct lab_node *node, const char *command);
+void lab_judge_promotion(struct lab_node *node);
+bool lab_node_is_known_behind(const struct lab_node *node);
+
+/* observer.c: PING, INFO, lag, memory and descriptors. These judge by samples asked for after
+ * `since_ms`. */
 void lab_observe(struct lab *lab);
 struct bytes lab_field(const struct lab_node *node, const char *name);
 bool lab_node_is_ready(const struct lab_node *node, int64_t since_ms);

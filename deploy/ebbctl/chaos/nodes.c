@@ -16,6 +16,12 @@ static const char *path_in(const struct lab_node *node, const char *name, struct
     return buffer_text(path);
 }
 
+/* A master that was replaced while it was dead comes back as one, as it would under Sentinel. */
+static bool starts_as_master(const struct lab_node *node)
+{
+    return node == node->lab->master || node->is_deposed;
+}
+
 static void compose_config(const struct lab_node *node, struct bytes folder, struct buffer *out)
 {
     const struct lab *lab = node->lab;
@@ -30,7 +36,7 @@ static void compose_config(const struct lab_node *node, struct bytes folder, str
     buffer_append(out, buffer_bytes(&lab->plan->settings));
     buffer_printf(out, "bind 127.0.0.1\nport %d\nreplica-announce-port %d\n", node->port,
                   node->door.port);
-    if (node != lab->master)
+    if (!starts_as_master(node))
         buffer_printf(out, "replicaof 127.0.0.1 %d\n", node->link.port);
     buffer_append(out, BYTES("enable-debug-command local\ndir "));
     buffer_append_quoted(out, folder);
@@ -53,11 +59,15 @@ bool lab_node_start(struct lab_node *node)
 {
     struct lab *lab = node->lab;
     struct buffer config = {0}, log = {0};
-    struct buffer *program = node == lab->master ? &lab->master_program : &lab->replica_program;
+    struct buffer *program = starts_as_master(node) ? &lab->master_program : &lab->replica_program;
     int output = write_config(node, &config) ? open(path_in(node, "/node.log", &log),
                                                     O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600)
                                              : -1;
-    pid_t pid = output < 0 ? -1 : child_start(buffer_text(program), buffer_text(&config), output);
+    pid_t parent = getpid(), pid = -1;
+    if (output >= 0)
+        pid = lab->has_disk_gates ? disk_gate_fork(&node->disk, &lab->loop) : child_fork();
+    if (pid == 0)
+        child_execute(parent, buffer_text(program), buffer_text(&config), output);
     if (pid < 0)
         lab_fail(lab, "cannot start %s in %s: %s", node->name, lab->scratch.path.data,
                  strerror(errno));
@@ -65,6 +75,7 @@ bool lab_node_start(struct lab_node *node)
         close(output);
     node->pid = MAX(pid, 0);
     node->starts++;
+    node->conduct = (struct conduct){0};
     node->started_ms = tool_monotonic_ms();
     buffer_free(&config);
     buffer_free(&log);
@@ -77,6 +88,10 @@ void lab_node_kill(struct lab_node *node)
     node->pid = 0;
     channel_close(&node->control);
     channel_close(&node->watch);
+    channel_close(&node->orders);
+    channel_close(&node->trials);
+    disk_gate_close(&node->disk);
+    node->ping_reply.size = node->trial_reply.size = 0;
     if (node->lab->workload)
         workload_forget_node(node->lab->workload, node);
 }
@@ -118,16 +133,6 @@ void lab_notice_deaths(struct lab *lab)
     }
 }
 
-void lab_begin_reign(struct lab *lab, struct lab_node *master)
-{
-    lab->master = master;
-    lab->reign++;
-    lab->reign_ms = lab->forgot_ms = tool_monotonic_ms();
-    lab->forgot_offset = INT64_MAX;
-    EACH_NODE (node, lab)
-        node->link.target_port = master->port;
-}
-
 static bool is_version_of_ebb(struct bytes line)
 {
     return bytes_starts_with(line, BYTES("ebb-"));
@@ -163,6 +168,19 @@ static bool find_programs(struct lab *lab)
     return true;
 }
 
+static bool prepare_disk_faults(struct lab *lab)
+{
+    if (!plan_has_disk_faults(lab->plan))
+        return true;
+    if (!lab->is_ebb && !lab->plan->names_its_faults)
+        buffer_append(&lab->disk_obstacle,
+                      BYTES("Redis exits on some disk errors, so it gets this fault only by name"));
+    else
+        lab->has_disk_gates = disk_gate_is_possible(&lab->disk_obstacle);
+    return lab->has_disk_gates || !lab->plan->names_its_faults ||
+           lab_fail(lab, "cannot make disk faults here: %s", buffer_text(&lab->disk_obstacle));
+}
+
 static bool open_ports(struct lab *lab)
 {
     int first_port = (int)lab->options.first_port;
@@ -176,7 +194,9 @@ static bool open_ports(struct lab *lab)
         if ((node->port_holder = child_reserve_port(&node->port)) < 0)
             return lab_fail(lab, "cannot use port %d for %s: %s; choose another with --port",
                             node->port, node->name, strerror(errno));
-        node->control = node->watch = (struct channel){&lab->loop, node->port};
+        node->control = node->watch = node->orders = node->trials =
+            (struct channel){&lab->loop, node->port};
+        node->shared_offset = INT64_MAX;
     }
     EACH_NODE (node, lab) {
         node->link.on_sync = lab_on_link_sync;
@@ -213,6 +233,9 @@ static void read_settings(struct lab *lab)
         (lab->is_ebb || bytes_is(ask_setting(master, "appendfsync", &answer), "always"));
     settings->evicts = ask_number(master, "maxmemory", &answer) > 0 &&
                        !bytes_is(ask_setting(master, "maxmemory-policy", &answer), "noeviction");
+    settings->awaits_acks = ask_number(master, "min-replicas-to-ack", &answer) > 0;
+    settings->ignores_disk_errors =
+        bytes_is(ask_setting(master, "replica-ignore-disk-write-errors", &answer), "yes");
     settings->backlog_bytes = ask_number(master, "repl-backlog-size", &answer);
     settings->backlog_disk_bytes = ask_number(master, "repl-backlog-disk-size", &answer);
     settings->backlog_ttl_s = ask_number(master, "repl-backlog-ttl", &answer);
@@ -235,7 +258,7 @@ static bool await_start(struct lab_node *node)
 
 bool lab_start_nodes(struct lab *lab)
 {
-    if (!find_programs(lab) || !open_ports(lab))
+    if (!find_programs(lab) || !prepare_disk_faults(lab) || !open_ports(lab))
         return false;
     if (!scratch_create(&lab->scratch, lab->options.keeps_folder))
         return lab_fail(lab, "cannot make a temporary folder: %s; set TMPDIR", strerror(errno));

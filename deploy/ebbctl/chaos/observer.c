@@ -1,4 +1,6 @@
-/* Asks each node for INFO all along. The director and the plots go by those samples. */
+/* Sends each node PING and INFO all along. The director, the supervisor and the plots go by those
+ * samples. */
+#include "chaos/election.h"
 #include "chaos/lab.h"
 #include "core/peer.h"
 
@@ -31,8 +33,12 @@ bool lab_node_follows(const struct lab_node *node, int64_t since_ms)
 bool lab_await_catch_up(struct lab_node *node, int64_t deadline, struct buffer *state)
 {
     struct lab *lab = node->lab;
-    int64_t since_ms = tool_monotonic_ms(), goal = -1;
+    int64_t since_ms = tool_monotonic_ms(), goal = -1, losses = lab->losses;
     do {
+        if (losses != lab->losses) {
+            losses = lab->losses;
+            goal = -1;
+        }
         if (goal < 0 && lab_node_is_ready(lab->master, since_ms))
             goal = lab->master->sample.offset;
         if (goal >= 0 && lab_node_follows(node, since_ms) && node->sample.offset >= goal)
@@ -62,6 +68,16 @@ static void mark_progress(struct lab *lab, const struct sample *sample)
             (struct offset_mark){sample->answered_ms, sample->offset};
 }
 
+static void on_ping(void *data, const redisReply *reply)
+{
+    struct lab_node *node = data;
+    node->ping_reply.size = 0;
+    if (reply)
+        channel_describe_reply(reply, &node->ping_reply);
+    if (election_is_valid_ping_reply(buffer_bytes(&node->ping_reply)))
+        node->is_ping_unanswered = false;
+}
+
 static void on_info(void *data, const redisReply *reply)
 {
     struct lab_node *node = data;
@@ -73,12 +89,26 @@ static void on_info(void *data, const redisReply *reply)
     buffer_append(&sample->info, info);
     sample->asked_ms = node->asking_ms;
     sample->answered_ms = tool_monotonic_ms();
+    sample->answered_awake_ms = node->lab->awake_ms;
     if (!lab_node_is_ready(node, 0))
         return;
     sample->offset = field_number(info, "master_repl_offset", 0);
     if (node == node->lab->master)
         mark_progress(node->lab, sample);
     lab_review_excuses(node);
+    lab_judge_sample(node);
+}
+
+static void ask(struct lab_node *node, int64_t now_ms)
+{
+    if (!node->is_ping_unanswered)
+        node->pinged_awake_ms = node->lab->awake_ms;
+    node->is_ping_unanswered = true;
+    if (node->pid && node->watch.waiting == 0 && channel_open(&node->watch)) {
+        node->asking_ms = now_ms;
+        channel_send(&node->watch, on_ping, node, "PING");
+        channel_send(&node->watch, on_info, node, "INFO");
+    }
 }
 
 /* For how long the master has been known to have something that the node lacks. */
@@ -115,10 +145,7 @@ void lab_observe(struct lab *lab)
         return;
     lab->observed_ms = now_ms;
     EACH_NODE (node, lab) {
-        if (node->pid && node->watch.waiting == 0 && channel_open(&node->watch)) {
-            node->asking_ms = now_ms;
-            channel_send(&node->watch, on_info, node, "INFO");
-        }
+        ask(node, now_ms);
         if (!lab->origin_ms)
             continue;
         node->lag_ms = node == lab->master ? 0 : measure_lag_ms(node, now_ms);

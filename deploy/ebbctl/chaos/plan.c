@@ -5,8 +5,9 @@
 
 #include <inttypes.h>
 
-const char *const fault_names[FAULT_KINDS] = {"cut",      "blackhole", "delay", "throttle",
-                                              "overflow", "freeze",    "kill",  "handover"};
+const char *const fault_names[FAULT_KINDS] = {"cut",           "blackhole", "delay", "throttle",
+                                              "overflow",      "freeze",    "kill",  "disk-full",
+                                              "disk-readonly", "handover"};
 
 int plan_find_fault(struct bytes name)
 {
@@ -16,9 +17,18 @@ int plan_find_fault(struct bytes name)
     return kind;
 }
 
-int plan_replica(const struct plan *plan, int number)
+bool plan_has_disk_faults(const struct plan *plan)
 {
-    return number + (number >= plan->master);
+    for (size_t i = 0; i < plan->count; i++) {
+        if (is_disk_fault(plan->steps[i].action))
+            return true;
+    }
+    return false;
+}
+
+int situation_node(const struct situation *situation, int role)
+{
+    return role == 0 ? situation->master : role - (role <= situation->master);
 }
 
 static bool is_in_the_way(const struct step *fault, const struct step *step, struct buffer *error)
@@ -26,30 +36,46 @@ static bool is_in_the_way(const struct step *fault, const struct step *step, str
     int64_t end_ms = fault->at_ms + fault->duration_ms;
     if (end_ms <= step->at_ms)
         return false;
-    buffer_printf(error, "node%d is under the %s of line %zu until %.10gs; move this after that",
-                  fault->node + 1, fault_names[fault->action], fault->line, (double)end_ms / 1000);
+    buffer_printf(error, "node%d is under the %s", fault->node + 1, fault_names[fault->action]);
+    if (fault->line)
+        buffer_printf(error, " of line %zu until %.10gs; move this after that", fault->line,
+                      (double)end_ms / 1000);
     return true;
 }
 
 /* The script waits for some steps, so one that needs a later step to succeed would never end. */
-static bool is_possible(const struct plan *plan, const struct step *step, struct buffer *error)
+bool situation_allows(const struct situation *situation, const struct step *step,
+                      struct buffer *error)
 {
-    const struct step *on_link = &plan->link_faults[step->node];
+    const struct step *on_link = &situation->link_faults[step->node];
+    const struct step *on_process = &situation->process_faults[step->node];
+    const struct step *on_master = &situation->process_faults[situation->master];
     bool is_link_fault = step->action < ACTION_FREEZE,
          is_handover = step->action == ACTION_HANDOVER;
     bool needs_replica = is_link_fault || is_handover || step->action == ACTION_EXPECT_CAUGHT_UP;
-    if (needs_replica && step->node == plan->master) {
+    if (needs_replica && step->node == situation->master) {
         buffer_printf(error, "node%d is the master at that time; name a replica", step->node + 1);
         return false;
     }
-    if ((is_handover || step->action == ACTION_OVERFLOW) &&
-        is_in_the_way(&plan->process_faults[plan->master], step, error))
+    if (((is_handover && !is_disk_fault(on_master->action)) || step->action == ACTION_OVERFLOW) &&
+        is_in_the_way(on_master, step, error))
         return false;
     if (is_link_fault)
         return !is_in_the_way(on_link, step, error);
     if (is_handover && is_in_the_way(on_link, step, error))
         return false;
-    return !is_in_the_way(&plan->process_faults[step->node], step, error);
+    return (step->action >= ACTION_SEND && is_disk_fault(on_process->action)) ||
+           !is_in_the_way(on_process, step, error);
+}
+
+void situation_apply(struct situation *situation, const struct step *step)
+{
+    if (step->action < ACTION_FREEZE)
+        situation->link_faults[step->node] = *step;
+    else if (step->action < ACTION_HANDOVER)
+        situation->process_faults[step->node] = *step;
+    else if (step->action == ACTION_HANDOVER)
+        situation->master = step->node;
 }
 
 static void insert(struct plan *plan, struct step step)
@@ -67,16 +93,22 @@ static void insert(struct plan *plan, struct step step)
 
 bool plan_add(struct plan *plan, struct step step, struct buffer *error)
 {
-    if (!is_possible(plan, &step, error)) {
+    int master = plan->situation.master;
+    /* What a scenario does after a failover can only be checked as it runs. */
+    if (!(plan->path && plan->may_have_failed_over) &&
+        !situation_allows(&plan->situation, &step, error)) {
         memory_free(step.subject);
         memory_free(step.value);
         return false;
     }
+    step.is_by_role &= plan->down_after_ms > 0;
+    step.role = step.node == master ? 0 : step.node + (step.node < master);
+    step.serial = plan->count;
     insert(plan, step);
-    if (step.action == ACTION_HANDOVER)
-        plan->master = step.node;
+    situation_apply(&plan->situation, &step);
+    plan->may_have_failed_over |=
+        plan->down_after_ms > 0 && step.node == master && step.action <= ACTION_SEND;
     if (step.action < ACTION_HANDOVER) {
-        (step.action < ACTION_FREEZE ? plan->link_faults : plan->process_faults)[step.node] = step;
         step.at_ms += step.duration_ms;
         step.is_end = true;
         insert(plan, step);
@@ -138,7 +170,12 @@ void plan_describe(const struct step *step, struct buffer *out)
     const char *verb = step->action < ACTION_SEND    ? fault_names[step->action]
                        : step->action == ACTION_SEND ? "send"
                                                      : "expect";
-    buffer_printf(out, "%s node%d", verb, step->node + 1);
+    if (!step->is_by_role)
+        buffer_printf(out, "%s node%d", verb, step->node + 1);
+    else if (step->role > 0)
+        buffer_printf(out, "%s replica%d", verb, step->role);
+    else
+        buffer_printf(out, "%s master", verb);
     if (step->action == ACTION_DELAY)
         buffer_printf(out, " %" PRId64 "ms", step->amount);
     else if (step->action == ACTION_THROTTLE && step->amount % 1024 == 0)

@@ -95,23 +95,30 @@ static void draw_reign(const struct lab *lab, int node, int64_t from_ms, int64_t
 
 static void draw_reigns(const struct lab *lab, struct buffer *out)
 {
-    int master = 0;
-    int64_t since_ms = 0;
-    for (size_t i = 0; i < lab->episode_count; i++) {
-        const struct episode *episode = &lab->episodes[i];
-        bool has_failed = i + 1 == lab->episode_count && episode->step->node != lab->master->index;
-        if (episode->step->action != ACTION_HANDOVER || has_failed)
-            continue;
-        draw_reign(lab, master, since_ms, episode->end_at_ms, out);
-        master = episode->step->node;
-        since_ms = episode->end_at_ms;
+    for (size_t i = 0; i < lab->term_count; i++)
+        draw_reign(lab, lab->terms[i].node, lab->terms[i].at_ms,
+                   i + 1 < lab->term_count ? lab->terms[i + 1].at_ms : lab->length_ms, out);
+}
+
+static void draw_failovers(const struct lab *lab, struct buffer *out)
+{
+    const struct journal *decisions = &lab->supervisor.decisions;
+    for (size_t i = 0; i < decisions->count; i++) {
+        const struct journal_entry *entry = &decisions->entries[i];
+        double x = x_of(lab, entry->at_ms);
+        int y = lane_top(entry->node) + LANE_HEIGHT - 2;
+        if (strcmp(entry->kind, "promoted") == 0)
+            buffer_printf(out,
+                          "<polygon class='failover' points='%.1f,%d %.1f,%d %.1f,%d'><title>"
+                          "%.1f s: the supervisor promoted node%d</title></polygon>",
+                          x - 6, y, x + 6, y, x, y - 12, (double)entry->at_ms / 1000,
+                          entry->node + 1);
     }
-    draw_reign(lab, master, since_ms, lab->length_ms, out);
 }
 
 static void draw_episode(const struct lab *lab, const struct episode *episode, struct buffer *out)
 {
-    const struct step *step = episode->step;
+    const struct step *step = &episode->step;
     const char *name = fault_names[step->action];
     double x = x_of(lab, episode->at_ms);
     double width = MAX(x_of(lab, results_episode_end_ms(lab, episode)) - x, 3);
@@ -154,6 +161,7 @@ void plot_timeline(const struct lab *lab, struct buffer *out)
         buffer_printf(out, "<span><i class='%s'></i>%s</span>", fault_names[kind],
                       fault_names[kind]);
     buffer_append(out, BYTES("<span><i class='master'></i>master</span>"
+                             "<span><i class='failover'></i>failover</span>"
                              "<span><i class='partial'></i>partial sync</span>"
                              "<span><i class='full'></i>full sync</span></span></h2>"));
     open_picture(lab, "Faults", bottom, out);
@@ -168,6 +176,7 @@ void plot_timeline(const struct lab *lab, struct buffer *out)
         draw_episode(lab, &lab->episodes[i], out);
     for (size_t i = 0; i < lab->sync_count; i++)
         draw_sync(lab, &lab->syncs[i], out);
+    draw_failovers(lab, out);
     draw_violations(lab, bottom, out);
     buffer_append(out, BYTES("</svg>\n"));
 }

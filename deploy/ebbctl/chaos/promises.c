@@ -13,6 +13,8 @@ const struct promise_text promise_texts[PROMISE_COUNT] = {
     [PROMISE_CONVERGE] = {"converge", "After the faults all nodes have the same data"},
     [PROMISE_ALIVE] = {"alive", "No node dies by itself"},
     [PROMISE_RECOVER] = {"recover", "Restarts and handovers complete"},
+    [PROMISE_PROGRESS] = {"progress", "A node that looks healthy makes progress within 3 s"},
+    [PROMISE_PROMOTION] = {"promotion", "No failover picks a node that is knowingly behind"},
     [PROMISE_SCENARIO] = {"scenario", "The scenario's expectations are met"},
 };
 

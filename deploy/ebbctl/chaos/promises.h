@@ -16,11 +16,16 @@ enum promise_id {
     PROMISE_CONVERGE,
     PROMISE_ALIVE,
     PROMISE_RECOVER,
+    PROMISE_PROGRESS,
+    PROMISE_PROMOTION,
     PROMISE_SCENARIO,
     PROMISE_COUNT,
 };
 
 enum { VIOLATIONS_KEPT = 5 };
+
+/* A node may take 2 seconds to call itself stuck. The statement of `progress` names this bound. */
+enum { PROGRESS_BOUND_MS = 3000 };
 
 struct promise {
     int64_t checks, violations;

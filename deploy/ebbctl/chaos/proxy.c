@@ -23,7 +23,7 @@ struct side {
     uv_tcp_t socket;
     struct tunnel *tunnel;
     struct list chunks;
-    size_t queued_bytes;
+    size_t queued_bytes, passed_bytes;
     bool is_connected, is_reading, has_ended;
     struct buffer handshake;
 };
@@ -34,6 +34,7 @@ struct tunnel {
     struct side replica, master;
     uv_connect_t connect;
     bool is_past_handshake, is_stream;
+    size_t full_answer_bytes; /* from the master, up to the end of +FULLRESYNC's line; or 0 */
     int open_handles;
     char scratch[READ_BYTES];
 };
@@ -91,6 +92,8 @@ static void overhear(struct tunnel *tunnel, struct side *side, struct bytes data
     if (tunnel->replica.has_ended)
         return; /* an attempt that the replica gave up during a fault */
     tunnel->is_stream = true;
+    if (sync.is_full && skip_past(&answer, "\n"))
+        tunnel->full_answer_bytes = tunnel->master.handshake.size - answer.size;
     tunnel->proxy->stream_count++;
     tunnel->proxy->on_sync(tunnel->proxy, sync);
 }
@@ -111,6 +114,7 @@ static bool forward(struct proxy *proxy, struct side *from, struct side *to)
             return sent == UV_EAGAIN;
         proxy->allowance_millibytes -= proxy->bytes_per_s ? (int64_t)sent * 1000 : 0;
         from->queued_bytes -= (size_t)sent;
+        from->passed_bytes += (size_t)sent;
         chunk->sent += (size_t)sent;
         if (chunk->sent < chunk->size)
             return true;
@@ -179,7 +183,7 @@ static void on_connect(uv_connect_t *request, int status)
 
 static void open_side(struct tunnel *tunnel, struct side *side)
 {
-    uv_tcp_init(tunnel->proxy->listener.loop, &side->socket);
+    uv_tcp_init(tunnel->proxy->entrances[0].listener.loop, &side->socket);
     uv_tcp_nodelay(&side->socket, 1);
     side->socket.data = side;
     side->tunnel = tunnel;
@@ -201,26 +205,33 @@ static void on_connection(uv_stream_t *listener, int status)
     open_side(tunnel, &tunnel->master);
     tunnel->replica.is_connected = true;
     if (uv_accept(listener, (uv_stream_t *)&tunnel->replica.socket) != 0 || proxy->is_cut ||
+        CONTAINER_OF(listener, struct proxy_entrance, listener)->port != proxy->port ||
         uv_tcp_connect(&tunnel->connect, &tunnel->master.socket, (struct sockaddr *)&target,
                        on_connect) != 0)
         close_tunnel(tunnel);
 }
 
-int proxy_open(struct proxy *proxy, uv_loop_t *loop)
+static int open_entrance(struct proxy *proxy, struct proxy_entrance *entrance, uv_loop_t *loop)
 {
     struct sockaddr_in address;
     int size = sizeof address;
-    list_init(&proxy->tunnels);
     uv_ip4_addr("127.0.0.1", 0, &address);
-    uv_tcp_init(loop, &proxy->listener);
-    proxy->listener.data = proxy;
-    int error = uv_tcp_bind(&proxy->listener, (struct sockaddr *)&address, 0);
+    uv_tcp_init(loop, &entrance->listener);
+    entrance->listener.data = proxy;
+    int error = uv_tcp_bind(&entrance->listener, (struct sockaddr *)&address, 0);
     if (!error)
-        error = uv_listen((uv_stream_t *)&proxy->listener, 128, on_connection);
+        error = uv_listen((uv_stream_t *)&entrance->listener, 128, on_connection);
     if (!error)
-        error = uv_tcp_getsockname(&proxy->listener, (struct sockaddr *)&address, &size);
-    proxy->port = ntohs(address.sin_port);
+        error = uv_tcp_getsockname(&entrance->listener, (struct sockaddr *)&address, &size);
+    proxy->port = entrance->port = ntohs(address.sin_port);
     return error;
+}
+
+int proxy_open(struct proxy *proxy, uv_loop_t *loop)
+{
+    list_init(&proxy->tunnels);
+    int error = open_entrance(proxy, &proxy->entrances[0], loop);
+    return error ? error : open_entrance(proxy, &proxy->entrances[1], loop);
 }
 
 void proxy_drop(struct proxy *proxy)
@@ -229,12 +240,29 @@ void proxy_drop(struct proxy *proxy)
         close_tunnel(CONTAINER_OF(link, struct tunnel, link));
 }
 
+void proxy_move(struct proxy *proxy)
+{
+    proxy_drop(proxy);
+    proxy->port = proxy->entrances[proxy->port == proxy->entrances[0].port].port;
+}
+
+bool proxy_has_announced_full_sync(const struct proxy *proxy)
+{
+    LIST_EACH (link, &proxy->tunnels) {
+        const struct tunnel *tunnel = CONTAINER_OF(link, struct tunnel, link);
+        if (tunnel->full_answer_bytes && tunnel->master.passed_bytes >= tunnel->full_answer_bytes &&
+            !tunnel->replica.has_ended)
+            return true;
+    }
+    return false;
+}
+
 void proxy_close(struct proxy *proxy)
 {
-    if (!proxy->listener.data)
-        return;
-    proxy_drop(proxy);
-    uv_close((uv_handle_t *)&proxy->listener, NULL);
+    for (size_t i = 0; i < COUNT_OF(proxy->entrances) && proxy->entrances[i].listener.data; i++) {
+        proxy_drop(proxy);
+        uv_close((uv_handle_t *)&proxy->entrances[i].listener, NULL);
+    }
 }
 
 void proxy_tick(struct proxy *proxy)

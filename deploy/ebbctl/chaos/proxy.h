@@ -23,7 +23,10 @@ struct proxy {
     int64_t bytes_per_s; /* for all connections together; 0 for no limit */
 
     int stream_count; /* open connections on which a sync was agreed */
-    uv_tcp_t listener;
+    struct proxy_entrance {
+        uv_tcp_t listener;
+        int port;
+    } entrances[2]; /* only the one at `port` lets connections through */
     struct list tunnels;
     int64_t allowance_millibytes, refilled_ms;
 };
@@ -34,6 +37,12 @@ void proxy_close(struct proxy *proxy);
 
 /* Closes every connection, and loses what is on its way. */
 void proxy_drop(struct proxy *proxy);
+
+/* The same, and changes `port`. A replica then finds no master until it is given the new one. */
+void proxy_move(struct proxy *proxy);
+
+/* Whether +FULLRESYNC has been passed to the replica, on a connection that is still open. */
+bool proxy_has_announced_full_sync(const struct proxy *proxy);
 
 /* Passes on what has become due. Call it every few milliseconds. */
 void proxy_tick(struct proxy *proxy);

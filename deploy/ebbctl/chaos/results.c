@@ -65,6 +65,12 @@ void results_describe_totals(const struct lab *lab, struct buffer *out)
     buffer_printf(out, "%zu fault%s in %.1f s; syncs: %" PRId64 " partial, %" PRId64 " full",
                   lab->episode_count, units_plural((int64_t)lab->episode_count),
                   (double)lab->length_ms / 1000, partial, full);
+    if (lab->skipped.total > 0)
+        buffer_printf(out, "; %zu fault%s skipped", lab->skipped.total,
+                      units_plural((int64_t)lab->skipped.total));
+    if (lab->plan->down_after_ms)
+        buffer_printf(out, "; %" PRId64 " failover%s", lab->supervisor.failovers,
+                      units_plural(lab->supervisor.failovers));
     if (!lab->options.has_no_workload)
         buffer_printf(out, "; %" PRId64 " writes, %" PRId64 " reads, %" PRId64 " refused",
                       lab->writes, lab->reads, lab->refusals);
@@ -75,10 +81,15 @@ int64_t results_episode_end_ms(const struct lab *lab, const struct episode *epis
     return episode->is_over ? episode->end_at_ms : lab->length_ms;
 }
 
+int64_t results_refused_calls(const struct lab *lab, const struct episode *episode)
+{
+    return episode->is_over ? episode->refused_calls : lab->nodes[episode->step.node].disk.refusals;
+}
+
 static void print_promise(const struct promise *promise, const struct promise_text *text)
 {
     enum outcome outcome = promise_outcome(promise);
-    printf("%-15s%-9s%s", outcome == OUTCOME_BROKEN ? "BROKEN" : promise_outcome_name(outcome),
+    printf("%-15s%-10s%s", outcome == OUTCOME_BROKEN ? "BROKEN" : promise_outcome_name(outcome),
            text->name, text->statement);
     if (outcome == OUTCOME_HELD)
         printf(" (%" PRId64 " check%s)", promise->checks, units_plural(promise->checks));
@@ -88,7 +99,7 @@ static void print_promise(const struct promise *promise, const struct promise_te
         printf(" (%s)", promise->exemption);
     putchar('\n');
     for (size_t i = 0; i < promise_kept_violations(promise); i++)
-        printf("%21.1fs  %.*s\n", (double)promise->first[i].at_ms / 1000,
+        printf("%22.1fs  %.*s\n", (double)promise->first[i].at_ms / 1000,
                (int)promise->first[i].detail.size, promise->first[i].detail.data);
 }
 

@@ -17,6 +17,7 @@ void results_describe_verdict(const struct lab *lab, struct buffer *out);
 void results_describe_lateness(const struct lab *lab, struct buffer *out);
 void results_describe_totals(const struct lab *lab, struct buffer *out);
 int64_t results_episode_end_ms(const struct lab *lab, const struct episode *episode);
+int64_t results_refused_calls(const struct lab *lab, const struct episode *episode);
 
 void results_print(const struct lab *lab);
 json_t *results_json(const struct lab *lab);

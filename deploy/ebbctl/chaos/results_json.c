@@ -43,9 +43,36 @@ static json_t *node_json(const struct lab_node *node)
 
 static json_t *episode_json(const struct lab *lab, const struct episode *episode)
 {
-    return json_pack("{ss ss sb sI sI}", "fault", fault_names[episode->step->action], "node",
-                     lab->nodes[episode->step->node].name, "was_master", episode->was_master,
-                     "at_ms", episode->at_ms, "end_ms", results_episode_end_ms(lab, episode));
+    const struct step *step = &episode->step;
+    json_t *refused =
+        is_disk_fault(step->action) ? json_integer(results_refused_calls(lab, episode)) : NULL;
+    return json_pack("{ss ss sb sI sI so*}", "fault", fault_names[step->action], "node",
+                     lab->nodes[step->node].name, "was_master", episode->was_master, "at_ms",
+                     episode->at_ms, "end_ms", results_episode_end_ms(lab, episode),
+                     "refused_calls", refused);
+}
+
+static json_t *journal_json(const struct lab *lab, const struct journal *journal,
+                            const char *kind_name)
+{
+    json_t *entries = json_array();
+    for (size_t i = 0; i < journal->count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        json_array_append_new(entries,
+                              json_pack("{sI ss ss so}", "at_ms", entry->at_ms, kind_name,
+                                        entry->kind, "node", lab->nodes[entry->node].name, "detail",
+                                        tool_json_text(buffer_bytes(&entry->detail))));
+    }
+    return entries;
+}
+
+static json_t *supervisor_json(const struct lab *lab)
+{
+    if (!lab->plan->down_after_ms)
+        return json_null();
+    return json_pack("{sI sI so}", "down_after_ms", lab->plan->down_after_ms, "failovers",
+                     lab->supervisor.failovers, "decisions",
+                     journal_json(lab, &lab->supervisor.decisions, "decision"));
 }
 
 static json_t *sync_json(const struct lab *lab, const struct sync_record *record)
@@ -74,11 +101,13 @@ json_t *results_json(const struct lab *lab)
         json_array_append_new(faults, episode_json(lab, &lab->episodes[i]));
     for (size_t i = 0; i < lab->sync_count; i++)
         json_array_append_new(syncs, sync_json(lab, &lab->syncs[i]));
-    return json_pack("{ss so sI sI so so so so s{sI sI sI} s{sI sI sI sI} so}", "verdict",
+    return json_pack("{ss so sI sI so so so so s{sI sI sI} s{sI sI sI sI} so so so}", "verdict",
                      results_verdict(lab), "server", tool_json_text(buffer_bytes(&lab->version)),
                      "seed", lab->options.seed, "length_ms", lab->length_ms, "promises", promises,
                      "nodes", nodes, "faults", faults, "syncs", syncs, "workload", "writes",
                      lab->writes, "reads", lab->reads, "refused", lab->refusals, "expiry_lateness",
                      "keys", late.keys, "median_ms", late.median_ms, "p99_ms", late.p99_ms,
-                     "max_ms", late.max_ms, "ebbctl_usage", usage_json(&lab->own_usage));
+                     "max_ms", late.max_ms, "ebbctl_usage", usage_json(&lab->own_usage),
+                     "skipped_faults", journal_json(lab, &lab->skipped, "fault"), "supervisor",
+                     supervisor_json(lab));
 }

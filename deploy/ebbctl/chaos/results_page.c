@@ -37,12 +37,14 @@ static const char head[] =
     "box-sizing:border-box}\n"
     ".master{--c:#6f93c830}.cut{--c:#c2571a}.blackhole{--c:#4d5566}.delay{--c:#96780a}\n"
     ".throttle{--c:#1d8578}.overflow{--c:#8a4bb8}.freeze{--c:#2b78c5}.kill{--c:#c0262d}\n"
+    ".disk-full{--c:#a8327d}.disk-readonly{--c:#7a5230}.failover{--c:var(--good)}\n"
+    "polygon{fill:var(--c)}i.failover{clip-path:polygon(50% 0,100% 100%,0 100%)}\n"
     ".handover{--c:#2c9a3f}.node1{--c:#0072b2}.node2{--c:#e08a00}.node3{--c:#009e73}\n"
     ".node4{--c:#cc79a7}.node5{--c:#56b4e9}.node6{--c:#d55e00}.node7{--c:#8a4bb8}\n"
     ".node8{--c:#a3a300}.node9{--c:#8c564b}.ebbctl{--c:#8b95a3}.lateness{--c:#8a4bb8}\n"
     "</style>\n";
 
-enum { SYNCS_UNFOLDED = 25 };
+enum { ROWS_UNFOLDED = 25 };
 
 static void append_text(struct buffer *out, struct bytes text)
 {
@@ -106,7 +108,7 @@ static void append_syncs(const struct lab *lab, struct buffer *out)
     buffer_printf(out,
                   "<details%s><summary>%s%zu after the start</summary><table><tr><th>Time"
                   "<th>Replica<th>Master<th>Kind<th>Position or reason\n",
-                  lab->sync_count <= SYNCS_UNFOLDED ? " open" : "",
+                  lab->sync_count <= ROWS_UNFOLDED ? " open" : "",
                   lab->sync_count == SYNCS_KEPT ? "The first " : "", lab->sync_count);
     for (size_t i = 0; i < lab->sync_count; i++) {
         const struct sync_record *record = &lab->syncs[i];
@@ -119,6 +121,36 @@ static void append_syncs(const struct lab *lab, struct buffer *out)
         buffer_append_byte(out, '\n');
     }
     buffer_append(out, BYTES("</table></details>\n"));
+}
+
+static void append_journal(const struct journal *journal, const char *kind_title,
+                           struct buffer *out)
+{
+    buffer_printf(out,
+                  "<details%s><summary>%s%zu in this run</summary><table><tr><th>Time<th>%s"
+                  "<th>Details\n",
+                  journal->count <= ROWS_UNFOLDED ? " open" : "",
+                  journal->total > journal->count ? "The first " : "", journal->count, kind_title);
+    for (size_t i = 0; i < journal->count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        buffer_printf(out, "<tr><td>%.1f s<td>%s<td>", (double)entry->at_ms / 1000, entry->kind);
+        append_text(out, buffer_bytes(&entry->detail));
+        buffer_append_byte(out, '\n');
+    }
+    buffer_append(out, BYTES("</table></details>\n"));
+}
+
+static void append_decisions(const struct lab *lab, struct buffer *out)
+{
+    if (!lab->plan->down_after_ms)
+        return;
+    buffer_printf(out,
+                  "<h2>The supervisor's decisions</h2><p>It goes by PING and INFO alone, with "
+                  "Sentinel's rules and a down-after of %" PRId64 " ms.%s</p>\n",
+                  lab->plan->down_after_ms,
+                  lab->supervisor.decisions.count ? "" : " No node was down for that long.");
+    if (lab->supervisor.decisions.count > 0)
+        append_journal(&lab->supervisor.decisions, "Decision", out);
 }
 
 static void append_lag(const struct lab *lab, struct buffer *out)
@@ -167,6 +199,11 @@ void results_page(const struct lab *lab, struct bytes command, struct buffer *ou
     append_lag(lab, out);
     append_lateness(lab, out);
     append_usage(lab, out);
+    append_decisions(lab, out);
     append_syncs(lab, out);
+    if (lab->skipped.count > 0) {
+        buffer_append(out, BYTES("<h2>Faults that were skipped</h2>"));
+        append_journal(&lab->skipped, "Fault", out);
+    }
     buffer_append(out, BYTES("</html>\n"));
 }

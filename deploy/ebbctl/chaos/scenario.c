@@ -1,5 +1,5 @@
-/* Reads a scenario. Since the script waits for each handover, every role is known here, and what
- * could not work is refused before anything starts. */
+/* Reads a scenario. Since the script waits for each handover, every role is known here unless a
+ * supervisor may change it, and what could not work is refused before anything starts. */
 #include "base/memory.h"
 #include "base/number.h"
 #include "base/words.h"
@@ -14,6 +14,7 @@ struct reader {
     struct buffer *error;
     size_t line;
     int file_node_count;
+    bool ignores_supervisor;
     int64_t latest_ms;
     const struct bytes *words; /* what is left of the line */
     size_t count;
@@ -70,19 +71,21 @@ static bool is_numbered(struct bytes word, const char *stem, int most, int *inde
 }
 
 /* Gives a bit for each node that is meant. */
-static bool read_nodes(struct reader *reader, unsigned *nodes)
+static bool read_nodes(struct reader *reader, unsigned *nodes, bool *is_by_role)
 {
     const struct plan *plan = reader->plan;
     struct bytes word = take(reader);
     int index = 0;
+    *is_by_role = true;
     if (bytes_is(word, "master")) {
-        *nodes = 1U << plan->master;
+        *nodes = 1U << plan->situation.master;
     } else if (bytes_is(word, "replicas")) {
-        *nodes = ((1U << plan->node_count) - 1) & ~(1U << plan->master);
+        *nodes = ((1U << plan->node_count) - 1) & ~(1U << plan->situation.master);
     } else if (is_numbered(word, "replica", plan->node_count - 1, &index)) {
-        *nodes = 1U << plan_replica(plan, index);
+        *nodes = 1U << situation_node(&plan->situation, index + 1);
     } else if (is_numbered(word, "node", plan->node_count, &index)) {
         *nodes = 1U << index;
+        *is_by_role = false;
     } else {
         refuse(reader, word, "a node", "master, replicas, ");
         buffer_printf(reader->error, "replica1 to replica%d, or node1 to node%d",
@@ -170,8 +173,8 @@ static bool read_action(struct reader *reader, struct step *step)
         step->action = ACTION_EXPECT_FIELD;
     return step->action != ACTION_SEND || bytes_is(verb, "send") ||
            refuse(reader, verb, "an action",
-                  "cut, blackhole, delay, throttle, overflow, freeze, kill, handover, send or "
-                  "expect");
+                  "cut, blackhole, delay, throttle, overflow, freeze, kill, disk-full, "
+                  "disk-readonly, handover, send or expect");
 }
 
 static bool read_step(struct reader *reader, struct bytes time)
@@ -187,7 +190,7 @@ static bool read_step(struct reader *reader, struct bytes time)
     if (step.at_ms < reader->latest_ms)
         return refuse(reader, time, "in order", "times from the start of the run, earliest first");
     reader->latest_ms = step.at_ms;
-    if (!read_action(reader, &step) || !read_nodes(reader, &nodes))
+    if (!read_action(reader, &step) || !read_nodes(reader, &nodes, &step.is_by_role))
         return false;
     if (step.action == ACTION_HANDOVER && (nodes & (nodes - 1)))
         return refuse(reader, BYTES("replicas"), "one node", "for example replica1");
@@ -206,9 +209,26 @@ static bool read_step(struct reader *reader, struct bytes time)
     return is_valid;
 }
 
+static bool read_supervisor(struct reader *reader)
+{
+    struct bytes word = take(reader);
+    int64_t down_after_ms = 0;
+    if (!bytes_is(word, "down-after"))
+        return refuse(reader, word, "the supervisor's setting", "for example: down-after 1s");
+    if (!read_time(reader, take(reader), 1, &down_after_ms))
+        return false;
+    if (!reader->ignores_supervisor)
+        reader->plan->down_after_ms = down_after_ms;
+    return true;
+}
+
 static bool read_words(struct reader *reader)
 {
     struct bytes first = take(reader);
+    if (reader->plan->count > 0 && (bytes_is(first, "replicas") || bytes_is(first, "supervisor")))
+        return refuse(reader, first, "in place", "it above the first timed line");
+    if (bytes_is(first, "supervisor"))
+        return read_supervisor(reader);
     if (bytes_is(first, "set")) {
         struct buffer line = {0};
         bool is_valid = (reader->count == 0 || read_command(reader, reader->count, &line)) &&
@@ -219,15 +239,14 @@ static bool read_words(struct reader *reader)
     if (bytes_is(first, "replicas")) {
         struct bytes word = take(reader);
         int index = 0;
-        if (reader->plan->count > 0)
-            return refuse(reader, first, "in place", "it above the first timed line");
         if (!is_numbered(word, "", MOST_NODES - 1, &index))
             return refuse(reader, word, "a number of replicas", "1 to 8");
         reader->file_node_count = index + 2;
         return true;
     }
     if (first.size == 0 || !isdigit((uint8_t)first.data[0]))
-        return refuse(reader, first, "the start of a line", "set, replicas, or a time such as 2s");
+        return refuse(reader, first, "the start of a line",
+                      "set, replicas, supervisor, or a time such as 2s");
     return read_step(reader, first);
 }
 
@@ -273,7 +292,9 @@ static bool read_line(struct reader *reader, struct bytes line)
 bool scenario_read(struct plan *plan, struct bytes contents, struct buffer *error)
 {
     struct buffer decoded = {0}, cause = {0};
-    struct reader reader = {plan, &cause, .file_node_count = 3};
+    struct reader reader = {plan, &cause, .file_node_count = 3,
+                            .ignores_supervisor = plan->down_after_ms >= 0};
+    plan->down_after_ms = MAX(plan->down_after_ms, 0);
     bool is_valid = config_decode(contents, &decoded);
     if (!is_valid)
         buffer_append(&cause, BYTES("it looks like UTF-16 but is not; save it as UTF-8"));

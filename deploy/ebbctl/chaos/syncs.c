@@ -27,12 +27,14 @@ void lab_review_excuses(struct lab_node *node)
     struct lab *lab = node->lab;
     if (node->oldest_offset < 0)
         node->oldest_offset = oldest_offset_after_start(node);
-    if (node == lab->master || !lab_node_follows(node, node->excused_ms))
+    if (node == lab->master || node == lab->supervisor.candidate ||
+        !lab_node_follows(node, node->excused_ms))
         return;
     /* One that is behind on a slow link may not have heard yet that it was given up. */
     if (node->sample.offset >= lab->forgot_offset)
         node->following_ms = node->sample.asked_ms;
     node->may_hold_lost_data = false;
+    node->shared_offset = INT64_MAX;
     /* Until its log has the snapshot, a crash would take it back to before. */
     if (bytes_is(lab_field(node, "aof_rewrite_in_progress"), "0") &&
         bytes_is(lab_field(node, "aof_rewrite_scheduled"), "0"))
@@ -55,6 +57,10 @@ static const char *find_reason(const struct lab_node *node, const struct lab_nod
     int64_t missed_bytes = sync.offset - sync.asked_offset;
     if (node->full_sync_excuse)
         return node->full_sync_excuse;
+    if (sync.asked_offset > node->shared_offset)
+        return "it may have had writes that the promoted replica lacked";
+    if (!lab->is_ebb && node->shared_offset < INT64_MAX && lab->term_count > 2)
+        return "Redis remembers only one earlier master";
     if (sync.asked_offset < 0 || missed_bytes < 0)
         return NULL;
     if (missed_bytes >
@@ -90,6 +96,10 @@ static void note_sync(struct lab_node *node, const struct lab_node *master, stru
         node->snapshot_offset = sync.offset;
         node->oldest_offset = 0;
         lab_excuse_full_sync(node, "its previous full sync may not have been complete");
+    } else if (sync.asked_offset < node->snapshot_offset) {
+        /* It never got that snapshot, and no longer needs it. */
+        node->snapshot_offset = sync.asked_offset;
+        node->conduct.missed_offset = 0;
     }
     if (!lab->origin_ms)
         return;

@@ -38,7 +38,7 @@ struct writing {
     struct workload *workload;
     struct ledger_key *key;
     struct lab_node *reader; /* of the token, or NULL */
-    int64_t version;
+    int64_t version, losses;
     bool is_acked;
 };
 
@@ -147,7 +147,10 @@ static void on_token(void *data, const redisReply *reply)
 static void on_write(void *data, const redisReply *reply)
 {
     struct writing *writing = data;
-    writing->is_acked = ledger_end_write(&writing->workload->ledger, writing->key, reply);
+    /* What a master says after it was replaced promises nothing. */
+    bool is_void = writing->losses != writing->workload->lab->losses;
+    writing->is_acked =
+        ledger_end_write(&writing->workload->ledger, writing->key, is_void ? NULL : reply);
     if (!writing->reader)
         memory_free(writing);
 }
@@ -192,7 +195,8 @@ static void write_key(struct workload *workload, struct ledger_key *key, struct 
     const char *value =
         ledger_begin_write(&workload->ledger, key, expires ? tool_wall_ms() + ttl_ms : 0, room);
     struct writing *writing = memory_alloc(sizeof *writing);
-    *writing = (struct writing){workload, key, takes_token ? reader : NULL, key->version};
+    *writing =
+        (struct writing){workload, key, takes_token ? reader : NULL, key->version, lab->losses};
     if (ledger_is_group(&workload->ledger, key))
         write_group(channel, writing, value);
     else if (expires)

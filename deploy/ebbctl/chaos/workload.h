@@ -10,7 +10,7 @@ void workload_tick(struct workload *workload, int64_t elapsed_ms);
 /* The node was killed. It may come back without writes that it had shown but not yet logged. */
 void workload_forget_node(struct workload *workload, const struct lab_node *node);
 
-/* The master was killed, and its settings do not promise that it keeps anything. */
+/* The master was replaced, or was killed under settings that do not promise to keep anything. */
 void workload_forgive_losses(struct workload *workload);
 
 /* Starts nothing more, but for a last look at the keys that have outlived a master. */
