@@ -2,6 +2,9 @@
 
 #include "server/node.h"
 
+/* The time that a job has, after the loop was away, to report that it has ended. */
+#define HEARING_US (90 * US_PER_MS)
+
 _Static_assert(HEALTH_FAULTS <= 32, "struct health has a bit for each fault");
 
 enum {
@@ -89,9 +92,15 @@ static const struct {
                          "master_clock_link_error in INFO replication."},
 };
 
+void health_note_poll(struct health_clock *clock, int64_t monotonic_us)
+{
+    if (monotonic_us - clock->next_us >= HEARING_US)
+        *clock = (struct health_clock){clock->next_us, monotonic_us};
+}
+
 static bool is_overdue(const struct node *node, int64_t started_at_us)
 {
-    return node->monotonic_us - started_at_us > HEALTH_PATIENCE_US;
+    return node->health_clock.judged_at_us - started_at_us > HEALTH_PATIENCE_US;
 }
 
 static bool fsync_is_late(const struct node *node)

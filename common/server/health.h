@@ -64,6 +64,16 @@ struct health {
  * fault. Sentinel's down-after-milliseconds and min-replicas-max-lag come on top of it. */
 #define HEALTH_PATIENCE_US (2 * US_PER_S)
 
+/* After a long command or a frozen process, a job can look late merely because the loop has yet to
+ * hear of its end. So jobs are judged as of a poll that lies a little while back. */
+struct health_clock {
+    int64_t judged_at_us;
+    int64_t next_us;
+};
+
+/* To be called after each poll for events. */
+void health_note_poll(struct health_clock *clock, int64_t monotonic_us);
+
 static inline void health_add_if(struct health *health, enum health_fault fault, bool holds)
 {
     health->faults |= (uint32_t)holds << fault;

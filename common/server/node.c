@@ -284,6 +284,8 @@ void node_turn(struct node *node)
         io->poll(io, node->wake_us ? node->wake_us - io->monotonic_us(io) : 0);
     node->wake_us = INT64_MAX;
     node->turn_ends_us = node_read_stopwatch(node) + TURN_US;
+    if (!node->has_events_left)
+        health_note_poll(&node->health_clock, node->monotonic_us);
     while ((node->has_events_left = handle_next_event(node)) && !node_turn_is_spent(node) &&
            !node->is_stopped) {
         if (node->clients.foreseen_count == BATCH_REQUESTS)

@@ -53,6 +53,7 @@ struct node {
     bool has_events_left;
     int64_t hz;
     int64_t next_tick_us;
+    struct health_clock health_clock;
     bool is_stopped;
     int exit_status;
 

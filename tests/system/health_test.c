@@ -107,6 +107,16 @@ START_TEST(master_that_refuses_writes_for_a_failed_save_fails_ping_and_still_fee
 }
 END_TEST
 
+/* The sync of the write is under way, or has ended unnoticed, when the long command starts. */
+START_TEST(long_command_is_not_taken_for_a_stalled_disk)
+{
+    struct server *master = start_master(LOG_ON "--appendfsync always");
+    struct wire *wire = wire_connect(master->port);
+    wire_send(wire, "SET key v\r\nDEBUG SLEEP 0.002\r\nDEBUG SLEEP 2.2\r\nPING\r\n");
+    EXPECT_RAW(wire, "", "+OK\r\n+OK\r\n+OK\r\n+PONG\r\n");
+}
+END_TEST
+
 START_TEST(failover_from_a_full_disk_keeps_every_write)
 {
     struct server *master = start_master(text(LOG_ON "--appendfsync %s", _i % 2 ? "always" : "no"));
@@ -364,6 +374,7 @@ int main(void)
         {sentinel_replaces_a_master_whose_disk_is_full},
         {sentinel_passes_over_a_stopped_replica_whatever_its_priority},
         {master_that_refuses_writes_for_a_failed_save_fails_ping_and_still_feeds_replicas},
+        {long_command_is_not_taken_for_a_stalled_disk},
         {failover_from_a_full_disk_keeps_every_write, 3},
         {ebbctl_hands_over_from_a_full_disk_and_passes_over_an_unfit_replica},
         {messages_and_scripts_that_only_read_go_on_beside_a_full_disk},
