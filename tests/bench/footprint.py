@@ -2,8 +2,9 @@
 
 import statistics
 import time
+from contextlib import closing
 
-from client import require
+from client import Client, require
 from node import wait_for
 from rig import MILLION, Figures, Rig
 
@@ -59,6 +60,51 @@ def hit_ratio(rig: Rig) -> Figures:
                 "the reads fell behind their pace, which costs hits; use an idle machine")
         figures[f"Hits at equal maxmemory, {policy.upper()} (%)"] = (
             100 * done["hits"] / done["reads"])
+        master.kill()
+    return figures
+
+
+def pool(rig: Rig) -> Figures:
+    """600 connections each read one 400 KB value from a cache of 100,000 keys, and stay open.
+
+    The keys have 500-byte values, and maxmemory is 200 MB."""
+    master = rig.master("--maxmemory", "200mb", "--maxmemory-policy", "allkeys-lru")
+    keys = rig.count(100_000)
+    rig.fill(master, keys, value_bytes=500)
+    clients = [rig.enter_context(closing(Client(master.port))) for _ in range(rig.count(600))]
+    for client in clients:
+        master.call("SET", "page", "x" * 400_000)
+        client("GET", "page")
+    for _ in range(4):
+        rig.settle(0.5)
+        for client in clients:
+            client("PING")
+    master.require_keys(keys + 1)
+    return {"used_memory with that pool (MB)": master.used_bytes() / MILLION}
+
+
+def databases(rig: Rig) -> Figures:
+    """One database is in use, among 16 and among 16,384.
+
+    A million keys are written to a 20 MB cache. Then 200,000 keys expire evenly over 4 s."""
+    figures = {}
+    for count in (16, 16384):
+        master = rig.master("--databases", count, "--maxmemory-policy", "allkeys-lru")
+        limit_bytes = master.used_bytes() + 2 * MILLION + rig.count(20 * MILLION)
+        master.call("CONFIG", "SET", "maxmemory", limit_bytes)
+        before_s = master.cpu_seconds()
+        rig.fill(master, rig.count(MILLION))
+        figures[f"CPU seconds to write and evict, {count:,} databases"] = (
+            master.cpu_seconds() - before_s)
+
+        master.call("CONFIG", "SET", "maxmemory", 0)
+        master.call("FLUSHDB")
+        before_s = master.cpu_seconds()
+        rig.fill(master, rig.count(200_000), ttl_s=0, spread_ms=rig.milliseconds(4000),
+                 deadline_ms=round(1000 * time.time()) + rig.milliseconds(1000))
+        rig.settle(6)
+        figures[f"CPU seconds to write and expire, {count:,} databases"] = (
+            master.cpu_seconds() - before_s)
         master.kill()
     return figures
 

@@ -20,7 +20,7 @@ from client import BenchError, require
 from commands import commands
 from consistency import acknowledged, lag
 from expiry import idle, lateness, storm
-from footprint import collections, hit_ratio, memory, shrink
+from footprint import collections, databases, hit_ratio, memory, pool, shrink
 from growth import connections, keys, replicas
 from results import Result, Results
 from rig import Figures, Rig, System
@@ -35,7 +35,8 @@ SCENARIOS = {
     scenario.__name__.replace("_", "-"): scenario
     for scenario in (speed, replicated, logged, memory, collections, hit_ratio, shrink, lateness,
                      storm, snapshot, sync, large_set, lag, acknowledged, commands, cluster_52,
-                     cluster_12, strategies, keys, replicas, connections, idle, churn)
+                     cluster_12, strategies, keys, replicas, connections, idle, churn,
+                     pool, databases)
 }
 # These are paced and measure no time, so the systems can run them at once.
 SIMULTANEOUS = {"churn"}
