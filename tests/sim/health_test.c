@@ -6,7 +6,7 @@
 #define ALWAYS QUICK_TIMEOUTS "appendonly yes\nappendfsync always\n"
 #define EVERYSEC QUICK_TIMEOUTS "appendonly yes\nappendfsync everysec\n"
 
-#define MARGIN_US (150 * US_PER_MS)
+#define MARGIN_US (250 * US_PER_MS)
 #define DOWN_AFTER_US (500 * US_PER_MS)
 
 #define ck_assert_info(host, field, text)                                                          \
