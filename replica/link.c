@@ -68,6 +68,9 @@ static void on_closed(struct client *client, const char *reason)
         if (link->down_since_us - link->up_since_us >= STABLE_US)
             link->backoff_us = 0;
     }
+    /* That master may be gone for good, and Sentinel repoints no replica that fails PING. */
+    if (link->state == LINK_GREETING)
+        link->has_refused_snapshot = false;
     bool was_refused = link->intake && link->intake->reader.error.size > 0;
     back_off(link, was_refused ? REFUSED_FIRST_BACKOFF_US : FIRST_BACKOFF_US,
              was_refused ? REFUSED_LAST_BACKOFF_US : LAST_BACKOFF_US);

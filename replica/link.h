@@ -56,7 +56,7 @@ struct link {
     int64_t acked_synced_offset;
     enum health_fault reported_fault; /* to the master, on this connection */
     struct buffer error;              /* why it is down */
-    bool has_refused_snapshot;        /* and taken none since */
+    bool has_refused_snapshot;        /* and has neither taken one nor lost its master since */
     struct link_record record;
     bool is_held;           /* input waits for something on this side */
     int64_t progress_at_us; /* the offset last moved, or nothing was held */

@@ -83,6 +83,22 @@ START_TEST(data_that_cannot_be_saved_is_not_discarded)
 }
 END_TEST
 
+START_TEST(replica_that_refused_a_snapshot_answers_ping_once_that_master_is_gone)
+{
+    struct server *master = start_master("");
+    struct server *replica = start_replica(master, "--rdbcompression no --save 3600 1");
+    RUN(master, "DEBUG POPULATE 1 large 100000");
+    catch_up(replica, master);
+    limit_file_size(replica, 64 * KIB);
+    crash_and_restart(master);
+    AWAIT_INFO(replica, "health_status", "snapshot_refused");
+    server_kill(master);
+    AWAIT(replica, "PING", "PONG");
+    EXPECT_INFO(replica, "slave_priority", "0");
+    lift_file_size_limit(replica); /* so that it can save when it is stopped */
+}
+END_TEST
+
 START_TEST(cache_that_cannot_save_its_data_warns_and_follows)
 {
     struct server *master = start_master("");
@@ -133,6 +149,7 @@ int main(void)
         {old_master_saves_the_writes_that_never_left_it},
         {newest_and_largest_discarded_files_are_kept},
         {data_that_cannot_be_saved_is_not_discarded},
+        {replica_that_refused_a_snapshot_answers_ping_once_that_master_is_gone},
         {cache_that_cannot_save_its_data_warns_and_follows},
         {refuse_keeps_serving_until_an_explicit_replicaof},
         {follow_keeps_no_copy},
