@@ -62,6 +62,8 @@ class Input(ChaosTest):
             ("2s kill node2 for 1s\n1s kill node3 for 1s", '2: "1s" is not in order'),
             ("1s kill node2 for 2s\n2s handover node2", "2: node2 is under the kill of line 1"),
             ("1s disk-full node2 for 2s\n2s kill node2 for 1s", "2: node2 is under the disk-full"),
+            ("supervisor down-after 1s\n1s kill master for 2s\n4s cut master for 1s",
+             "3: node1 is the master at that time; name a replica"),
             ("supervisor 1s", '1: "1s" is not the supervisor\'s setting; write for example: down'),
             ("1s kill node2 for 1s\nsupervisor down-after 1s", '2: "supervisor" is not in place'),
             ("1s expect node2 lag_ms < soon", '1: "soon" is not a number'),

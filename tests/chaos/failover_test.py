@@ -45,10 +45,11 @@ class Disks(ChaosTest):
                          [("disk-full", True, True), ("disk-readonly", False, True)])
         self.assertIsNone(results["supervisor"])
 
-    def test_a_random_run_has_disk_faults_and_a_supervisor(self) -> None:
-        whole = self.start("--json", "--seed=7", "--seconds=5", "--rate=500")
+    def test_random_runs_have_the_faults_or_say_that_the_system_cannot_make_them(self) -> None:
+        whole = self.start("--json", "--seed=7", "--seconds=4", "--rate=500")
         disks = self.start("--json", "--seed=7", "--seconds=3", "--rate=500",
                            "--faults", "disk-full,disk-readonly,handover")
+        self.expect_no_disk_faults_behind_a_gate()
         results = whole.results(0)
         self.assertLessEqual({"progress", "converge"}, named(results, "held"))
         self.assertTrue(decisions(results, "down"), whole.output())
@@ -56,7 +57,7 @@ class Disks(ChaosTest):
         self.assertLessEqual({("disk-full", False), ("disk-readonly", False), ("disk-full", True)},
                              {(fault["fault"], fault["was_master"]) for fault in results["faults"]})
 
-    def test_a_system_that_cannot_make_the_faults_says_so(self) -> None:
+    def expect_no_disk_faults_behind_a_gate(self) -> None:
         # A process can be behind one gate only, so this node's script stands for such a system.
         folder = self.new_folder()
         inner = f"TMPDIR='{folder}' '{BUILD}/ebbctl' chaos --json --seed=7 --no-workload"
@@ -82,7 +83,15 @@ class Supervisor(ChaosTest):
     def supervised(self, scenario: str, *arguments: str) -> Run:
         return self.start("--json", "--rate=200", *arguments, scenario=SUPERVISOR + scenario)
 
-    def test_it_chooses_by_priority_and_then_by_offset(self) -> None:
+    def test_it_chooses_by_priority_and_then_by_offset_and_waits_if_none_is_fit(self) -> None:
+        none_fit = self.start("--no-workload", "--replicas=3", scenario=SUPERVISOR + """
+            set appendonly no
+            0s send master SET greeting hello
+            0s send node2 CONFIG SET replica-priority 0
+            0s freeze node3 for 10m
+            0s cut node4 for 10m
+            0s kill node4 for 1ms
+            0.2s kill master for 10m""")
         by_priority = self.supervised("""
             0s send node2 CONFIG SET replica-priority 0
             0s send node4 CONFIG SET replica-priority 50
@@ -118,19 +127,10 @@ class Supervisor(ChaosTest):
         self.assertRegex(violations(results, "scenario"),
                          r"^s.txt:8: send node1 PING: node1 is under the freeze of line 6[^\n]*$")
         self.assertEqual([entry["fault"] for entry in results["skipped_faults"]], ["kill"])
-
-    def test_it_waits_while_no_replica_is_fit(self) -> None:
-        run = self.start("--no-workload", "--replicas=3", scenario=SUPERVISOR + """
-            set appendonly no
-            0s send master SET greeting hello
-            0s send node2 CONFIG SET replica-priority 0
-            0s freeze node3 for 10m
-            0s cut node4 for 10m
-            0s kill node4 for 1ms
-            0.2s kill master for 10m""")
-        run.await_output("no replica can replace node1: node2 has priority 0; node3 is down; node4")
-        run.process.send_signal(signal.SIGINT)
-        self.assertIn("; 0 failovers", run.finish(130))
+        none_fit.await_output("no replica can replace node1: node2 has priority 0; "
+                              "node3 is down; node4 has priority 0")
+        none_fit.process.send_signal(signal.SIGINT)
+        self.assertIn("; 0 failovers", none_fit.finish(130))
 
 
 class Lies(ChaosTest):
@@ -142,25 +142,17 @@ class Lies(ChaosTest):
         return self.start("--json", "--rate=100", "--replicas=1", "--server", server, *arguments,
                           scenario=scenario)
 
-    def expect_broken(self, promise: str, runs: dict[str, Run]) -> None:
-        for detail, run in runs.items():
-            run.await_output(detail)
-            run.process.send_signal(signal.SIGINT)
-            self.assertIn(detail, violations(run.results(1), promise))
-
-    def test_a_stuck_node_that_looks_healthy_is_noticed(self) -> None:
+    def setUp(self) -> None:
         self.require_disk_faults()
-        self.expect_broken("progress", {
+
+    def test_a_node_that_is_stuck_or_behind_is_noticed(self) -> None:
+        then_failover = "1s expect node2 knowingly_behind = 1\n1s kill master for 10m"
+        cases = {"progress": {
             "node2 showed PONG, its link up and priority 1, but stayed at offset":
                 self.lying("0s disk-full node2 for 10m"),
             "the master node1 answered PING with PONG, but a write got":
                 self.lying("0s disk-readonly master for 10m"),
-        })
-
-    def test_the_promotion_of_a_node_that_is_behind_is_noticed(self) -> None:
-        self.require_disk_faults()
-        then_failover = "1s expect node2 knowingly_behind = 1\n1s kill master for 10m"
-        self.expect_broken("promotion", {
+        }, "promotion": {
             "though its disk refused writes":
                 self.lying(SUPERVISOR + "0s disk-full node2 for 10m\n" + then_failover),
             "though it was told that it needs a full sync":
@@ -175,10 +167,14 @@ class Lies(ChaosTest):
                     0s cut node2 for 10m
                     0s kill node2 for 1ms
                     1ms kill master for 10m"""),
-        })
+        }}
+        for promise, runs in cases.items():
+            for detail, run in runs.items():
+                run.await_output(detail)
+                run.process.send_signal(signal.SIGINT)
+                self.assertIn(detail, violations(run.results(1), promise))
 
     def test_a_write_that_a_handover_from_a_full_disk_loses_is_noticed(self) -> None:
-        self.require_disk_faults()
         run = self.lying("""
             0s disk-full master for 1s
             0s expect master errorstat_MISCONF = count=???*

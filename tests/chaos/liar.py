@@ -44,9 +44,9 @@ async def serve(port: int) -> None:
 
 
 def main(program: str, argument: str) -> None:
-    # The front is in the node's process group, and so is frozen and killed with it.
     if argument == "--version":
         os.execv(program, [program, argument])
+    # The front is in the node's process group, and so is frozen and killed with it.
     if os.fork() > 0:
         os.execv(program, [program, argument, "--bind", NODE_ADDRESS])
     asyncio.run(serve(int(re.findall(r"(?m)^port (\d+)", Path(argument).read_text())[0])))

@@ -91,12 +91,19 @@ static void insert(struct plan *plan, struct step step)
     plan->length_ms = MAX(plan->length_ms, step.at_ms);
 }
 
+/* After a failover, only the run can tell which node has which role and which fault. */
+static bool may_be_possible(const struct plan *plan, const struct step *step, struct buffer *error)
+{
+    if (!plan->path || !plan->may_have_failed_over)
+        return situation_allows(&plan->situation, step, error);
+    struct situation faultless = {.master = plan->situation.master};
+    return !step->is_by_role || situation_allows(&faultless, step, error);
+}
+
 bool plan_add(struct plan *plan, struct step step, struct buffer *error)
 {
     int master = plan->situation.master;
-    /* What a scenario does after a failover can only be checked as it runs. */
-    if (!(plan->path && plan->may_have_failed_over) &&
-        !situation_allows(&plan->situation, &step, error)) {
+    if (!may_be_possible(plan, &step, error)) {
         memory_free(step.subject);
         memory_free(step.value);
         return false;
