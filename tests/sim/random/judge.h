@@ -16,7 +16,7 @@
  *     staleness   A read under replica-max-staleness-ms is that fresh.
  *     token       REPLWAIT says OK just when the node has the token's writes.
  *     acks        WAIT and min-replicas-to-ack count only replicas that have the write.
- *     durability  A node comes back with all that its settings promised.
+ *     durability  The AOF has a write first, and a node comes back with all that it promised.
  *     resync      There is no full sync where a partial one was due.
  *     handover    A handover that is not forced loses nothing.
  *     timeliness  A master does not sleep past a deadline.

@@ -82,6 +82,17 @@ static void note_bypass(struct host *host)
         dossier->vitals.bypassed_offset = offset_of(host);
 }
 
+static void judge_sent(struct host *host, int64_t offset)
+{
+    const struct node *node = host->node;
+    int64_t logged = node->config.appendfsync == FSYNC_ALWAYS ? node->aof.synced_offset
+                                                              : node->aof.written_offset;
+    DEMAND(offset <= logged, host, "durability",
+           "it has sent a replica offset %" PRId64 ", but its AOF has only %" PRId64, offset,
+           logged);
+    judge_promise(host, own_point(host, offset), node->config.appendfsync);
+}
+
 /* What a replica was sent, and what a replica says that it has synced, are promises too. */
 void judge_note_promises(struct host *host)
 {
@@ -98,7 +109,7 @@ void judge_note_promises(struct host *host)
         if (feed->state == FEED_ONLINE && feed->offset > feed->safe_offset &&
             feed->offset > dossier->vitals.bypassed_offset &&
             (!sure || feed->offset != sure->offset))
-            judge_promise(host, own_point(host, feed->offset), node->config.appendfsync);
+            judge_sent(host, feed->offset);
     }
     const struct link *link = node->role_state;
     sure = dossier->through_power_cut.point;

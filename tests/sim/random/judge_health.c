@@ -66,24 +66,35 @@ static bool is_stuck_on_errors(const struct host *host)
             lasted_us(host, since_us) > PROGRESS_BOUND_US);
 }
 
-static bool is_stuck_on_sync(const struct host *host)
+static bool hangs(const struct host *host, const struct io_job *job)
+{
+    return host_job_age_us(host, job) > PROGRESS_BOUND_US;
+}
+
+static bool is_stuck_on_job(const struct host *host)
 {
     const struct node *node = host->node;
-    return node->config.appendfsync == FSYNC_ALWAYS && node->aof.sync.file == node->aof.file &&
-           host_job_age_us(host, &node->aof.sync.job) > PROGRESS_BOUND_US;
+    const struct aof *aof = &node->aof;
+    if (aof->awaits_base)
+        return hangs(host, &aof->rewrite.job) ||
+               (node->snapshot.file && hangs(host, &node->snapshot.file->job));
+    return node->config.appendfsync == FSYNC_ALWAYS && aof->sync.file == aof->file &&
+           hangs(host, &aof->sync.job);
 }
 
 /* How the replica could know that it lacks its master's writes, or NULL. */
 static const char *find_handicap(const struct host *host)
 {
-    const struct vitals *vitals = vitals_of(host);
+    const struct dossier *dossier = dossier_of(host);
+    const struct vitals *vitals = &dossier->vitals;
     if (((const struct link *)host->node->role_state)->state == LINK_STOPPED)
         return "it has stopped following";
-    if (!dossier_of(host)->at)
+    if (!dossier->at)
         return "its data is torn, or it has never synced";
-    if (vitals->owes_full_sync)
+    /* The link may break in the very turn in which the snapshot is put in place. */
+    if (vitals->owes_full_sync && dossier->at != dossier->offers[dossier->offer_count - 1])
         return "it needs a snapshot, and has not taken one";
-    if (is_stuck_on_errors(host) || is_stuck_on_sync(host))
+    if (is_stuck_on_errors(host) || is_stuck_on_job(host))
         return "it is stuck on its disk";
     return NULL;
 }
@@ -101,7 +112,7 @@ static void note_replica(struct host *host)
     vitals->offset = offset_of(host);
     track(host, &vitals->unlogged_since_us, aof_has_failed(host));
     track(host, &vitals->shunned_since_us,
-          upstream && (is_stuck_on_errors(host) || is_stuck_on_sync(host)));
+          upstream && (is_stuck_on_errors(host) || is_stuck_on_job(host)));
     if (!find_handicap(host))
         vitals->fit_at_us = host->sim->now_us;
     vitals->unwritten_since_us = 0;
@@ -151,7 +162,7 @@ static void count_handicap(struct host *host)
     counts[PATH_ASKED_WHILE_UNSYNCED] += !dossier_of(host)->at;
     counts[PATH_ASKED_WHILE_REFUSING] += link->has_refused_snapshot;
     counts[PATH_ASKED_WHILE_FAILING] += is_stuck_on_errors(host);
-    counts[PATH_ASKED_WHILE_HUNG] += is_stuck_on_sync(host);
+    counts[PATH_ASKED_WHILE_HUNG] += is_stuck_on_job(host);
     counts[PATH_ASKED_WHILE_STARVED] +=
         lasted_us(host, vitals_of(host)->starved_since_us) > PROGRESS_BOUND_US;
 }

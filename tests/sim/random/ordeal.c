@@ -103,18 +103,22 @@ static void lose_master(struct ordeal *ordeal)
         step(ordeal);
 }
 
-/* The replica's disk may recover just too late for it to catch up. */
+/* The replica is the first choice, and its disk may recover just too late for it to catch up. */
 static void lose_master_of_stuck_replica(struct ordeal *ordeal)
 {
     struct host *replica = ordeal->replica;
     const struct supervisor *supervisor = &ordeal->watch.supervisor;
     watch_start(&ordeal->watch, ordeal->keeper, true);
+    host_do(replica, "CONFIG SET replica-priority 1");
     begin_trouble(ordeal, replica);
     go_on_for(ordeal, 3 * LOOKOUT_PERIOD_US);
     const struct point *acknowledged = ordeal->watch.canary.acknowledged;
     go_on_for(ordeal, PROGRESS_BOUND_US);
-    if (sim_chance(ordeal->sim, 50))
+    if (sim_chance(ordeal->sim, 70)) {
+        network_separate(ordeal->master, replica); /* which drops what it has not yet applied */
+        step(ordeal);
         disk_relieve(replica);
+    }
     lose_master(ordeal);
     if (supervisor->master != ordeal->master)
         demand_write(supervisor->master, acknowledged);
