@@ -14,7 +14,6 @@
 struct pending_job {
     struct list link;
     struct io_job *job;
-    bool uses_disk;
     bool has_run;
     int64_t submitted_at_us;
     int64_t due_us; /* to run, and after that to be reported */
@@ -114,10 +113,9 @@ static void submit_job(struct io *io, struct io_job *job)
     struct host *host = host_of(io);
     struct pending_job *pending = heap_own_zeroed(sizeof *pending);
     pending->job = job;
-    pending->uses_disk = !host->node || job != &host->node->lazyfree.job;
     pending->submitted_at_us = host->sim->now_us;
     delay_job(host->sim, pending);
-    pending->due_us += pending->uses_disk ? host->disk.job_delay_us : 0;
+    pending->due_us += job->needs_no_disk ? 0 : host->disk.job_delay_us;
     list_append(&host->jobs, &pending->link);
     io->jobs_in_flight++;
 }
@@ -125,13 +123,13 @@ static void submit_job(struct io *io, struct io_job *job)
 static int64_t job_due_us(const struct host *host, const struct pending_job *pending)
 {
     return MAX(pending->due_us,
-               pending->uses_disk && !pending->has_run ? host->disk.hangs_until_us : 0);
+               pending->has_run || pending->job->needs_no_disk ? 0 : host->disk.hangs_until_us);
 }
 
 int64_t host_job_age_us(const struct host *host, const struct io_job *job)
 {
     LIST_EACH (link, &host->jobs) {
-        if (job ? job_at(link)->job == job : job_at(link)->uses_disk)
+        if (job ? job_at(link)->job == job : !job_at(link)->job->needs_no_disk)
             return host->sim->now_us - job_at(link)->submitted_at_us;
     }
     return 0;
