@@ -39,7 +39,7 @@ static struct member *find_best(struct plan *plan)
         if (!is_fit(member))
             say_why_unfit(plan, MESSAGE_NOTE, member);
         else if (plan_follows(member, plan->master) && priority(member) > 0 &&
-            (!best || is_better(member, best)))
+                 (!best || is_better(member, best)))
             best = member;
     }
     if (!best)

@@ -206,7 +206,8 @@ static void review_health(struct review *review, bool has_fault_noted)
     const struct member *member = review->member;
     struct bytes status = member_text(member, "health_status");
     struct bytes reason = member_text(member, "health_reason");
-    bool is_passing = says(review, "loading", "1") || says(review, "master_sync_in_progress", "1") ||
+    bool is_passing = says(review, "loading", "1") ||
+                      says(review, "master_sync_in_progress", "1") ||
                       (bytes_is(status, health_name(HEALTH_WRITES_PAUSED)) &&
                        !says(review, "master_failover_state", "no-failover"));
     bool is_untold = member_has_fault(member, HEALTH_DISK_STALLED) ||
