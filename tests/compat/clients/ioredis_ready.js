@@ -43,7 +43,7 @@ check('holds a read until the replica has its first data', async t => {
     const readyChecks = t.mock.method(client, 'info').mock;
     const login = client.get('login');
     while (readyChecks.callCount() < 2 && client.status !== 'ready')
-        await operator.ping();
+        await operator.info();
     assert.equal(client.status, 'connect');
     release();
     assert.equal(await login, 'alice');
