@@ -65,14 +65,21 @@ START_TEST(newest_and_largest_discarded_files_are_kept)
 }
 END_TEST
 
-START_TEST(data_that_cannot_be_saved_is_not_discarded)
+/* The master comes back empty, and the replica has no room for a copy of its data. */
+static struct server *start_replica_that_must_refuse(struct server *master)
 {
-    struct server *master = start_master("");
     struct server *replica = start_replica(master, "--rdbcompression no --save 3600 1");
     RUN(master, "DEBUG POPULATE 1 large 100000");
     catch_up(replica, master);
     limit_file_size(replica, 64 * KIB);
     crash_and_restart(master);
+    return replica;
+}
+
+START_TEST(data_that_cannot_be_saved_is_not_discarded)
+{
+    struct server *master = start_master("");
+    struct server *replica = start_replica_that_must_refuse(master);
     AWAIT_INFO(replica, "master_link_error", "...cannot be saved first...");
     EXPECT(replica, "DBSIZE", "1");
     EXPECT_INFO(replica, "slave_priority", "0");
@@ -86,11 +93,7 @@ END_TEST
 START_TEST(replica_that_refused_a_snapshot_answers_ping_once_that_master_is_gone)
 {
     struct server *master = start_master("");
-    struct server *replica = start_replica(master, "--rdbcompression no --save 3600 1");
-    RUN(master, "DEBUG POPULATE 1 large 100000");
-    catch_up(replica, master);
-    limit_file_size(replica, 64 * KIB);
-    crash_and_restart(master);
+    struct server *replica = start_replica_that_must_refuse(master);
     AWAIT_INFO(replica, "health_status", "snapshot_refused");
     server_kill(master);
     AWAIT(replica, "PING", "PONG");
