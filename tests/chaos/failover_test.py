@@ -118,6 +118,7 @@ class Supervisor(ChaosTest):
         self.assertEqual({entry["node"] for entry in decisions(results, "repoint")},
                          {"node2", "node3"})
         self.assertEqual(decisions(results, "demote")[0]["node"], "node1")
+        self.assertLess(results["nodes"][0]["worst_lag_ms"], results["length_ms"])
         self.assertIn("promotion", named(results, "held"))
         for shown in by_priority.read("err"), by_priority.read("out.html"):
             self.assertIn("REPLICAOF NO ONE to node4", shown)

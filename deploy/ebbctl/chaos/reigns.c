@@ -34,6 +34,7 @@ void lab_expect_promotion(struct lab_node *node)
 void lab_depose_master(struct lab *lab, struct lab_node *promoted)
 {
     lab->master->is_deposed = true;
+    lab->master->following_ms = tool_monotonic_ms(); /* its lag counts from here */
     lab_excuse_full_sync(lab->master, "it was the master, and was replaced in a failover");
     lab_forgive_losses(lab);
     lab_begin_reign(lab, promoted);
