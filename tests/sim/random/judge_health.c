@@ -68,7 +68,8 @@ static bool is_stuck_on_errors(const struct host *host)
 
 static bool hangs(const struct host *host, const struct io_job *job)
 {
-    return host_job_age_us(host, job) > PROGRESS_BOUND_US;
+    return host_job_age_us(host, job) > PROGRESS_BOUND_US &&
+           host->sim->now_us - host->paused_until_us > PROGRESS_BOUND_US;
 }
 
 static bool is_stuck_on_job(const struct host *host)

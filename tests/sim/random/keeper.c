@@ -132,11 +132,23 @@ static bool has_unmarked_file(const struct host *host)
     return false;
 }
 
+static bool has_file_with_failed_sync(const struct host *host)
+{
+    LIST_EACH (link, &host->disk.volume.names) {
+        if (CONTAINER_OF(link, struct name, link)->inode->has_failed_sync)
+            return true;
+    }
+    return false;
+}
+
 static void start(struct keeper *keeper, struct host *host)
 {
     bool had_faults = host->disk.fault_count > keeper->faults_at_start[host->index];
     if (host->exit_status != 0 && !repairs_log(keeper, host) && !had_faults)
         sim_fail(host->sim, "[recovery] %s gave up:\n%s", host->address, buffer_text(&host->log));
+    /* A hidden hole near the end of the AOF loads as an unfinished write, and needs no repair. */
+    if (host->is_off && keeper->has_hidden_hole[host->index] && has_file_with_failed_sync(host))
+        judge_forgive(host, true);
     keeper->has_hidden_hole[host->index] |= has_unmarked_file(host);
     keeper->faults_at_start[host->index] = host->disk.fault_count;
     host_start(host);
