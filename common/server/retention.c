@@ -193,6 +193,11 @@ bool retention_makes_room(struct node *node)
         if (disk_bytes_held(node) > 0)
             give_up_disk(node);
     }
+    /* Files that were dropped because no replica needs them take as long to free their room. */
+    if (UNLIKELY(node->retention.spill.has_dropped)) {
+        node->retention.spill.has_dropped = false;
+        node->retention.room_comes_until_us = node->monotonic_us + DELETION_US;
+    }
     return node->monotonic_us < node->retention.room_comes_until_us;
 }
 

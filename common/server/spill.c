@@ -63,8 +63,9 @@ void spill_destroy(struct spill *spill)
     memory_free(spill->path);
 }
 
-static void drop(struct spill_segment *segment)
+static void drop(struct spill *spill, struct spill_segment *segment)
 {
+    spill->has_dropped |= segment->file->size > 0;
     segment->file->is_whole = true;
     shared_file_release(segment->file);
     memory_free(segment);
@@ -79,7 +80,7 @@ static struct shared_file *file_to_write(struct spill *spill, uint64_t segment_b
         last->file->is_whole = true;
         if (last->file->size == 0) {
             list_remove(&last->link);
-            drop(last);
+            drop(spill, last);
         }
     }
     struct spill_segment *segment = memory_alloc(sizeof *segment);
@@ -111,7 +112,7 @@ void spill_write(struct spill *spill, const struct backlog *backlog, int64_t fro
 void spill_clear(struct spill *spill)
 {
     for (struct list *link; (link = list_pop(&spill->segments));)
-        drop(segment_of(link));
+        drop(spill, segment_of(link));
     spill->start_offset = spill->end_offset;
     spill->is_void = true;
     if (!spill->writing)
@@ -130,7 +131,7 @@ void spill_trim(struct spill *spill, int64_t offset)
     while ((second = spill->segments.next->next) != &spill->segments &&
            segment_of(second)->start_offset <= offset) {
         spill->start_offset = segment_of(second)->start_offset;
-        drop(segment_of(list_pop(&spill->segments)));
+        drop(spill, segment_of(list_pop(&spill->segments)));
     }
 }
 

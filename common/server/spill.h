@@ -21,7 +21,8 @@ struct spill {
     struct list segments; /* oldest first */
     int64_t start_offset; /* equal to the end if it is empty */
     int64_t end_offset;
-    int error; /* of the latest write, for the owner to take */
+    int error;        /* of the latest write, for the owner to take */
+    bool has_dropped; /* a file that held bytes; likewise */
 
     /* The job's, while `writing` is not NULL: */
     struct io_job job;

@@ -119,6 +119,19 @@ START_TEST(backlog_gives_way_to_an_aof_that_is_being_turned_on)
 }
 END_TEST
 
+START_TEST(write_waits_for_the_room_of_a_backlog_that_was_just_dropped)
+{
+    struct trio trio = trio_start(1, SMALL_BACKLOG AOF_ON);
+    crowd(trio.master, trio.master, trio.replica);
+    trio.master->disk.job_delay_us = US_PER_S / 2;
+    host_do(trio.master, "CONFIG SET repl-backlog-disk-size 0");
+    ck_assert_int_eq(host_info(trio.master, "repl_backlog_disk_bytes"), 0);
+    ck_assert_uint_eq(disk_free_bytes(&trio.master->disk), 0);
+    ck_assert_str_eq(host_ask(trio.master, "SET key 1"), "OK");
+    sim_destroy(trio.sim);
+}
+END_TEST
+
 /* Should the room not come, the replica could not be promoted, and so the write would be lost. */
 START_TEST(replica_that_waits_for_room_confirms_no_write_that_its_aof_lacks)
 {
@@ -171,6 +184,7 @@ int main(void)
         backlog_gives_way_to_the_aof,
         backlog_gives_way_to_a_save,
         backlog_gives_way_to_an_aof_that_is_being_turned_on,
+        write_waits_for_the_room_of_a_backlog_that_was_just_dropped,
         replica_that_waits_for_room_confirms_no_write_that_its_aof_lacks,
         backup_leaves_room_for_the_data_that_replaces_it,
         NULL,
