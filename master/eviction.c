@@ -248,6 +248,21 @@ bool eviction_make_room(struct eviction *eviction, struct node *node)
     return freed;
 }
 
+bool eviction_could_fit(const struct node *node, size_t size_bytes)
+{
+    const struct store *store = &node->store;
+    size_t limit = (size_t)node->config.maxmemory_bytes;
+    if (limit == 0 || memory_used() + size_bytes <= limit)
+        return true;
+    size_t eligible = 0;
+    for (int i = 0; node->config.maxmemory_policy != EVICT_NOTHING && i < store->used_count; i++)
+        eligible += eligible_count(node, store->used_dbs[i]);
+    /* The keys that may be evicted are taken to be of average size. */
+    size_t evictable =
+        eligible ? footprint_data_bytes(node) / store_key_count(store) * eligible : 0;
+    return footprint_counted_bytes(node) - evictable + size_bytes <= limit;
+}
+
 void eviction_work(struct eviction *eviction, struct node *node)
 {
     node_read_stopwatch(node);

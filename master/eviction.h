@@ -29,4 +29,7 @@ void eviction_destroy(struct eviction *eviction, struct node *node);
  * nothing more can be freed. */
 bool eviction_make_room(struct eviction *eviction, struct node *node);
 
+/* Whether that much more data would fit under maxmemory, after evicting if the policy allows it. */
+bool eviction_could_fit(const struct node *node, size_t size_bytes);
+
 void eviction_work(struct eviction *eviction, struct node *node);

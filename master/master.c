@@ -6,6 +6,7 @@
 #include "master/sampled_expiry.h"
 #include "server/info.h"
 #include "server/node.h"
+#include "server/transaction.h"
 
 struct master {
     struct sampled_expiry sampled;
@@ -65,9 +66,18 @@ static bool has_too_few_replicas(const struct node *node)
            (int64_t)feeds_count_good(node) < node->config.min_replicas_to_write;
 }
 
+/* A transaction's queue is a client's memory until EXEC, and then becomes data all at once. */
+static bool queue_fits(const struct node *node)
+{
+    const struct client *client = node->clients.current;
+    return !client || !client->transaction || client->transaction->data_bytes == 0 ||
+           eviction_could_fit(node, client->transaction->data_bytes);
+}
+
 static const char *refusal(struct node *node, unsigned flags)
 {
-    if (!eviction_make_room(&master_of(node)->eviction, node) && flags & CMD_GROWS)
+    bool has_room = eviction_make_room(&master_of(node)->eviction, node);
+    if (flags & CMD_GROWS && !(has_room && queue_fits(node)))
         return health_reason(node, HEALTH_OUT_OF_MEMORY);
     return has_too_few_replicas(node) ? health_reason(node, HEALTH_TOO_FEW_REPLICAS) : NULL;
 }

@@ -34,7 +34,7 @@ enum link_state {
 
 /* What the node knows of its own data. It outlasts a change of master. */
 struct link_record {
-    bool has_synced;         /* since the node became a replica */
+    bool has_synced;         /* since the node became a replica, or before it started as one */
     bool lacks_masters_data; /* a master was reached, and did not let it resume */
     int64_t master_offset;   /* the latest that the clock connection has heard */
     int64_t missed_offset;   /* how far the master got while this node was stuck */

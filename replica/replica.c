@@ -7,6 +7,7 @@
 struct replica {
     struct link link;
     struct probe probe;
+    bool awaits_files; /* the role is renewed once they are loaded */
 };
 
 static struct link *link_of(const struct node *node)
@@ -21,7 +22,8 @@ static struct probe *probe_of(const struct node *node)
 
 static void enter(struct node *node)
 {
-    node->role_state = memory_zeroed(sizeof(struct replica));
+    struct replica *replica = node->role_state = memory_zeroed(sizeof *replica);
+    replica->awaits_files = node->loader.is_starting;
     link_init(link_of(node), node);
     probe_of(node)->link = link_of(node);
 }
@@ -41,7 +43,11 @@ static void leave(struct node *node)
 /* Until the new master answers, the old one's clock is still the best guess. */
 static void renew(struct node *node)
 {
-    struct link_record record = link_of(node)->record;
+    struct replica *replica = node->role_state;
+    struct link_record record = replica->link.record;
+    record.has_synced |= replica->awaits_files && node->stream.is_known;
+    record.lacks_masters_data |= replica->awaits_files && node->behind_mark.is_on_disk;
+    replica->awaits_files = node->loader.is_starting;
     disconnect(node);
     link_init(link_of(node), node);
     link_of(node)->record = record;

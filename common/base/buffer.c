@@ -131,6 +131,23 @@ void fifo_shrink(struct fifo *fifo)
     fifo->buffer = smaller;
 }
 
+void fifo_fit(struct fifo *fifo)
+{
+    struct buffer *buffer = &fifo->buffer;
+    size_t size = fifo_size(fifo);
+    if (size == 0) {
+        fifo_free(fifo);
+        return;
+    }
+    if (fifo->head > size / 8) {
+        memmove(buffer->data, buffer->data + fifo->head, size);
+        buffer->size = size;
+        fifo->head = 0;
+    }
+    buffer->data = memory_resize(buffer->data, buffer->size);
+    buffer->capacity = memory_block_size(buffer->data);
+}
+
 void fifo_free(struct fifo *fifo)
 {
     buffer_free(&fifo->buffer);

@@ -84,4 +84,7 @@ void fifo_consume(struct fifo *fifo, size_t size);
 
 /* Gives back the room that it does not use, if that is most of it. May move what remains. */
 void fifo_shrink(struct fifo *fifo);
+
+/* Gives back nearly all of that room, so the next append has to grow it again. */
+void fifo_fit(struct fifo *fifo);
 void fifo_free(struct fifo *fifo);

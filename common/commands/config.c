@@ -163,6 +163,16 @@ static void set_command(struct call *call)
     config_free(&wanted);
 }
 
+static bool rewrite_file(struct node *node, struct buffer *error)
+{
+    if (config_rewrite(node->io, &node->config, error))
+        return true;
+    if (!retention_makes_room_now(node))
+        return false;
+    error->size = 0;
+    return config_rewrite(node->io, &node->config, error);
+}
+
 static void rewrite_command(struct call *call)
 {
     struct node *node = call->node;
@@ -170,7 +180,7 @@ static void rewrite_command(struct call *call)
     users_store_in_config(&node->acl.users, &node->config, &node->commands);
     if (!*node->config.path) {
         call_fail(call, "ERR The server is running without a config file");
-    } else if (config_rewrite(node->io, &node->config, &error)) {
+    } else if (rewrite_file(node, &error)) {
         log_event(&node->log, LOG_NOTICE, "Rewrote %s", node->config.path);
         reply_ok(call->reply);
     } else {

@@ -142,10 +142,10 @@ void aof_on_rewritten(struct node *node, uint64_t base_bytes)
         clear_fault(node);
 }
 
-void aof_on_build_failed(struct node *node, const char *cause)
+void aof_on_build_failed(struct node *node, const char *cause, bool awaits_room)
 {
     drop_file(&node->aof);
-    if (aof_refusal(&node->aof) || !retention_makes_room(node))
+    if (aof_refusal(&node->aof) || !awaits_room)
         raise_fault(node, "", cause);
     update_hold(node);
 }
@@ -235,9 +235,9 @@ static void write_or_fail(struct node *node)
     if (error) {
         /* At once too, so that the file is clean if the process ends before the disk recovers. */
         io->file_truncate(io, aof->file->file, aof->file->size);
-        /* If deleting the disk backlog may help, writes and their replies only wait for that. */
+        /* If deleting optional files may help, writes and their replies only wait for that. */
         bool awaits_room =
-            io_error_is_full_disk(error) && retention_makes_room(node) && !aof_refusal(aof);
+            io_error_is_full_disk(error) && disk_makes_room(node, true) && !aof_refusal(aof);
         aof->retry_at_us = node->monotonic_us + (awaits_room ? ROOM_RETRY_US : RETRY_PERIOD_US);
         if (!awaits_room)
             raise_fault(node, "", io_error_text(error));

@@ -116,4 +116,4 @@ void aof_sync_soon(struct node *node);
 void aof_switch_file(struct node *node, int file);
 
 void aof_on_rewritten(struct node *node, uint64_t base_bytes);
-void aof_on_build_failed(struct node *node, const char *cause);
+void aof_on_build_failed(struct node *node, const char *cause, bool awaits_room);

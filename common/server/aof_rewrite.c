@@ -57,8 +57,11 @@ static void fail(struct node *node, const char *cause)
         rewrite->not_before_us += 4 * (node->monotonic_us - rewrite->started_at_us);
     rewrite->is_wanted |= is_building;
     become_idle(node);
+    bool awaits_room = disk_makes_room(node, node->config.appendonly);
+    if (awaits_room)
+        rewrite->not_before_us = node->monotonic_us + FIRST_RETRY_US;
     if (is_building)
-        aof_on_build_failed(node, cause);
+        aof_on_build_failed(node, cause, awaits_room);
 }
 
 static void succeed(struct node *node)

@@ -55,9 +55,78 @@ static void on_pruned(struct io_job *job)
     clients_resume_postponed(node);
 }
 
-static bool persists(const struct config *config)
+static void start_job(struct node *node, struct io_job job)
 {
-    return config->appendonly || config->save.count > 0;
+    struct backup *backup = &node->backup;
+    backup->is_pruning = true;
+    backup->job = job;
+    backup->io = node->io;
+    backup->directory = node->config.dir;
+    node->io->submit(node->io, &backup->job);
+}
+
+void backup_find_files(struct node *node)
+{
+    struct buffer names = {0};
+    files_list(node->io, node->config.dir, &names);
+    for (const char *name = NULL; (name = files_next_name(&names, name));)
+        node->backup.has_files |= is_backup(name);
+    buffer_free(&names);
+}
+
+static void delete_smallest(struct io_job *job)
+{
+    struct backup *backup = CONTAINER_OF(job, struct backup, job);
+    struct buffer names = {0};
+    int64_t least_size = INT64_MAX;
+    backup->deleted[0] = '\0';
+    files_list(backup->io, backup->directory, &names);
+    for (const char *name = NULL; (name = files_next_name(&names, name));) {
+        char *path = file_path(backup->directory, name, "");
+        int64_t size = is_backup(name) ? files_size(backup->io, path) : -1;
+        memory_free(path);
+        if (size >= 0 && size < least_size && strlen(name) < sizeof backup->deleted) {
+            least_size = size;
+            memcpy(backup->deleted, name, strlen(name) + 1);
+        }
+    }
+    buffer_free(&names);
+    char *path = file_path(backup->directory, backup->deleted, "");
+    if (backup->deleted[0] && backup->io->file_remove(backup->io, path) != 0)
+        backup->deleted[0] = '\0';
+    memory_free(path);
+}
+
+static void on_deleted(struct io_job *job)
+{
+    struct node *node = CONTAINER_OF(job, struct node, backup.job);
+    struct backup *backup = &node->backup;
+    backup->has_files = backup->deleted[0] != '\0';
+    backup->has_saved &= strcmp(backup->deleted, backup->name) != 0;
+    backup->room_comes_until_us = node->monotonic_us + (backup->has_files ? DISK_DELETION_US : 0);
+    if (backup->has_files)
+        log_event(&node->log, LOG_WARNING,
+                  "The disk is full. Deleted the backup %s/%s, so that writes can go on",
+                  node->config.dir, backup->deleted);
+    on_pruned(job);
+}
+
+bool backup_makes_room(struct node *node)
+{
+    struct backup *backup = &node->backup;
+    if (backup->has_files && !backup->is_pruning && !backup->is_running &&
+        node->monotonic_us >= backup->room_comes_until_us) {
+        backup->room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
+        start_job(node, (struct io_job){delete_smallest, on_deleted});
+    }
+    return node->monotonic_us < backup->room_comes_until_us;
+}
+
+static bool is_required(const struct node *node)
+{
+    const struct config *config = &node->config;
+    bool is_expected = config->replicaof.is_ordered && config->on_new_history != NEW_HISTORY_REFUSE;
+    return config_persists(config) && !is_expected && !aof_ignores_errors(node);
 }
 
 static void on_saved(struct node *node, const char *error)
@@ -69,20 +138,15 @@ static void on_saved(struct node *node, const char *error)
     if (error) {
         log_event(&node->log, LOG_WARNING,
                   "Cannot keep a copy of the data that a full sync would replace: %s%s", error,
-                  persists(&node->config)
-                      ? ""
-                      : ". This node has no persistence, so it follows its master without one");
+                  is_required(node) ? "" : ". This node follows its master without one");
         snprintf(backup->failure, sizeof backup->failure, "%s", error);
         return;
     }
     log_event(&node->log, LOG_WARNING,
               "The master's data is of another history. What this node had is saved as %s/%s",
               node->config.dir, backup->name);
-    backup->is_pruning = true;
-    backup->job = (struct io_job){prune, on_pruned};
-    backup->io = node->io;
-    backup->directory = node->config.dir;
-    node->io->submit(node->io, &backup->job);
+    backup->has_files = true;
+    start_job(node, (struct io_job){prune, on_pruned});
 }
 
 static void start(struct node *node, uint64_t incoming_bytes)
@@ -99,7 +163,7 @@ static void start(struct node *node, uint64_t incoming_bytes)
     backup->has_saved = false;
     backup->saved_changes = node->changes;
     struct file_writer *file = saver_open_copy(node, backup->name);
-    file->reserve = disk_reserve_for(node, persists(&node->config) ? incoming_bytes : 0);
+    file->reserve = disk_reserve_for_backup(node, incoming_bytes);
     snapshot_start(node, file, on_saved);
 }
 
@@ -108,7 +172,7 @@ enum backup_status backup_ensure(struct node *node, uint64_t incoming_bytes)
     struct backup *backup = &node->backup;
     if (backup->has_failed) {
         backup->has_failed = false;
-        return persists(&node->config) ? BACKUP_FAILED : BACKUP_DONE;
+        return is_required(node) ? BACKUP_FAILED : BACKUP_DONE;
     }
     if (backup->is_running || backup->is_pruning)
         return BACKUP_WAITING;

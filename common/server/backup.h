@@ -1,9 +1,11 @@
 /* Saves the data that a full sync is about to discard, as discarded-<time>.rdb. Of such files the
  * newest and the largest are kept: an emptied master may come back several times.
  *
- * A backup leaves the disk's reserve free. If it cannot be made, a node that persists its data
- * keeps that data and refuses the sync. One that does not is a cache, which needs no disk, and goes
- * on. */
+ * A backup leaves the disk's reserve free. If it cannot be made, the node follows its master
+ * without it, with one exception: a node that persists its data, and whose master has changed
+ * history by itself, may hold the only copy, and refuses the sync.
+ *
+ * Backups are deleted if the AOF or a snapshot finds no room, rather than have writes refused. */
 #pragma once
 
 #include "history/history.h"
@@ -17,8 +19,10 @@ struct backup {
     bool is_running;
     bool has_failed;
     bool has_saved;
-    char failure[256];      /* if it has failed */
-    uint64_t saved_changes; /* of the node, in the latest copy */
+    bool has_files;              /* in `dir`, as far as the node knows */
+    int64_t room_comes_until_us; /* after one was deleted to make room */
+    char failure[256];           /* if it has failed */
+    uint64_t saved_changes;      /* of the node, in the latest copy */
     char name[64];
 
     /* The job's, while `is_pruning`: */
@@ -26,7 +30,15 @@ struct backup {
     struct io_job job;
     struct io *io;
     const char *directory;
+    char deleted[64]; /* empty if there was none to delete */
 };
+
+/* Notes whether `dir` has backups. It blocks, and is for the node's start. */
+void backup_find_files(struct node *node);
+
+/* Deletes the smallest backup, if there is one. Returns whether that was done so recently that a
+ * write that failed should be tried again before it counts as a failure. */
+bool backup_makes_room(struct node *node);
 
 /* Call it, without changing the data, until it is no longer BACKUP_WAITING; postponed clients are
  * resumed when it is worth asking again. `incoming_bytes` is the size of the master's snapshot. */

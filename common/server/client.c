@@ -189,7 +189,6 @@ struct client *client_create(struct node *node, struct io_socket *socket,
         .created_at_us = node->monotonic_us,
         .active_at_us = node->monotonic_us,
     };
-    client->sent_at_us = node->monotonic_us;
     session_init(client);
     if (socket) {
         list_append(&node->clients.all, &client->link);

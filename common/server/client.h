@@ -75,7 +75,6 @@ struct client {
     bool is_retried;     /* it was postponed, and is scheduled to try again */
     unsigned interest;
     int64_t active_at_us;
-    int64_t sent_at_us; /* when its socket last took anything */
     struct client_memory memory;
     const struct command *last_command;
 

@@ -19,8 +19,12 @@
 
 #define CONGESTED_BYTES (16 * MIB)
 
-/* How long a client may neither read nor send before the default limit may close it. */
-#define PATIENCE_US (3 * US_PER_S)
+/* How long a client may neither read nor send before the default limit may close it. TCP shows a
+ * slow reader's progress only in steps of 64 KB or more. */
+#define PATIENCE_US (8 * US_PER_S)
+
+/* With this many times the limit, and no room left under maxmemory either, memory is scarce. */
+enum { SCARCE_FACTOR = 4 };
 #define REVIEW_PERIOD_US (100 * US_PER_MS)
 
 void clients_memory_apply_config(struct node *node)
@@ -113,6 +117,15 @@ size_t client_congestion_bytes(const struct client *client)
     return MAX(size, fifo_size(&client->input));
 }
 
+static bool memory_is_scarce(const struct node *node)
+{
+    const struct clients_memory *all = &node->clients.memory;
+    return all->limited_bytes / SCARCE_FACTOR > all->limit_bytes &&
+           memory_used() > (size_t)node->config.maxmemory_bytes + all->limit_bytes;
+}
+
+/* A client that writes a whole pipeline before it reads waits for ever if it is not read, so that
+ * is the last resort. */
 bool client_memory_forbids_reading(const struct client *client)
 {
     const struct clients_memory *all = &client->node->clients.memory;
@@ -120,7 +133,7 @@ bool client_memory_forbids_reading(const struct client *client)
         fifo_size(&client->input) < CLIENT_LEAST_CONGESTED_BYTES)
         return false;
     return client->state != CLIENT_ACTIVE ||
-           (client->is_congested && client->memory.limited_bytes > all->limit_bytes / 2);
+           (client->is_congested && memory_is_scarce(client->node));
 }
 
 static struct client *client_in_large(const struct list *link)
@@ -133,9 +146,9 @@ static size_t abandoned_bytes(const struct client *client)
 {
     bool waits_for_node = client->state == CLIENT_POSTPONED || client->reply_waits ||
                           holds_any(&client->holds) || list_is_linked(&client->run_link);
-    int64_t since_us = client->write_is_blocked ? client->sent_at_us : client->active_at_us;
+    int64_t patience_us = memory_is_scarce(client->node) ? PATIENCE_US / 2 : PATIENCE_US;
     if ((waits_for_node && !client->write_is_blocked) ||
-        client->node->monotonic_us - since_us < PATIENCE_US)
+        client->node->monotonic_us - client->active_at_us < patience_us)
         return 0;
     return client->input.buffer.capacity + client->reply.out.buffer.capacity +
            session_queued_bytes(client);
@@ -209,6 +222,19 @@ static void try_blocked_writes(struct clients_memory *all)
     }
 }
 
+/* A buffer grows by doubling. No client is closed for the part that it has not used. */
+static void give_back_spare_room(struct clients_memory *all)
+{
+    LIST_EACH (link, &all->large) {
+        struct client *client = client_in_large(link);
+        if (!clients_memory_is_over_limit(all))
+            return;
+        fifo_fit(&client->input);
+        fifo_fit(&client->reply.out);
+        client_memory_count(client);
+    }
+}
+
 void clients_memory_enforce(struct node *node)
 {
     struct clients_memory *all = &node->clients.memory;
@@ -223,8 +249,10 @@ void clients_memory_enforce(struct node *node)
     }
     LIST_EACH (link, &all->large)
         client_memory_trim(client_in_large(link));
+    if (!is_default)
+        give_back_spare_room(all);
     /* After a long command, or before the first try, silence says nothing about a client. */
-    if (!is_default || (all->was_over_limit && gap_us < PATIENCE_US / 3))
+    if (!is_default || (all->was_over_limit && gap_us < US_PER_S))
         evict_largest(node, is_default);
     LIST_EACH (link, &all->large)
         client_update_interest(client_in_large(link));

@@ -249,6 +249,12 @@ void config_format(const struct config *config, const struct setting *setting, s
 /* Appends what a valid value looks like, such as "a size; write for example 2gb". */
 void config_describe_values(const struct setting *setting, struct buffer *out);
 
+/* Whether the node is meant to have its data again after a restart. */
+static inline bool config_persists(const struct config *config)
+{
+    return config->appendonly || config->save.count > 0;
+}
+
 /* Whether `text` could be a host name or an address. */
 bool config_is_host(struct bytes text);
 

@@ -11,7 +11,7 @@
 
 /* A new snapshot is written beside the old one. The AOF grows until its rewrite is due, and then
  * gets a new base beside it. */
-struct disk_reserve disk_reserve_for(const struct node *node, uint64_t snapshot_bytes)
+static struct disk_reserve disk_reserve_for(const struct node *node, uint64_t snapshot_bytes)
 {
     const struct config *config = &node->config;
     struct disk_reserve reserve = {snapshot_bytes, MARGIN_BYTES, .disk_divisor = 4};
@@ -22,6 +22,25 @@ struct disk_reserve disk_reserve_for(const struct node *node, uint64_t snapshot_
         reserve.margin_bytes += (uint64_t)config->aof_rewrite_min_bytes;
     }
     return reserve;
+}
+
+/* The AOF that the node has now is removed once the new data has its own. */
+struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t snapshot_bytes)
+{
+    struct disk_reserve reserve =
+        disk_reserve_for(node, config_persists(&node->config) ? snapshot_bytes : 0);
+    if (node->config.appendonly)
+        reserve.needed_bytes -=
+            MIN(aof_size_bytes(&node->aof), reserve.needed_bytes - snapshot_bytes);
+    reserve.disk_divisor *= 2;
+    return reserve;
+}
+
+bool disk_makes_room(struct node *node, bool writes_depend_on_it)
+{
+    return retention_makes_room(node) ||
+           (writes_depend_on_it && !aof_ignores_errors(node) &&
+            node->monotonic_us < node->retention.full_until_us && backup_makes_room(node));
 }
 
 static void look(struct io_job *job)

@@ -6,11 +6,19 @@
 
 struct node;
 
-/* For data that makes a snapshot of that size. */
-struct disk_reserve disk_reserve_for(const struct node *node, uint64_t snapshot_bytes);
+/* Files are closed and deleted on other threads, and their blocks are free only then. */
+#define DISK_DELETION_US (2 * US_PER_S)
+
+/* For a backup of data that a master's snapshot of that size is about to replace. */
+struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t snapshot_bytes);
 
 /* For the node's present data. Its size in memory stands in for its size in a snapshot. */
 struct disk_reserve disk_reserve_now(const struct node *node);
+
+/* For the AOF or a save that has just failed. If the disk is full, optional files are deleted: the
+ * disk backlog, and then backups if writes are at stake. Returns whether to try again before that
+ * counts as a failure. */
+bool disk_makes_room(struct node *node, bool writes_depend_on_it);
 
 /* Notices when other files, or other programs, have used up half of the reserve. All zeroes is
  * ready. */

@@ -79,7 +79,7 @@ static const struct {
     [HEALTH_TOO_FEW_REPLICAS] = {"too_few_replicas", 0,
                                  "NOREPLICAS Not enough good replicas to write."},
     [HEALTH_NOT_SAVING] = {"not_saving", EFFECT_LAST_CHOICE,
-                           "MISCONF The last snapshot could not be saved. This replica follows its "
+                           "MISCONF The disk cannot be written. This replica follows its "
                            "master, but would refuse writes if it were promoted."},
     [HEALTH_DISK_ERRORS_IGNORED] = {"disk_errors_ignored", 0,
                                     "MISCONF The disk cannot be written, and this node goes on "
@@ -128,14 +128,16 @@ struct health health_of_disk(const struct node *node)
 {
     struct health health = {0};
     bool is_master = node->role->owns_stream;
-    if (UNLIKELY(aof_refusal(&node->aof)))
-        health_add_if(&health,
-                      aof_ignores_errors(node) ? HEALTH_DISK_ERRORS_IGNORED : HEALTH_AOF_FAILED,
-                      true);
-    if (UNLIKELY(saver_refuses_writes(node)) && (is_master || !aof_ignores_errors(node)))
-        health_add_if(&health, is_master ? HEALTH_SAVE_FAILED : HEALTH_NOT_SAVING, true);
-    else if (UNLIKELY(node->saver.last_failed) && node->config.save.count > 0)
-        health_add_if(&health, HEALTH_DISK_ERRORS_IGNORED, true);
+    bool aof_fails = aof_refusal(&node->aof) != NULL;
+    bool save_fails = node->saver.last_failed && node->config.save.count > 0;
+    if (UNLIKELY(aof_fails || save_fails)) {
+        bool ignores = aof_ignores_errors(node), save_stops_writes = saver_refuses_writes(node);
+        health_add_if(&health, HEALTH_AOF_FAILED, aof_fails && !ignores);
+        health_add_if(&health, is_master ? HEALTH_SAVE_FAILED : HEALTH_NOT_SAVING,
+                      save_stops_writes || (aof_fails && ignores));
+        health_add_if(&health, HEALTH_DISK_ERRORS_IGNORED,
+                      ignores || (save_fails && !save_stops_writes));
+    }
     health_add_if(&health, HEALTH_DISK_STALLED, writes_wait_for_stalled_disk(node));
     health_add_if(&health, HEALTH_FSYNC_LATE, fsync_is_late(node));
     return health;

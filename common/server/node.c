@@ -151,6 +151,8 @@ struct node *node_create(struct io *io, const struct product *product, struct co
     node->log = (struct log){.pid = io->usage(io).pid, .context = node, log_time, log_write};
     init_parts(node);
     node_take_role(node);
+    behind_mark_read(node);
+    backup_find_files(node);
     node->startup_memory_bytes = memory_used();
     if (reconfigure_command_names(&node->commands, &node->config, error) && acl_load(node, error) &&
         reconfigure_tls(io, &node->config, error) && listeners_open(node, error) &&
@@ -222,6 +224,7 @@ static void tick(struct node *node)
         return;
     feeds_tick(node);
     saver_tick(node);
+    behind_mark_tick(node);
     defrag_tick(node);
     node->role->tick(node);
 }

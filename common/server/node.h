@@ -7,6 +7,7 @@
 #include "server/acl.h"
 #include "server/aof.h"
 #include "server/backup.h"
+#include "server/behind_mark.h"
 #include "server/blocking.h"
 #include "server/busy.h"
 #include "server/client.h"
@@ -90,6 +91,7 @@ struct node {
     struct retention retention;
     struct aof aof;
     struct backup backup;
+    struct behind_mark behind_mark;
     struct snapshot snapshot;
     struct audit *audit; /* the latest, or NULL */
     struct saver saver;

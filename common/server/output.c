@@ -87,8 +87,6 @@ size_t client_send(struct client *client, const struct bytes *parts, size_t coun
     size_t sent = (size_t)MAX(result, 0);
     node->stats.writes++;
     node->stats.meters[client->feed ? METER_REPL_OUTPUT : METER_OUTPUT] += sent;
-    if (sent > 0)
-        client->sent_at_us = node->monotonic_us;
     if (sent < size) {
         client->write_is_blocked = true;
         client_update_interest(client);

@@ -16,9 +16,6 @@
 #define RETRY_AFTER_US US_PER_S
 #define QUIET_AFTER_FAILURE_US (60 * US_PER_S)
 
-/* The files are closed on other threads, and their blocks are free only then. */
-#define DELETION_US (2 * US_PER_S)
-
 /* A node that has restarted cannot tell when all its replicas are back. */
 #define AFTER_START_US (300 * US_PER_S)
 
@@ -183,22 +180,30 @@ static void give_up_disk(struct node *node)
             give_up_on(node, i, reason);
     }
     spill_clear(&retention->spill);
-    retention->room_comes_until_us = retention->retry_at_us = node->monotonic_us + DELETION_US;
+    retention->room_comes_until_us = retention->retry_at_us = node->monotonic_us + DISK_DELETION_US;
 }
 
 bool retention_makes_room(struct node *node)
 {
     if (UNLIKELY(node->io->met_full_disk)) {
         node->io->met_full_disk = false;
+        node->retention.full_until_us = node->monotonic_us + US_PER_S;
         if (disk_bytes_held(node) > 0)
             give_up_disk(node);
     }
     /* Files that were dropped because no replica needs them take as long to free their room. */
     if (UNLIKELY(node->retention.spill.has_dropped)) {
         node->retention.spill.has_dropped = false;
-        node->retention.room_comes_until_us = node->monotonic_us + DELETION_US;
+        node->retention.room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
     }
     return node->monotonic_us < node->retention.room_comes_until_us;
+}
+
+bool retention_makes_room_now(struct node *node)
+{
+    if (node->io->met_full_disk)
+        spill_empty_files(&node->retention.spill);
+    return retention_makes_room(node);
 }
 
 static void note_disk_failure(struct node *node)

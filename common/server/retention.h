@@ -27,6 +27,7 @@ struct retention {
     int64_t retry_at_us;           /* after the disk has failed */
     int64_t tolerated_queue_bytes; /* that may wait in memory for the disk; 0 while few do */
     bool disk_is_outrun;           /* more than that do */
+    int64_t full_until_us;         /* the disk counts as full, after a file has found it so */
     int64_t room_comes_until_us;   /* after the files were deleted to make room */
     size_t absent_count;
     struct absent_replica absent[ABSENT_LIMIT];
@@ -55,6 +56,9 @@ size_t retention_allowance_bytes(const struct node *node);
 /* Deletes the backlog on disk if some file has found the disk full. Returns whether that was done
  * so recently that a write that failed should be tried again before it counts as a failure. */
 bool retention_makes_room(struct node *node);
+
+/* The same for a command that has failed to write a file: it blocks until the room is there. */
+bool retention_makes_room_now(struct node *node);
 
 /* Moves bytes to disk and drops those that nobody needs. */
 void retention_work(struct node *node);

@@ -77,7 +77,9 @@ static void start_over(struct saver *saver)
 static void on_saved(struct node *node, const char *error)
 {
     struct saver *saver = &node->saver;
-    if (error && retention_makes_room(node)) {
+    const struct config *config = &node->config;
+    if (error &&
+        disk_makes_room(node, config->save.count > 0 && config->stop_writes_on_bgsave_error)) {
         saver->not_before_us = node->monotonic_us + ROOM_RETRY_US;
         start_over(saver);
         return;

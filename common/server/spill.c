@@ -119,6 +119,15 @@ void spill_clear(struct spill *spill)
         buffer_free(&spill->chunk);
 }
 
+void spill_empty_files(struct spill *spill)
+{
+    LIST_EACH (link, &spill->segments) {
+        const struct shared_file *file = segment_of(link)->file;
+        if (file->file >= 0)
+            spill->io->file_truncate(spill->io, file->file, 0);
+    }
+}
+
 void spill_trim(struct spill *spill, int64_t offset)
 {
     if (spill_is_empty(spill))

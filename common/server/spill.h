@@ -53,5 +53,8 @@ void spill_write(struct spill *spill, const struct backlog *backlog, int64_t fro
 void spill_trim(struct spill *spill, int64_t offset);
 void spill_clear(struct spill *spill);
 
+/* Frees the files' blocks before it returns. spill_clear must follow. */
+void spill_empty_files(struct spill *spill);
+
 /* Reads from `offset` to the end of the file that holds it. NULL if none does. */
 struct file_reader *spill_open(const struct spill *spill, int64_t offset);

@@ -15,6 +15,7 @@ struct transaction {
     size_t count;
     size_t capacity;
     size_t bytes;
+    size_t data_bytes;      /* of those, in commands that add data */
     unsigned any_flags;     /* that some queued command has */
     unsigned missing_flags; /* that some queued command lacks */
     bool has_failed;        /* a command was refused while queueing */

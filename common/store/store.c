@@ -28,6 +28,7 @@ void store_mark_used(struct store *store, int db)
         return;
     space->is_used = true;
     store->used_dbs[store->used_count++] = db;
+    store->wake_ms = 0; /* or many databases could be used briefly before one is tidied up */
     /* Nothing has kept its deadline index up with the time. */
     if (space->deadlines.count == 0)
         deadlines_cascade(&space->deadlines, store->now_ms, 0);
@@ -143,6 +144,8 @@ static bool resize_tables(struct store *store)
             return true;
         if (space->table.count == 0) {
             space->is_used = false;
+            deadlines_destroy(&space->deadlines); /* even an empty index takes 28 KB */
+            deadlines_init(&space->deadlines, store->now_ms);
             store->used_dbs[i] = store->used_dbs[--store->used_count];
         }
     }

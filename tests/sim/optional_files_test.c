@@ -162,7 +162,10 @@ START_TEST(backup_leaves_room_for_the_data_that_replaces_it)
     write_bytes(master, "new", MIB);
     write_bytes(replica, "old", MIB);
     replica->disk.capacity_bytes = 5 * MIB / 2;
-    host_do(replica, "REPLICAOF %s %d", master->address, HOST_PORT);
+    /* After REPLICAOF, it would follow without a backup. */
+    host_configure(replica, "replicaof %s %d\n", master->address, HOST_PORT);
+    host_crash(replica, CRASH_KILL);
+    restart(replica);
     sim_run_for(sim, US_PER_S);
     ck_assert_uint_eq(host_count_logged(replica, "cannot be saved first"), 1);
     ck_assert_uint_eq(replica->disk.fault_count, 0);

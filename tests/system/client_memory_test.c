@@ -99,7 +99,7 @@ START_TEST(by_default_a_client_that_reads_slowly_is_not_closed)
     struct wire *reader = slow_reader(master, "GET page:0\r\n");
     EXPECT_TEXT(wire_line(reader), "$100000000");
     size_t left = PAGE_BYTES;
-    for (int64_t until_ms = monotonic_ms() + 4000; monotonic_ms() < until_ms; left -= STEP_BYTES) {
+    for (int64_t until_ms = monotonic_ms() + 9000; monotonic_ms() < until_ms; left -= STEP_BYTES) {
         wire_take(reader, STEP_BYTES);
         outlive(100);
     }
@@ -165,11 +165,29 @@ START_TEST(a_scripts_garbage_evicts_nothing)
 }
 END_TEST
 
+START_TEST(a_transaction_that_would_not_fit_is_refused_and_evicts_nothing)
+{
+    struct server *master = nearly_full_cache(1, _i ? "--maxmemory-policy noeviction" : "");
+    const char *value = repeated("x", 100 * KIB);
+    int queued = 0;
+    RUN(master, "MULTI");
+    while (queued < 100 && matches(ASK(master, text("SET new:%d %s", queued, value)), "QUEUED"))
+        queued++;
+    /* With eviction, it may also take the place of the keys that are there. */
+    ck_assert_int_le(abs(queued - (_i ? 41 : 62)), 4);
+    EXPECT(master, "EXEC", "-EXECABORT ...");
+    expect_no_eviction(master);
+}
+END_TEST
+
+static const char *const pipeline_limits[] = {"--client-query-buffer-limit 80mb",
+                                              "--maxmemory 600mb", "--maxmemory-clients 150mb"};
+
 /* It reads nothing until all is sent, and its replies are more than a client may leave unread. */
 START_TEST(a_long_pipeline_runs_rather_than_pile_up_as_input)
 {
     enum { ROUNDS = 64, ROUND_REQUESTS = 1000 };
-    struct server *master = start_master("--client-query-buffer-limit 80mb");
+    struct server *master = start_master(pipeline_limits[_i]);
     RUN(master, "DEBUG POPULATE 1 page 600");
     const char *round = repeated(resp(text("MGET page:0 %s", repeated("x", 3000))), ROUND_REQUESTS);
     struct wire *wire = slow_reader(master, "");
@@ -197,7 +215,8 @@ int main(void)
         {a_limit_that_is_set_closes_the_largest_client_unless_it_has_no_evict, 6},
         {subscribers_to_eviction_events_cause_no_more_eviction},
         {a_scripts_garbage_evicts_nothing},
-        {a_long_pipeline_runs_rather_than_pile_up_as_input},
+        {a_transaction_that_would_not_fit_is_refused_and_evicts_nothing, 2},
+        {a_long_pipeline_runs_rather_than_pile_up_as_input, COUNT_OF(pipeline_limits)},
     };
     return run_system_tests("client memory", tests, COUNT_OF(tests));
 }

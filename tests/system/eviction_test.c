@@ -235,6 +235,16 @@ START_TEST(large_writes_do_not_outrun_the_eviction_of_small_keys)
 }
 END_TEST
 
+START_TEST(databases_that_were_emptied_keep_no_memory)
+{
+    struct server *master = start_master("--databases 2000");
+    int64_t before_bytes = counted_bytes(master);
+    for (int db = 0; db < 2000; db++)
+        RUN(master, text("SELECT %d; SET key v EX 100; DEL key", db));
+    WAIT_UNTIL(counted_bytes(master) < before_bytes + (int64_t)MIB);
+}
+END_TEST
+
 START_TEST(keys_expire_and_are_evicted_in_whichever_databases_are_in_use)
 {
     struct server *master = start_master(
@@ -257,6 +267,7 @@ int main(void)
         {maxmemory_holds_after_a_flush_during_a_snapshot, 2},
         {memory_is_freed_while_the_disk_holds_every_thread_of_the_pool},
         {large_writes_do_not_outrun_the_eviction_of_small_keys},
+        {databases_that_were_emptied_keep_no_memory},
         {keys_expire_and_are_evicted_in_whichever_databases_are_in_use, 2},
         {noeviction_refuses_growth_and_allows_reads_and_deletes},
         {policy_chooses_its_victims_and_the_replica_follows, COUNT_OF(policies)},

@@ -249,7 +249,7 @@ START_TEST(replica_that_ignores_disk_errors_follows_and_writes_its_aof_anew)
     EXPECT(replica, "GET login", "nil");
     EXPECT(replica, "PING", "PONG");
     EXPECT(replica, "INFO replication",
-           "...link_status:up...slave_priority:100...health_status:disk_errors_ignored...");
+           "...link_status:up...priority:2147483647...health_status:disk_errors_ignored...");
     WAIT_UNTIL(info_integer(replica, "used_memory") < (int64_t)(16 * MIB));
     if (_i) {
         server_stop(replica);
@@ -282,7 +282,7 @@ START_TEST(replica_that_has_only_lost_its_master_stays_eligible)
 {
     struct server *master = start_master("");
     struct server *replica = start_replica(master, LOG_ON);
-    RUN(master, "SET key v");
+    RUN(master, _i ? "SET key v; DEL key" : "SET key v");
     catch_up(replica, master);
     server_kill(master);
     AWAIT_INFO(replica, "health_faults", "link_down");
@@ -290,6 +290,24 @@ START_TEST(replica_that_has_only_lost_its_master_stays_eligible)
     crash_and_restart(replica);
     EXPECT_INFO(replica, "slave_priority", "100");
     EXPECT(replica, "PING", "PONG");
+}
+END_TEST
+
+START_TEST(replica_that_is_behind_knows_that_after_a_restart)
+{
+    struct server *master = start_master("--databases 32");
+    struct server *replica = replica_with_full_disk(master, "");
+    const char *mark = server_file(replica, "dump.rdb.behind");
+    if (_i)
+        lift_file_size_limit(replica);
+    RUN(master, _i ? "SELECT 20; SET far v; DEL far" : "INCR count");
+    WAIT_UNTIL(file_exists(mark));
+    server_freeze(master);
+    crash_and_restart(replica);
+    EXPECT_INFO(replica, "slave_priority", "0");
+    RUN(replica, "REPLICAOF NO ONE");
+    WAIT_UNTIL(!file_exists(mark));
+    server_kill(master);
 }
 END_TEST
 
@@ -382,7 +400,8 @@ int main(void)
         {replica_with_a_full_disk_stops_counting_on_a_redis_master},
         {replica_that_ignores_disk_errors_follows_and_writes_its_aof_anew, 2},
         {promoted_replica_no_longer_ignores_disk_errors},
-        {replica_that_has_only_lost_its_master_stays_eligible},
+        {replica_that_has_only_lost_its_master_stays_eligible, 2},
+        {replica_that_is_behind_knows_that_after_a_restart, 2},
         {replica_without_its_masters_data_is_not_eligible},
         {replica_with_part_of_a_transaction_is_not_eligible_until_its_next_full_sync},
         {replica_that_was_only_sent_its_snapshot_counts_for_no_quorum},

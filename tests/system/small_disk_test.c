@@ -100,6 +100,20 @@ START_TEST(backlog_gives_way_when_another_program_fills_the_disk)
 }
 END_TEST
 
+START_TEST(config_rewrite_takes_the_backlogs_room)
+{
+    struct server *master = start_on_disk(EBB_MASTER, 200, "");
+    server_stop(master);
+    server_start_from_file(master, "repl-backlog-disk-size 32mb\n");
+    server_kill(start_replica(master, ""));
+    write_megabytes(master, 20);
+    WAIT_UNTIL(info_integer(master, "mem_replication_backlog") < (int64_t)(3 * MIB));
+    leave_free(master, 0);
+    RUN(master, "CONFIG REWRITE");
+    EXPECT_INFO(master, "repl_backlog_disk_bytes", "0");
+}
+END_TEST
+
 START_TEST(backup_leaves_room_for_the_aof)
 {
     struct server *master = start_master("");
@@ -109,7 +123,7 @@ START_TEST(backup_leaves_room_for_the_aof)
                            master->port, _i ? "yes" : "no"));
     RUN(master, "DEBUG POPULATE 8 large 1000000");
     catch_up(replica, master);
-    leave_free(replica, 12 * MIB);
+    leave_free(replica, 10 * MIB);
     crash_and_restart(master);
     WAIT_UNTIL(strstr(server_log(replica), "too little of the disk would be left"));
     if (_i)
@@ -117,6 +131,38 @@ START_TEST(backup_leaves_room_for_the_aof)
     AWAIT(replica, "DBSIZE", _i ? "8" : "0");
     glob_t found;
     ck_assert_int_eq(glob(server_file(replica, "discarded-*"), 0, NULL, &found), GLOB_NOMATCH);
+}
+END_TEST
+
+START_TEST(old_master_rejoins_whether_or_not_its_backup_fits)
+{
+    struct server *old = start_on_disk(EBB_MASTER, _i ? 28 : 50, LOG_ON "--rdbcompression no");
+    struct server *heir = start_replica(old, "--rdbcompression no");
+    RUN(old, "DEBUG POPULATE 10 large 1000000");
+    catch_up(heir, old);
+    RUN(heir, "REPLICAOF NO ONE");
+    RUN(old, text("SET lost v; REPLICAOF 127.0.0.1 %d", heir->port));
+    AWAIT(old, "EXISTS lost", "0");
+    EXPECT_SAME_DATA(old, heir);
+    EXPECT_INFO(heir, "sync_full", "1");
+    EXPECT_TEXT(server_log(old), _i ? "...follows its master without one..." : "...is saved as...");
+}
+END_TEST
+
+START_TEST(backup_is_deleted_rather_than_have_writes_refused)
+{
+    struct server *master = start_on_disk(
+        EBB_MASTER, 20, _i ? LOG_ON "--rdbcompression no" : "--save 3600 1 --rdbcompression no");
+    const char *large = server_file(master, "discarded-20260101T000000.000Z.rdb");
+    write_file(large, bytes_from(repeated("x", 15 * MIB)));
+    crash_and_restart(master);
+    RUN(master, "DEBUG POPULATE 2 few 1000000; SAVE");
+    ck_assert(file_exists(large));
+    RUN(master, "DEBUG POPULATE 4 more 1000000; SAVE; SET key v");
+    ck_assert(!file_exists(large));
+    EXPECT_TEXT(server_log(master),
+                "...Deleted the backup .../discarded-20260101T000000.000Z.rdb...");
+    ck_assert_ptr_null(strstr(server_log(master), "refused"));
 }
 END_TEST
 
@@ -130,6 +176,9 @@ int main(void)
         {dead_replica_leaves_the_master_writable},
         {backlog_gives_way_when_another_program_fills_the_disk, 3},
         {backup_leaves_room_for_the_aof, 2},
+        {old_master_rejoins_whether_or_not_its_backup_fits, 2},
+        {backup_is_deleted_rather_than_have_writes_refused, 2},
+        {config_rewrite_takes_the_backlogs_room},
     };
     return run_system_tests("small disk", tests, COUNT_OF(tests));
 }

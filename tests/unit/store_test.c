@@ -174,6 +174,7 @@ END_TEST
 START_TEST(maintenance_wakes_for_the_first_deadline_of_any_database)
 {
     struct store *store = test_store_create();
+    test_set(store, 1, BYTES("lasting"), BYTES("v"), NO_DEADLINE);
     test_set(store, 3, BYTES("far"), BYTES("v"), 1000050);
     while (store_maintain(store))
         continue;

@@ -53,16 +53,20 @@ static bool depends_on_aof(const struct host *host)
 
 static bool aof_has_failed(const struct host *host)
 {
+    if (!depends_on_aof(host))
+        return false;
     const struct aof *aof = &host->node->aof;
-    return depends_on_aof(host) && (aof->sync_has_failed || (aof->file && aof->has_torn_end));
+    return aof->sync_has_failed || (aof->file && aof->has_torn_end);
 }
 
-/* A node that has had a backlog on disk may first wait for the room that deleting it gives. */
+/* A node that has had a backlog on disk or a backup may first wait for the room that deleting it
+ * gives. */
 static bool is_stuck_on_errors(const struct host *host)
 {
     int64_t since_us = vitals_of(host)->unlogged_since_us;
     return since_us && aof_has_failed(host) &&
-           (host->node->retention.spill.end_offset == 0 ||
+           ((host->node->retention.spill.end_offset == 0 &&
+             !host->node->backup.room_comes_until_us) ||
             lasted_us(host, since_us) > PROGRESS_BOUND_US);
 }
 
