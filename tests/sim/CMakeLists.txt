@@ -19,7 +19,6 @@ endforeach()
 file(GLOB RANDOM CONFIGURE_DEPENDS model/*.c random/*.c)
 add_executable(ebb-sim ${RANDOM})
 target_include_directories(ebb-sim PRIVATE .)
-target_link_options(ebb-sim PRIVATE LINKER:--wrap=lua_newstate)
 target_link_libraries(ebb-sim PRIVATE simulator)
 
 # Two fixed batches, one for each core. The sanitizers are ten times slower, and get other seeds.
