@@ -152,16 +152,29 @@ static bool keeps_promise(const struct dossier *dossier, const struct point *poi
     return is_kept;
 }
 
+/* The AOF may be from before the host's last run, if that had appendonly no. */
+static const struct point *find_point_of_data(struct host *host)
+{
+    const struct ledger *ledger = &judge_of(host)->ledger;
+    const struct point *point = dossier_of(host)->ended_at;
+    while (point && !judge_holds(host, point->state))
+        point = point->parent;
+    for (size_t i = ledger->count; !point && i-- > 0;) {
+        point = line_point_from(ledger->lines[i], INT64_MAX);
+        while (point && !(point->reached_by >> host->index & 1 && judge_holds(host, point->state)))
+            point = point->parent;
+    }
+    return point;
+}
+
 /* A write that is torn between two commands, after a SELECT, looks like Redis's. The node keeps
  * those commands and forgets their history, so only its data says where it is. */
 void judge_note_lost_history(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
     size_t count = host_count_logged(host, "that Redis may have appended to");
-    const struct point *point = dossier->ended_at;
     if (count > dossier->histories_lost) {
-        while (point && !judge_holds(host, point->state))
-            point = point->parent;
+        const struct point *point = find_point_of_data(host);
         DEMAND(point && keeps_promise(dossier, point), host, "durability",
                "its data is not of a point that has what it promised");
         dossier->adrift_at = point;
