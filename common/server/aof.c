@@ -212,12 +212,14 @@ static int write_record(struct node *node)
     return 0;
 }
 
+/* A write that failed is tried again even if nothing is left of it, as when it held only an id that
+ * the node has given up since. Otherwise the fault would never end. */
 static bool is_behind(const struct node *node)
 {
     const struct aof *aof = &node->aof;
     const struct stream *stream = &node->stream;
     return aof->file && stream->is_known &&
-           (aof->written_offset != stream_offset(stream) ||
+           (aof->has_torn_end || aof->written_offset != stream_offset(stream) ||
             !history_id_equal(&aof->written_id, &stream->history.id));
 }
 

@@ -256,6 +256,29 @@ START_TEST(replica_that_missed_writes_while_stuck_is_not_promoted)
 }
 END_TEST
 
+START_TEST(replica_that_was_briefly_master_on_a_full_disk_recovers)
+{
+    struct trio trio = trio_start(1, EVERYSEC);
+    host_do(trio.master, "SET key 1");
+    trio_await_sync(&trio);
+    disk_trouble(trio.replica, TROUBLE_FULL);
+    host_do(trio.replica, "REPLICAOF NO ONE");
+    ck_assert_info(trio.replica, "health_status", "aof_failed");
+    host_do(trio.replica, "REPLICAOF %s %d", trio.master->address, HOST_PORT);
+    SIM_AWAIT(trio.sim, link_is_up(trio.replica), SETTLE_US);
+
+    disk_relieve(trio.replica);
+    sim_run_for(trio.sim, MARGIN_US);
+    assert_healthy(trio.replica);
+    host_do(trio.master, "SET later 1");
+    trio_await_sync(&trio);
+    host_crash(trio.replica, CRASH_KILL);
+    restart(trio.replica);
+    ck_assert(holds_key(trio.replica, 0, "later"));
+    trio_finish(&trio);
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
@@ -267,6 +290,7 @@ int main(void)
         late_sync_under_everysec_is_reported_and_holds_nothing,
         paused_replica_is_not_applying_once_writes_have_waited,
         replica_that_missed_writes_while_stuck_is_not_promoted,
+        replica_that_was_briefly_master_on_a_full_disk_recovers,
         NULL,
     };
     return run_tests("health", tests);
