@@ -10,8 +10,8 @@
 #include "base/memory.h"
 #include "base/prefetch.h"
 #include "master/expiry.h"
-#include "server/changes.h"
-#include "server/footprint.h"
+#include "server/exec/key_changes.h"
+#include "server/memory/memory_usage.h"
 
 enum { EVICTIONS_PER_CLOCK_READ = 16, FREQUENCY_MAX = 255 };
 

@@ -1,7 +1,7 @@
 /* Keeping memory under maxmemory. */
 #pragma once
 
-#include "server/node.h"
+#include "server/node/node.h"
 
 enum { EVICTION_POOL = 16 };
 

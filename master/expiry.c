@@ -1,6 +1,6 @@
 #include "master/expiry.h"
 
-#include "server/changes.h"
+#include "server/exec/key_changes.h"
 
 enum { BATCH_KEYS = TABLE_PREFETCH_LIMIT };
 

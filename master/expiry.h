@@ -1,7 +1,7 @@
 /* Deleting keys whose deadline has passed: when they are touched, and as they fall due. */
 #pragma once
 
-#include "server/node.h"
+#include "server/node/node.h"
 
 /* Deletes a key that is due and tells the replicas. */
 void expiry_delete(struct node *node, struct open_key *key);

@@ -1,7 +1,7 @@
-#include "commands/families.h"
+#include "commands/shared/families.h"
 #include "master/master.h"
 #include "replica/replica.h"
-#include "server/daemon.h"
+#include "server/daemon/daemon.h"
 
 int main(int argc, char **argv)
 {

@@ -4,9 +4,9 @@
 #include "master/eviction.h"
 #include "master/expiry.h"
 #include "master/sampled_expiry.h"
-#include "server/info.h"
-#include "server/node.h"
-#include "server/transaction.h"
+#include "server/client/transaction.h"
+#include "server/node/node.h"
+#include "server/observe/info.h"
 
 struct master {
     struct sampled_expiry sampled;

@@ -2,6 +2,6 @@
  */
 #pragma once
 
-#include "server/role.h"
+#include "server/node/role.h"
 
 extern const struct role master_role;

@@ -2,7 +2,7 @@
  * ones in between while it is behind. */
 #pragma once
 
-#include "server/node.h"
+#include "server/node/node.h"
 
 /* All zeroes is ready. */
 struct sampled_expiry {

@@ -1,7 +1,7 @@
 /* A replica's part of the health verdict (server/health.h). */
 #pragma once
 
-#include "replica/probe.h"
+#include "replica/clock_conn.h"
 
 /* Whether the master's writes arrive and are applied. INFO calls this master_link_status. */
 bool faults_link_is_up(const struct link *link);

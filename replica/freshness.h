@@ -2,7 +2,7 @@
  * some moment, it has all that the master had at that moment. */
 #pragma once
 
-#include "history/stream.h"
+#include "history/repl_stream.h"
 
 enum { FRESHNESS_CLAIMS = 32, STALENESS_UNKNOWN = -1 };
 

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "replica/acks.h"
 #include "replica/handshake.h"
-#include "server/output.h"
+#include "server/client/output.h"
 
 #include <inttypes.h>
 

@@ -15,8 +15,8 @@
  * 4. STOPPED is left only by REPLICAOF or a restart. */
 #pragma once
 
-#include "replica/intake.h"
-#include "server/apply.h"
+#include "replica/sync_loader.h"
+#include "server/exec/repl_apply.h"
 
 enum link_state {
     LINK_WAITING,

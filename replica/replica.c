@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "replica/faults.h"
-#include "server/info.h"
+#include "server/observe/info.h"
 
 struct replica {
     struct link link;

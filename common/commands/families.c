@@ -1,4 +1,4 @@
-#include "commands/families.h"
+#include "commands/shared/families.h"
 
 /* clang-format off */
 const struct command_family *const command_families[] = {

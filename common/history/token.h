@@ -1,7 +1,7 @@
 /* A position in a history as short text: the start of an id, a dash and an offset. */
 #pragma once
 
-#include "history/stream.h"
+#include "history/repl_stream.h"
 
 enum { TOKEN_ID_BYTES = 16 };
 

@@ -6,7 +6,7 @@
 #include "script/libraries.h"
 #include "script/sandbox.h"
 #include "script/shebang.h"
-#include "server/admission.h"
+#include "server/exec/admission.h"
 
 enum { FIRST_KEY = 3, KEPT_BUFFER_BYTES = 64 * KIB, KEPT_GARBAGE_BYTES = 256 * KIB };
 

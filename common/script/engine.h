@@ -2,7 +2,7 @@
 #pragma once
 
 #include "script/cache.h"
-#include "server/call.h"
+#include "server/exec/call.h"
 
 /* The script with that SHA-1, or NULL. */
 struct script *engine_find(struct node *node, struct bytes name);

@@ -4,9 +4,9 @@
 #include "script/budget.h"
 #include "script/convert.h"
 #include "script/libraries.h"
-#include "server/acl.h"
-#include "server/admission.h"
-#include "server/dispatch.h"
+#include "server/client/client_acl.h"
+#include "server/exec/admission.h"
+#include "server/exec/dispatch.h"
 
 #include <math.h>
 

@@ -7,8 +7,8 @@
 
 #include "script/cache.h"
 #include "script/sha1.h"
-#include "server/call.h"
-#include "server/script_usage.h"
+#include "server/exec/call.h"
+#include "server/node/script_usage.h"
 
 #include <lauxlib.h>
 #include <lua.h>

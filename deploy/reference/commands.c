@@ -2,8 +2,8 @@
 #include "markdown.h"
 
 #include "base/buffer.h"
-#include "commands/families.h"
-#include "server/unsupported.h"
+#include "commands/shared/families.h"
+#include "server/node/unsupported.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* Prints docs/settings.md from the table of settings, or with --man their part of ebb.conf(5). */
 #include "markdown.h"
 
-#include "server/foreign_settings.h"
-#include "server/setting_types.h"
+#include "server/config/foreign_settings.h"
+#include "server/config/setting_types.h"
 
 #include <stdio.h>
 #include <stdlib.h>

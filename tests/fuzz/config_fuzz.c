@@ -1,12 +1,12 @@
 /* Config files and ACL files. The first byte says which. A refusal must name its place, and what is
  * accepted must mean the same after CONFIG REWRITE or ACL SAVE has written it out. */
-#include "commands/families.h"
+#include "commands/shared/families.h"
 #include "fuzz.h"
 #include "phrases.h"
-#include "server/config_rewrite.h"
-#include "server/config_source.h"
-#include "server/reconfigure.h"
-#include "server/users.h"
+#include "server/acl/users.h"
+#include "server/config/config_rewrite.h"
+#include "server/config/config_source.h"
+#include "server/daemon/reconfigure.h"
 #include "world.h"
 
 #include <glob.h>

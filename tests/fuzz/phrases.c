@@ -1,8 +1,8 @@
 #include "phrases.h"
 
-#include "commands/families.h"
+#include "commands/shared/families.h"
 #include "fuzz.h"
-#include "server/config.h"
+#include "server/config/config.h"
 
 #include <ctype.h>
 

@@ -3,7 +3,7 @@
 
 #include "base/buffer.h"
 #include "base/random.h"
-#include "server/command.h"
+#include "server/node/command.h"
 
 /* Gives each type a key. Drawn commands use them. */
 #define PHRASES_KEYS                                                                               \

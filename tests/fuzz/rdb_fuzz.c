@@ -3,8 +3,8 @@
  * the same data, also after it was changed. */
 #include "disk/rdb_writer.h"
 #include "fuzz.h"
-#include "store/census.h"
 #include "store/value.h"
+#include "store/visible_keys.h"
 #include "tests/unit/rdb_support.h"
 #include "tests/unit/support.h"
 

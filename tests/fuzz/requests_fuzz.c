@@ -1,7 +1,7 @@
 /* What clients send. The pieces "a", "b" and "c" go to a master on three connections, "x" closes
  * one, and "w" lets time pass. The parser must find the same requests however the bytes are split,
  * replies must be RESP, and the stream must rebuild the master's data. */
-#include "commands/families.h"
+#include "commands/shared/families.h"
 #include "fuzz.h"
 #include "phrases.h"
 #include "resp/encode.h"

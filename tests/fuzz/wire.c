@@ -1,7 +1,7 @@
 #include "wire.h"
 
 #include "fuzz.h"
-#include "server/call.h"
+#include "server/exec/call.h"
 #include "tests/sim/sockets.h"
 #include "world.h"
 

@@ -1,9 +1,9 @@
 #include "sim.h"
 
-#include "commands/families.h"
+#include "commands/shared/families.h"
 #include "master/master.h"
 #include "replica/replica.h"
-#include "server/config_source.h"
+#include "server/config/config_source.h"
 #include "sockets.h"
 
 #include <stdio.h>

@@ -4,7 +4,7 @@
 
 #include "disk.h"
 #include "heap.h"
-#include "server/node.h"
+#include "server/node/node.h"
 
 #define HOST_DIR "/data"
 enum { HOST_PORT = 6379 };

@@ -2,7 +2,7 @@
  * and a hash's values are the model_word of a number. */
 #pragma once
 
-#include "commands/sampling.h"
+#include "commands/shared/sampling.h"
 #include "support.h"
 
 enum { MODEL_IDS = 1500, MODEL_TEXT_BYTES = 320 };

@@ -1,5 +1,5 @@
-#include "server/config_source.h"
-#include "server/setting_types.h"
+#include "server/config/config_source.h"
+#include "server/config/setting_types.h"
 #include "support.h"
 
 #include <inttypes.h>

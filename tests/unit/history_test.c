@@ -1,6 +1,6 @@
 /* The history of ids, the backlog and the stream. */
 #include "base/memory.h"
-#include "history/stream.h"
+#include "history/repl_stream.h"
 #include "support.h"
 
 static struct history_id id_of(uint64_t number)

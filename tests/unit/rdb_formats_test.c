@@ -3,9 +3,9 @@
 #include "base/words.h"
 #include "disk/rdb_output.h"
 #include "rdb_support.h"
-#include "store/census.h"
 #include "store/digest.h"
 #include "store/value.h"
+#include "store/visible_keys.h"
 #include "support.h"
 
 /* Version 4 has no checksum, so damage must be caught by the structure alone. */

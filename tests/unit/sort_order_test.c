@@ -1,5 +1,5 @@
 #include "base/number.h"
-#include "commands/sort_order.h"
+#include "commands/keys/sort_order.h"
 #include "support.h"
 
 /* Each character of `elements` has the weight at its index. Returns them in order, in `room`. */

@@ -1,7 +1,7 @@
 /* Entries, changes to open keys, and the store's doors. */
 #include "base/memory.h"
-#include "store/census.h"
 #include "store/value.h"
+#include "store/visible_keys.h"
 #include "support.h"
 
 static const size_t name_sizes[] = {0, 1, 8, 16, 17, 254, 255, 256, 70000};

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "base/number.h"
-#include "server/config.h"
+#include "server/config/config.h"
 
 #include <stdlib.h>
 

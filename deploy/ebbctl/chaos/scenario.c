@@ -4,7 +4,7 @@
 #include "base/number.h"
 #include "base/words.h"
 #include "chaos/plan.h"
-#include "server/config_source.h"
+#include "server/config/config_source.h"
 
 #include <ctype.h>
 #include <math.h>

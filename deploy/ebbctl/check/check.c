@@ -1,7 +1,7 @@
 #include "check/findings.h"
 #include "check/repair.h"
 #include "core/options.h"
-#include "server/config.h"
+#include "server/config/config.h"
 
 struct check {
     bool wants_json, repairs;

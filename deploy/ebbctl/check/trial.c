@@ -3,12 +3,12 @@
 #include "base/memory.h"
 #include "check/census.h"
 #include "check/sealed_io.h"
-#include "commands/families.h"
+#include "commands/shared/families.h"
 #include "io/uv_io.h"
 #include "master/master.h"
 #include "replica/replica.h"
-#include "server/node.h"
-#include "server/replay.h"
+#include "server/load/aof_replay.h"
+#include "server/node/node.h"
 
 #include <errno.h>
 #include <inttypes.h>

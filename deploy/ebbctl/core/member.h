@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/peer.h"
-#include "server/health.h"
+#include "server/node/health.h"
 
 #define NO_MEMBER SIZE_MAX
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/peer.h"
-#include "server/audit.h"
+#include "server/replication/repl_digest.h"
 
 struct round {
     char id[AUDIT_ID_BYTES + 1];

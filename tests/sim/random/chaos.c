@@ -1,6 +1,6 @@
 #include "random/chaos.h"
 
-#include "server/footprint.h"
+#include "server/memory/memory_usage.h"
 #include "topology.h"
 
 #include <inttypes.h>

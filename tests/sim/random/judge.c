@@ -1,7 +1,7 @@
 /* Follows each node through the ledger. */
 #include "random/judge.h"
 
-#include "server/call.h"
+#include "server/exec/call.h"
 #include "topology.h"
 
 #include <inttypes.h>

@@ -31,7 +31,7 @@
 #include "client.h"
 #include "model/ledger.h"
 #include "random/tally.h"
-#include "server/audit.h"
+#include "server/replication/repl_digest.h"
 
 struct call;
 

@@ -2,7 +2,7 @@
 #include "random/judge.h"
 
 #include "replica/link.h"
-#include "server/call.h"
+#include "server/exec/call.h"
 #include "sockets.h"
 #include "topology.h"
 

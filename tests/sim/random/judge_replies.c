@@ -1,7 +1,7 @@
 /* What a reply promises, judged when the client has it. */
 #include "random/judge.h"
 
-#include "server/call.h"
+#include "server/exec/call.h"
 #include "topology.h"
 
 #include <inttypes.h>

@@ -1,6 +1,0 @@
-#pragma once
-
-#include "server/call.h"
-
-/* All of HSCAN, SSCAN or ZSCAN. */
-void scan_collection(struct call *call, enum value_type type);

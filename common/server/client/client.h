@@ -1,0 +1,171 @@
+/* A connection: its buffers, and when it is read, run and written.
+ *
+ *     ACTIVE --client_postpone--> POSTPONED --clients_resume_postponed--> ACTIVE
+ *     ACTIVE --client_block-----> BLOCKED   --client_unblock------------> ACTIVE
+ *     any    --client_close-----> CLOSED, freed at the end of the turn
+ *
+ * A postponed client's request is still in its input, and is tried again. A blocked client's
+ * request has run, and whoever unblocks it writes the reply. */
+#pragma once
+
+#include "base/timers.h"
+#include "io/io.h"
+#include "resp/holds.h"
+#include "resp/parser.h"
+#include "server/client/client_memory.h"
+#include "server/client/registry.h"
+#include "server/config/config.h"
+#include "server/exec/repl_waits.h"
+#include "server/node/health.h"
+
+struct node;
+struct client;
+
+enum client_state { CLIENT_ACTIVE, CLIENT_POSTPONED, CLIENT_BLOCKED, CLIENT_CLOSED };
+
+/* Any of these takes a client's commands off the shortest path. */
+enum client_mode {
+    MODE_MULTI = 1 << 0,
+    MODE_SUBSCRIBED = 1 << 1,
+    MODE_MONITOR = 1 << 2,
+    MODE_REPLICA = 1 << 3, /* it is fed the stream */
+    MODE_MASTER = 1 << 4,  /* it is the stream */
+    MODE_REPLY_OFF = 1 << 5,
+    MODE_REPLY_SKIP = 1 << 6,
+    MODE_REPLY_SKIP_NEXT = 1 << 7,
+};
+
+enum subscription_kind { SUB_CHANNEL, SUB_PATTERN, SUB_SHARD, SUB_KINDS };
+
+/* What a connection's input means. */
+struct client_driver {
+    /* Handles what it can and returns the bytes it is done with. If it stops with more to do, it
+     * calls client_schedule. */
+    size_t (*run)(struct client *client, struct bytes input);
+    void (*closed)(struct client *client, const char *reason); /* may be NULL */
+};
+
+/* What a replica says of itself before it syncs. */
+struct replica_offer {
+    int port;
+    char *ip; /* or NULL */
+    bool is_ebb;
+    bool takes_eof_mark;
+    bool takes_new_id;
+    bool wants_snapshot_only;
+    bool wants_no_keys;      /* in its snapshot */
+    enum health_fault fault; /* why it sends no acknowledgements; it may say so later too */
+};
+
+struct client {
+    struct node *node;
+    struct io_socket *socket; /* NULL for one that is no connection */
+    struct io_watcher watcher;
+    const struct client_driver *driver;
+    void *owner; /* the driver's */
+    enum client_state state;
+    unsigned modes;
+    int db;
+    bool input_ended;
+    bool closes_after_reply;
+    bool write_is_blocked;
+    bool wait_is_silent; /* the command that blocked gets no reply */
+    bool reply_waits;    /* nothing is sent until it is unblocked */
+    bool is_congested;   /* it is not run until it has read some of its replies */
+    bool is_retried;     /* it was postponed, and is scheduled to try again */
+    unsigned interest;
+    int64_t active_at_us;
+    struct client_memory memory;
+    const struct command *last_command;
+
+    struct fifo input;
+    struct parser parser;
+    struct reply reply;
+    struct holds holds;
+    struct buffer later_pushes; /* messages to itself, which may not split its own reply */
+    int64_t over_soft_limit_since_us;
+
+    struct list link, sweep_link, run_link, write_link, wait_link, hold_link, monitor_link;
+    struct timer timer; /* stopped when it is unblocked */
+
+    struct user *user; /* NULL once it is deleted */
+    bool is_logged_in;
+    uint64_t id;
+    int64_t created_at_us;
+    char *name, *library_name, *library_version; /* each may be NULL */
+    bool no_evict;
+    bool asks_for_clock; /* it is a replica's second connection */
+    bool ack_is_wanted;  /* by the master that it is */
+
+    struct transaction *transaction; /* from MULTI on */
+    struct interests watched;
+    bool watch_is_broken;
+    struct key_wait *key_wait; /* while blocked on keys */
+    struct stream_wait stream_wait;
+    int64_t seen_offset; /* of the stream, after its latest command */
+    struct interests subscriptions[SUB_KINDS];
+    struct replica_offer offer;
+    struct feed *feed;
+};
+
+struct clients {
+    struct list all, sweep, runnable, writable, postponed, holding, closed;
+    struct list due; /* runnable ones that go first; a long script serves them too */
+    size_t count;
+    uint64_t last_id;
+    struct client *current; /* whose command is running */
+    struct buffer shared_input;
+    struct clients_memory memory;
+    bool retry_postponed;  /* after this turn's work on the store */
+    size_t foreseen_count; /* that were read, and have yet to run; see foresee.h */
+};
+
+void clients_init(struct clients *clients);
+void clients_destroy(struct node *node);
+
+/* The parts of a turn. */
+void clients_run_scheduled(struct node *node);
+void clients_free_closed(struct node *node);
+
+void clients_resume_postponed(struct node *node);
+
+struct client *client_create(struct node *node, struct io_socket *socket,
+                             const struct client_driver *driver);
+
+/* For a connection of the node's own: CLIENT, timeout and maxclients pass it over. Its owner closes
+ * it. */
+void client_unlist(struct client *client);
+
+/* Safe at any time. What the client takes part in is left when it is freed. */
+void client_close(struct client *client, const char *reason);
+void client_close_after_reply(struct client *client);
+
+/* Has the driver run again soon. */
+void client_schedule(struct client *client);
+
+/* Watches the socket for what the client's state calls for. */
+void client_update_interest(struct client *client);
+
+void client_postpone(struct client *client);
+
+/* The client stays in `waiters` until it is unblocked or closed. */
+void client_block(struct client *client, struct list *waiters);
+void client_unblock(struct client *client);
+
+/* Has client->timer fire if the client is still blocked by then. Only a positive time counts. */
+void client_set_timeout(struct client *client, int64_t timeout_ms,
+                        void (*fire)(struct timer *timer));
+
+/* Unblocks every client in `waiters` with a reply such as "+OK" or "-ERR ...". With NULL, the
+ * reply is the one that it wrote before it was blocked, and which waited with it. */
+void clients_release(struct list *waiters, const char *reply);
+
+static inline struct client *client_in_all(const struct list *link)
+{
+    return CONTAINER_OF(link, struct client, link);
+}
+
+static inline struct client *client_in_waiters(const struct list *link)
+{
+    return CONTAINER_OF(link, struct client, wait_link);
+}

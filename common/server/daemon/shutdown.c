@@ -1,0 +1,117 @@
+#include "server/daemon/shutdown.h"
+
+#include "server/node/node.h"
+
+void shutdown_init(struct shutdown *shutdown)
+{
+    list_init(&shutdown->waiters);
+}
+
+void shutdown_begin(struct node *node, struct shutdown_options options)
+{
+    struct shutdown *shutdown = &node->shutdown;
+    if (node->busy.client) {
+        /* The script is half done, so no more of the stream may be written or sent. */
+        node->stream.is_torn = true;
+        node->stream.is_known = false;
+        log_event(&node->log, LOG_WARNING, "Stopping in the middle of a script, which is dropped");
+        node_stop(node, 0);
+        return;
+    }
+    shutdown->options = options;
+    node_wake_now(node);
+    if (shutdown->state != SHUTDOWN_NONE)
+        return;
+    log_event(&node->log, LOG_NOTICE, "Shutting down");
+    shutdown->state = SHUTDOWN_AWAITING_REPLICAS;
+    shutdown->patience_ends_us = node->monotonic_us + node->config.shutdown_timeout_s * US_PER_S;
+    shutdown->offset = stream_offset(&node->stream);
+    if (!options.now && feeds_count_behind(node, shutdown->offset) > 0)
+        node->feeds.wants_acks = true;
+    pause_hold_writes(node);
+}
+
+void shutdown_on_signal(struct node *node)
+{
+    int64_t words = node->config.on_signal[node->io->stop_signal];
+    struct shutdown_options options = {.now = words & ON_SIGNAL_NOW,
+                                       .force = words & ON_SIGNAL_FORCE};
+    if (words & (ON_SIGNAL_SAVE | ON_SIGNAL_NOSAVE))
+        options.save = words & ON_SIGNAL_SAVE ? SHUTDOWN_SAVE : SHUTDOWN_NOSAVE;
+    /* A shutdown that is under way keeps its own options. */
+    if (node->shutdown.state == SHUTDOWN_NONE)
+        shutdown_begin(node, options);
+}
+
+bool shutdown_abort(struct node *node)
+{
+    if (node->shutdown.state == SHUTDOWN_NONE)
+        return false;
+    node->shutdown.state = SHUTDOWN_NONE;
+    clients_release(&node->shutdown.waiters, "-ERR Errors trying to SHUTDOWN. Check logs.");
+    pause_release_writes(node);
+    return true;
+}
+
+static void stop(struct node *node)
+{
+    log_event(&node->log, LOG_NOTICE, "Stopped");
+    node_stop(node, 0);
+}
+
+static bool wants_save(const struct node *node)
+{
+    const struct shutdown_options *options = &node->shutdown.options;
+    /* Half-loaded data must not replace the file, nor must a replica's that it never had. */
+    if (node->loader.is_starting || options->save == SHUTDOWN_NOSAVE)
+        return false;
+    return options->save == SHUTDOWN_SAVE || (node->config.save.count > 0 && node->stream.is_known);
+}
+
+static void await_replicas(struct node *node)
+{
+    struct shutdown *shutdown = &node->shutdown;
+    size_t behind = feeds_count_behind(node, shutdown->offset);
+    if (behind > 0 && !shutdown->options.now && node->monotonic_us < shutdown->patience_ends_us) {
+        node_wake_at(node, shutdown->patience_ends_us);
+        return;
+    }
+    if (behind > 0)
+        log_event(&node->log, LOG_WARNING, "%zu replicas have not acknowledged the last writes",
+                  behind);
+    shutdown->state = SHUTDOWN_SAVING;
+    shutdown->rewrite_failures = node->aof.rewrite.failures;
+    shutdown->awaited_save = 0;
+    if (wants_save(node)) {
+        saver_restart(node);
+        shutdown->awaited_save = saver_request(node);
+    }
+    node_wake_now(node);
+}
+
+/* A log that is still being built lacks data that was acknowledged. */
+static void await_save(struct node *node)
+{
+    const struct shutdown *shutdown = &node->shutdown;
+    bool saves = shutdown->awaited_save && wants_save(node);
+    bool builds = node->aof.state == AOF_BUILDING && !aof_ignores_errors(node) &&
+                  shutdown->options.save != SHUTDOWN_NOSAVE;
+    bool build_failed = builds && node->aof.rewrite.failures > shutdown->rewrite_failures;
+    if ((saves && node->saver.finished_count < shutdown->awaited_save) || (builds && !build_failed))
+        return;
+    if (shutdown->options.force || !(build_failed || (saves && node->saver.last_failed))) {
+        stop(node);
+        return;
+    }
+    log_event(&node->log, LOG_WARNING,
+              "Not stopping, since that would lose data. Mend the disk, or send SHUTDOWN NOSAVE");
+    shutdown_abort(node);
+}
+
+void shutdown_work(struct node *node)
+{
+    if (node->shutdown.state == SHUTDOWN_AWAITING_REPLICAS)
+        await_replicas(node);
+    else if (node->shutdown.state == SHUTDOWN_SAVING)
+        await_save(node);
+}

@@ -1,0 +1,41 @@
+/* Whether a request may run now. */
+#pragma once
+
+#include "server/client/client.h"
+#include "server/node/command.h"
+
+enum admission {
+    ADMIT_RUN,
+    ADMIT_ANSWERED, /* it was refused or queued, and has its reply */
+    ADMIT_LATER,    /* the client is postponed */
+};
+
+/* A command with none of these flags, the right arity and a client in no mode needs no further
+ * check. Only a command that is neither fast nor quick can change them. */
+unsigned admission_guarded_flags(const struct node *node);
+
+/* `command` is NULL if the request names none. */
+enum admission admission_check(struct client *client, struct command *command,
+                               const struct request *request);
+
+/* Why the node cannot run a command with these flags now, or NULL. For CMD_WRITE outside a unit, it
+ * evicts first if that is due. */
+const char *admission_node_refusal(struct node *node, unsigned flags);
+
+/* Whether the client's user may run this command. If not, `error`, which is empty, gets the error.
+ * `context` is "toplevel", "multi" or "lua". */
+bool admission_permits(struct client *client, const struct command *command,
+                       const struct bytes *args, size_t argc, const char *context,
+                       struct buffer *error);
+
+/* Whether a write must wait for a snapshot. `db` is where its keys are. */
+bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
+                              const struct bytes *args, size_t argc);
+
+/* For looking ahead through a transaction: the database of the command after this one. */
+int admission_db_after(const struct node *node, int db, const struct command *command,
+                       const struct bytes *args);
+
+/* Appends the error for a request that names no command. */
+void admission_describe_unknown(const struct node *node, const struct request *request,
+                                struct buffer *error);

@@ -1,0 +1,48 @@
+#include "server/exec/client_prefetch.h"
+
+#include "server/exec/dispatch.h"
+#include "server/node/node.h"
+
+#define SHORT_BYTES ((size_t)128)
+
+bool foresee_defer(struct client *client, struct bytes input)
+{
+    struct node *node = client->node;
+    if (input.size > SHORT_BYTES || client->driver != &dispatch_driver || client->feed ||
+        client->asks_for_clock || node->busy.client)
+        return false;
+    buffer_append(&client->input.buffer, input);
+    client_schedule(client);
+    node->clients.foreseen_count++;
+    return true;
+}
+
+/* It guesses that a request's first argument is a key, and that all clients use the first one's
+ * database. A wrong guess costs a fetch. */
+static void fetch_keys(struct node *node)
+{
+    struct store *store = &node->store;
+    const struct request *request = node->batch.requests;
+    uint64_t hashes[TABLE_PREFETCH_LIMIT];
+    size_t count = 0;
+    int db = 0;
+    LIST_EACH (link, &node->clients.due) {
+        const struct client *client = CONTAINER_OF(link, struct client, run_link);
+        if (count == COUNT_OF(hashes))
+            break;
+        parser_read(&(struct parser){0}, bytes_prefix(fifo_bytes(&client->input), SHORT_BYTES),
+                    SHORT_BYTES, &node->batch);
+        if (node->batch.count == 0 || request->argc < 2)
+            continue;
+        db = count == 0 ? client->db : db;
+        hashes[count++] = store_hash(store, request->args[1]);
+    }
+    table_prefetch(&store_space(store, db)->table, hashes, count);
+}
+
+void foresee_keys(struct node *node)
+{
+    if (node->clients.foreseen_count > 1 && !node->busy.client)
+        fetch_keys(node);
+    node->clients.foreseen_count = 0;
+}

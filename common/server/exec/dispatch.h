@@ -1,0 +1,69 @@
+/* Runs clients' requests. */
+#pragma once
+
+#include "server/exec/call.h"
+#include "server/exec/monitor.h"
+
+extern const struct client_driver dispatch_driver;
+
+struct call dispatch_make_call(struct client *client, struct command *command,
+                               const struct bytes *args, size_t argc);
+
+void dispatch_count_failure(struct call *call);
+void dispatch_propagate(const struct call *call);
+
+/* Runs a command that blocked, and so was counted and shown before. */
+static ALWAYS_INLINE void dispatch_run_again(struct call *call)
+{
+    call->command->run(call);
+    if (call->changed && !call->propagated && !call_is_from_stream(call)) {
+        if (call->raw.size > 0 && !call->command->is_renamed)
+            stream_write_encoded(&call->node->stream, call->db, call->raw);
+        else
+            dispatch_propagate(call);
+    }
+    if (UNLIKELY(call->reply->has_error))
+        dispatch_count_failure(call);
+}
+
+/* Runs an admitted command, writes it to the stream and counts it. */
+static ALWAYS_INLINE void dispatch_run(struct call *call)
+{
+    dispatch_run_again(call);
+    call->command->stats.calls++;
+    call->node->stats.meters[METER_COMMANDS]++;
+    if (UNLIKELY(!list_is_empty(&call->node->monitors)))
+        monitor_show(call);
+}
+
+/* dispatch_run, for a command inside another. It is timed, and sees the same instant. */
+void dispatch_run_nested(struct call *call);
+
+/* Where the stream and a client's replies stood before a unit. */
+struct unit {
+    int64_t offset;
+    size_t position;
+};
+
+static inline struct unit dispatch_begin_unit(struct client *client)
+{
+    client->node->clients.current = client;
+    return (struct unit){stream_offset(&client->node->stream), reply_position(&client->reply)};
+}
+
+void dispatch_send_later_pushes(struct client *client);
+
+/* A read that expired a key has written to the stream too, but its reply promises nothing. */
+static inline void dispatch_end_unit(struct client *client, const struct command *command,
+                                     struct unit unit)
+{
+    struct node *node = client->node;
+    node->clients.current = NULL;
+    client->seen_offset = stream_offset(&node->stream);
+    if (UNLIKELY(node->aof.file || node->config.min_replicas_to_ack) &&
+        client->seen_offset != unit.offset && command &&
+        command->flags & (CMD_WRITE | CMD_RUNS_QUEUE | CMD_SCRIPT))
+        held_add(client, unit.position);
+    if (UNLIKELY(client->later_pushes.size > 0))
+        dispatch_send_later_pushes(client);
+}

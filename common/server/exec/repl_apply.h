@@ -1,0 +1,26 @@
+/* Applies a master's stream to the node, unit by unit, and relays what it applied to the node's own
+ * backlog. To the stream, keys past their deadline are present. */
+#pragma once
+
+#include "server/client/client.h"
+
+enum apply_result {
+    APPLY_GOING,   /* it waits for input, or has scheduled or postponed the client */
+    APPLY_STOPPED, /* before a unit that it cannot apply */
+    APPLY_TORN,    /* inside a transaction, part of which is applied */
+};
+
+/* All zeroes is ready at the start of a unit. */
+struct applier {
+    enum apply_result result;
+    struct buffer failure; /* the command and what is wrong with it */
+
+    size_t checked_bytes; /* of a transaction whose EXEC has not come */
+    struct batch unit_batch;
+    struct reply replies;
+};
+
+/* `client` is in MODE_MASTER and has the stream's database selected. Returns the bytes consumed. */
+size_t apply_input(struct applier *applier, struct client *client, struct bytes input);
+
+void applier_free(struct applier *applier);

@@ -1,0 +1,203 @@
+#include "server/node/health.h"
+
+#include "server/node/node.h"
+
+/* The time that a job has, after the loop was away, to report that it has ended. */
+#define HEARING_US (90 * US_PER_MS)
+
+_Static_assert(HEALTH_FAULTS <= 32, "struct health has a bit for each fault");
+
+enum {
+    /* With replica-max-staleness-ms, the operator has said how old the data may get. The node then
+     * stays ready until HEALTH_STALE holds. */
+    NOT_READY_WITHOUT_BOUND = 1 << 8,
+
+    UNAVAILABLE = EFFECT_NOT_READY | EFFECT_NO_PROMOTION,
+    BROKEN = UNAVAILABLE | EFFECT_FAILS_PING,
+    STUCK = BROKEN | EFFECT_LINK_DOWN | EFFECT_NO_ACKS,
+};
+
+/* PING fails only where another node would do better, or where Redis fails it too. Sentinel fails
+ * over on it, and supervisors restart on it; neither helps a replica that waits for its master, or
+ * a master that is short of memory or replicas. */
+static const struct {
+    const char *name;
+    unsigned effects;
+    const char *reason;
+} faults[HEALTH_FAULTS] = {
+    [HEALTH_OK] = {"ok", 0, ""},
+    [HEALTH_SHUTTING_DOWN] = {"shutting_down", UNAVAILABLE, "SHUTDOWN This node is shutting down."},
+    [HEALTH_BUSY] = {"busy", UNAVAILABLE, BUSY_ERROR},
+    [HEALTH_LOADING] = {"loading", BROKEN, "LOADING Redis is loading the dataset in memory"},
+    [HEALTH_STOPPED] =
+        {"stopped", BROKEN,
+         "STOPPED Replication has stopped; see master_link_error in INFO replication."},
+    [HEALTH_TORN] = {"torn", BROKEN,
+                     "MASTERDOWN A transaction from the master was applied only in part; see INFO "
+                     "replication."},
+    [HEALTH_AOF_FAILED] = {"aof_failed", STUCK | EFFECT_NO_QUORUM,
+                           "MISCONF Errors writing to the AOF file."},
+    [HEALTH_SAVE_FAILED] = {"save_failed", BROKEN,
+                            "MISCONF The last snapshot could not be saved, so writes are refused "
+                            "(stop-writes-on-bgsave-error). The server log has the cause."},
+    [HEALTH_DISK_STALLED] =
+        {"disk_stalled", STUCK,
+         "MISCONF Writes are waiting for the disk, which has not answered for over 2 seconds."},
+    [HEALTH_SNAPSHOT_REFUSED] = {"snapshot_refused", BROKEN,
+                                 "STOPPED This replica has refused its master's snapshot, and will "
+                                 "ask again; see master_link_error in INFO replication."},
+    [HEALTH_MASTER_DOWN] =
+        {"master_down", EFFECT_NOT_READY,
+         "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."},
+    [HEALTH_FIRST_SYNC] = {"first_sync", BROKEN, "LOADING Redis is loading the dataset in memory"},
+    [HEALTH_EMPTY] = {"empty", EFFECT_NOT_READY,
+                      "MASTERDOWN This replica has not had its master's data yet."},
+    [HEALTH_STALE] =
+        {"stale", EFFECT_NOT_READY,
+         "STALE This replica cannot prove that its data is within replica-max-staleness-ms."},
+    [HEALTH_PAUSED] = {"paused", EFFECT_NOT_READY, "PAUSED CLIENT PAUSE holds all commands."},
+    [HEALTH_LINK_DOWN] = {"link_down", NOT_READY_WITHOUT_BOUND,
+                          "LINKDOWN The link to the master is down; see master_link_error in INFO "
+                          "replication."},
+    [HEALTH_NEEDS_FULL_SYNC] =
+        {"needs_full_sync", EFFECT_NO_PROMOTION,
+         "BEHIND This replica lacks its master's data until a sync has finished."},
+    [HEALTH_NOT_APPLYING] = {"not_applying",
+                             NOT_READY_WITHOUT_BOUND | EFFECT_NO_PROMOTION | EFFECT_NO_ACKS,
+                             "BEHIND The master's writes have waited for over 2 seconds, for "
+                             "CLIENT PAUSE, a reload or a snapshot."},
+    [HEALTH_CATCHING_UP] =
+        {"catching_up", NOT_READY_WITHOUT_BOUND | EFFECT_NO_PROMOTION,
+         "BEHIND This replica was stuck, and still lacks writes that the master made meanwhile."},
+    [HEALTH_UPSTREAM_DOWN] =
+        {"upstream_down", NOT_READY_WITHOUT_BOUND,
+         "LINKDOWN This replica's master is itself a replica, and is not following its own."},
+    [HEALTH_WRITES_PAUSED] = {"writes_paused", 0,
+                              "PAUSED CLIENT PAUSE or FAILOVER holds all writes."},
+    [HEALTH_OUT_OF_MEMORY] = {"out_of_memory", 0,
+                              "OOM command not allowed when used memory > 'maxmemory'."},
+    [HEALTH_TOO_FEW_REPLICAS] = {"too_few_replicas", 0,
+                                 "NOREPLICAS Not enough good replicas to write."},
+    [HEALTH_NOT_SAVING] = {"not_saving", EFFECT_LAST_CHOICE,
+                           "MISCONF The disk cannot be written. This replica follows its "
+                           "master, but would refuse writes if it were promoted."},
+    [HEALTH_DISK_ERRORS_IGNORED] = {"disk_errors_ignored", 0,
+                                    "MISCONF The disk cannot be written, and this node goes on "
+                                    "without it, as its settings ask."},
+    [HEALTH_FSYNC_LATE] = {"fsync_late", 0,
+                           "MISCONF A sync of the AOF has run for over 2 seconds, so a power cut "
+                           "would lose more than appendfsync promises."},
+    [HEALTH_NO_CLOCK] = {"no_clock", 0,
+                         "NOCLOCK This replica cannot ask its master for the time; see "
+                         "master_clock_link_error in INFO replication."},
+};
+
+void health_note_poll(struct health_clock *clock, int64_t monotonic_us)
+{
+    if (monotonic_us - clock->next_us >= HEARING_US)
+        *clock = (struct health_clock){clock->next_us, monotonic_us};
+}
+
+static bool is_overdue(const struct node *node, int64_t started_at_us)
+{
+    return node->health_clock.judged_at_us - started_at_us > HEALTH_PATIENCE_US;
+}
+
+static bool fsync_is_late(const struct node *node)
+{
+    return node->aof.sync.file && is_overdue(node, node->aof.sync.started_at_us);
+}
+
+/* A slow disk is no fault while each of its jobs ends. Redis would stand still in these cases, and
+ * Sentinel would see that; ebb goes on answering, and so must say it. */
+static bool writes_wait_for_stalled_disk(const struct node *node)
+{
+    const struct aof *aof = &node->aof;
+    const struct file_writer *writer = node->snapshot.file;
+    if (fsync_is_late(node) && aof->sync.file == aof->file &&
+        (node->config.appendfsync == FSYNC_ALWAYS || aof->rewrite.state == REWRITE_SEALING))
+        return true;
+    if (writer && writer->is_busy && is_overdue(node, writer->busy_since_us) &&
+        (aof->awaits_base || snapshot_holds_writers(node)))
+        return true;
+    return aof->awaits_base && aof_rewrite_has_job(&aof->rewrite) &&
+           is_overdue(node, aof->rewrite.job_started_at_us);
+}
+
+struct health health_of_disk(const struct node *node)
+{
+    struct health health = {0};
+    bool is_master = node->role->owns_stream;
+    bool aof_fails = aof_refusal(&node->aof) != NULL;
+    bool save_fails = node->saver.last_failed && node->config.save.count > 0;
+    if (UNLIKELY(aof_fails || save_fails)) {
+        bool ignores = aof_ignores_errors(node), save_stops_writes = saver_refuses_writes(node);
+        health_add_if(&health, HEALTH_AOF_FAILED, aof_fails && !ignores);
+        health_add_if(&health, is_master ? HEALTH_SAVE_FAILED : HEALTH_NOT_SAVING,
+                      save_stops_writes || (aof_fails && ignores));
+        health_add_if(&health, HEALTH_DISK_ERRORS_IGNORED,
+                      ignores || (save_fails && !save_stops_writes));
+    }
+    health_add_if(&health, HEALTH_DISK_STALLED, writes_wait_for_stalled_disk(node));
+    health_add_if(&health, HEALTH_FSYNC_LATE, fsync_is_late(node));
+    return health;
+}
+
+struct health health_check(struct node *node)
+{
+    struct health health = health_of_disk(node);
+    health_add_if(&health, HEALTH_SHUTTING_DOWN,
+                  node->shutdown.state != SHUTDOWN_NONE || node->busy.stop_was_signalled);
+    health_add_if(&health, HEALTH_BUSY, node->busy.client != NULL);
+    health_add_if(&health, HEALTH_LOADING, node->loader.is_starting);
+    health_add_if(&health, HEALTH_PAUSED, node->pause.scope == PAUSE_ALL);
+    if (!node->loader.is_starting)
+        node->role->add_faults(node, &health);
+    return health;
+}
+
+static unsigned effects_of(const struct node *node, enum health_fault fault)
+{
+    unsigned effects = faults[fault].effects | EFFECT_REPORTED;
+    bool is_unbounded = effects & NOT_READY_WITHOUT_BOUND && !node->config.max_staleness_ms;
+    return effects | (is_unbounded ? EFFECT_NOT_READY : 0U);
+}
+
+enum health_fault health_find(const struct node *node, struct health health,
+                              enum health_effect effect)
+{
+    for (uint32_t left = health.faults & ~1U; left; left &= left - 1) {
+        enum health_fault fault = (enum health_fault)__builtin_ctz(left);
+        if (effects_of(node, fault) & effect)
+            return fault;
+    }
+    return HEALTH_OK;
+}
+
+const char *health_name(enum health_fault fault)
+{
+    return faults[fault].name;
+}
+
+enum health_fault health_fault_named(struct bytes name)
+{
+    for (enum health_fault fault = HEALTH_OK; fault < HEALTH_FAULTS; fault++) {
+        if (bytes_is(name, faults[fault].name))
+            return fault;
+    }
+    return HEALTH_NOT_APPLYING;
+}
+
+const char *health_reason(const struct node *node, enum health_fault fault)
+{
+    const char *with_cause = fault == HEALTH_AOF_FAILED ? aof_refusal(&node->aof) : NULL;
+    return with_cause ? with_cause : faults[fault].reason;
+}
+
+int64_t health_priority(const struct node *node, struct health health)
+{
+    if (node->config.replica_priority == 0 || health_find(node, health, EFFECT_NO_PROMOTION))
+        return 0;
+    return health_find(node, health, EFFECT_LAST_CHOICE) ? INT32_MAX
+                                                         : node->config.replica_priority;
+}

@@ -1,0 +1,119 @@
+#include "base/memory.h"
+#include "server/node/node.h"
+#include "server/observe/metrics.h"
+
+#include <stdlib.h>
+
+struct row {
+    const struct feed *feed;
+    struct buffer address;
+};
+
+/* By address, and then the one that was heard from last. */
+static int compare_rows(const void *first, const void *second)
+{
+    const struct row *a = first, *b = second;
+    int order = bytes_compare(buffer_bytes(&a->address), buffer_bytes(&b->address));
+    int64_t a_us = a->feed->heard_at_us, b_us = b->feed->heard_at_us;
+    return order ? order : (a_us < b_us) - (a_us > b_us);
+}
+
+/* Keeps one row for each address: a replica that has reconnected may have a dead connection here
+ * too, and a series must not appear twice. Returns how many are left. */
+static size_t list_replicas(const struct node *node, struct row *rows)
+{
+    size_t count = 0, kept = 0;
+    LIST_EACH (link, &node->feeds.all) {
+        const struct feed *feed = rows[count].feed = feed_in_all(link);
+        buffer_printf(&rows[count++].address, strchr(feed->ip, ':') ? "[%s]:%d" : "%s:%d", feed->ip,
+                      feed->client->offer.port);
+    }
+    qsort(rows, count, sizeof *rows, compare_rows);
+    for (size_t i = 0; i < count; i++) {
+        if (kept > 0 &&
+            bytes_equal(buffer_bytes(&rows[i].address), buffer_bytes(&rows[kept - 1].address)))
+            buffer_free(&rows[i].address);
+        else
+            rows[kept++] = rows[i];
+    }
+    return kept;
+}
+
+static void write_replicas(const struct node *node, struct exposition *page)
+{
+    struct row *rows = memory_zeroed((node->feeds.count + 1) * sizeof *rows);
+    size_t count = list_replicas(node, rows);
+    exposition_single(page, "ebb_replicas", "Replicas connected to this node.", (double)count);
+    exposition_family(page, "ebb_replica_online", "Whether it is past its sync.");
+    for (size_t i = 0; i < count; i++)
+        exposition_sample(page, "replica", buffer_text(&rows[i].address),
+                          rows[i].feed->state == FEED_ONLINE);
+    exposition_family(page, "ebb_replica_lag_bytes", "Stream that it has not acknowledged.");
+    for (size_t i = 0; i < count; i++) {
+        const struct feed *feed = rows[i].feed;
+        if (feed->state == FEED_ONLINE && feed->used_psync)
+            exposition_sample(page, "replica", buffer_text(&rows[i].address),
+                              (double)(stream_offset(&node->stream) - feed->safe_offset));
+    }
+    exposition_family(page, "ebb_replica_silence_seconds",
+                      "Time since it acknowledged anything, or its sync made progress.");
+    for (size_t i = 0; i < count; i++) {
+        exposition_sample(page, "replica", buffer_text(&rows[i].address),
+                          exposition_seconds(node->monotonic_us - rows[i].feed->heard_at_us));
+        buffer_free(&rows[i].address);
+    }
+    memory_free(rows);
+}
+
+static void write_link(struct node *node, struct exposition *page)
+{
+    struct link_report link = node->role->report_link(node);
+    exposition_single(page, "ebb_master_link_up", "Whether the master's stream is arriving.",
+                      link.is_up);
+    exposition_single(page, "ebb_master_syncing", "Whether a full sync is arriving.",
+                      link.is_syncing);
+    exposition_single(page, "ebb_replication_stopped",
+                      "Whether this replica has stopped following until it is told to again.",
+                      node->role->is_stopped(node));
+    if (link.staleness_us >= 0)
+        exposition_single(page, "ebb_staleness_seconds",
+                          "This replica has all that the master had this long ago.",
+                          exposition_seconds(link.staleness_us));
+    exposition_single(page, "ebb_staleness_limit_seconds",
+                      "The replica-max-staleness-ms setting; 0 is off.",
+                      exposition_seconds(node->config.max_staleness_ms * US_PER_MS));
+    if (link.clock_width_us < 0)
+        return;
+    /* Not node->wall_us, which stands still during a script. */
+    exposition_single(page, "ebb_clock_skew_seconds",
+                      "The bound on the master's clock, minus this machine's clock.",
+                      exposition_seconds(link.clock_us - node->io->wall_us(node->io)));
+    exposition_single(page, "ebb_clock_error_seconds",
+                      "How much earlier than that bound the master's clock may be.",
+                      exposition_seconds(link.clock_width_us));
+}
+
+void metrics_replication(struct node *node, struct exposition *page)
+{
+    const struct stats *stats = &node->stats;
+    int64_t offset = stream_offset(&node->stream);
+    exposition_single(page, "ebb_master", "Whether this node is a master.",
+                      node->role->owns_stream);
+    exposition_single(page, "ebb_stream_offset_bytes", "This node's offset in the stream.",
+                      (double)offset);
+    exposition_single(page, "ebb_backlog_bytes",
+                      "How far back a replica can resume, from memory or disk.",
+                      (double)(offset - retention_first_offset(node)));
+    exposition_family(page, "ebb_syncs_served_total", "Syncs begun for replicas.");
+    exposition_sample(page, "kind", "full", (double)stats->sync_full);
+    exposition_sample(page, "kind", "partial", (double)stats->sync_partial_ok);
+    exposition_single(page, "ebb_refused_resumes_total",
+                      "Requests to resume that got a full sync instead.",
+                      (double)stats->sync_partial_err);
+    exposition_family(page, "ebb_syncs_taken_total", "Syncs begun from a master.");
+    exposition_sample(page, "kind", "full", (double)stats->full_syncs_taken);
+    exposition_sample(page, "kind", "partial", (double)stats->partial_syncs_taken);
+    write_replicas(node, page);
+    if (node->role->report_link)
+        write_link(node, page);
+}

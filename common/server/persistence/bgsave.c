@@ -1,0 +1,206 @@
+#include "server/persistence/bgsave.h"
+
+#include "base/memory.h"
+#include "io/files.h"
+#include "server/node/node.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#define RETRY_AFTER_US (5 * US_PER_S)
+#define ROOM_RETRY_US (250 * US_PER_MS)
+
+static const char SAVING[] = ".saving";
+static const char INCOMING[] = ".incoming";
+
+void saver_init(struct node *node)
+{
+    struct saver *saver = &node->saver;
+    *saver = (struct saver){.last_save_s = node->wall_us / US_PER_S,
+                            .last_success_us = node->monotonic_us,
+                            .last_duration_us = -1,
+                            .lock_file = -1};
+    list_init(&saver->waiters);
+    list_init(&saver->next_waiters);
+}
+
+static void remove_leftover(struct node *node, const char *suffix)
+{
+    char *path = file_path(node->config.dir, node->config.dbfilename, suffix);
+    if (node->io->file_remove(node->io, path) == 0)
+        log_event(&node->log, LOG_NOTICE, "Removed %s, which was never finished", path);
+    memory_free(path);
+}
+
+bool saver_claim_files(struct node *node, struct buffer *error)
+{
+    const struct config *config = &node->config;
+    char *path = file_path(config->dir, config->dbfilename, ".lock");
+    int file = node->saver.lock_file = node->io->file_lock(node->io, path);
+    if (file == -EAGAIN) {
+        buffer_printf(error, "another ebb is using %s/%s; give each one its own folder with --dir",
+                      config->dir, config->dbfilename);
+    } else if (file < 0) {
+        log_event(&node->log, LOG_WARNING,
+                  "Cannot create %s: %s. Saves and full syncs need a dir that can be written", path,
+                  io_error_text(file));
+    } else {
+        remove_leftover(node, SAVING);
+        remove_leftover(node, INCOMING);
+    }
+    memory_free(path);
+    return file != -EAGAIN;
+}
+
+void saver_release_files(struct node *node)
+{
+    if (node->saver.lock_file >= 0)
+        node->io->file_close(node->io, node->saver.lock_file);
+    node->saver.lock_file = -1;
+}
+
+void saver_note_saved(struct node *node, uint64_t changes)
+{
+    struct saver *saver = &node->saver;
+    saver->saved_changes = changes;
+    saver->last_save_s = node->wall_us / US_PER_S;
+    saver->last_success_us = node->monotonic_us;
+}
+
+static void start_over(struct saver *saver)
+{
+    saver->is_running = false;
+    saver->is_requested |= !saver->is_for_replicas;
+    list_move_all(&saver->next_waiters, &saver->waiters);
+}
+
+static void on_saved(struct node *node, const char *error)
+{
+    struct saver *saver = &node->saver;
+    const struct config *config = &node->config;
+    if (error &&
+        disk_makes_room(node, config->save.count > 0 && config->stop_writes_on_bgsave_error)) {
+        saver->not_before_us = node->monotonic_us + ROOM_RETRY_US;
+        start_over(saver);
+        return;
+    }
+    saver->is_running = false;
+    saver->finished_count = saver->started_count;
+    if (saver->is_for_replicas && !error) {
+        saver->save_count++;
+        return;
+    }
+    saver->last_failed = error != NULL;
+    saver->last_duration_us = node->monotonic_us - saver->started_at_us;
+    if (!error) {
+        saver->save_count++;
+        saver_note_saved(node, saver->changes_at_start);
+        log_event(&node->log, LOG_NOTICE, "Saved %s in %" PRId64 " ms", node->config.dbfilename,
+                  saver->last_duration_us / US_PER_MS);
+        clients_release(&saver->waiters, "+OK");
+        return;
+    }
+    log_event(&node->log, LOG_WARNING, "The save failed: %s", error);
+    struct buffer reply = {0};
+    buffer_printf(&reply, "-ERR the save failed: %s", error);
+    clients_release(&saver->waiters, buffer_text(&reply));
+    buffer_free(&reply);
+}
+
+static struct file_writer *open_writer(struct node *node, const char *name, const char *suffix)
+{
+    struct buffer temporary = {0};
+    buffer_printf(&temporary, "%s%s", node->config.dbfilename, suffix);
+    struct file_writer *writer =
+        file_writer_create(node->io, node->config.dir, name, buffer_text(&temporary));
+    buffer_free(&temporary);
+    return writer;
+}
+
+struct file_writer *saver_open_copy(struct node *node, const char *name)
+{
+    return open_writer(node, name, SAVING);
+}
+
+static void start(struct node *node, bool is_for_replicas)
+{
+    struct saver *saver = &node->saver;
+    struct file_writer *file = saver_open_copy(node, node->config.dbfilename);
+    saver->is_for_replicas = file->is_for_readers = is_for_replicas;
+    saver->is_requested = false;
+    saver->is_running = true;
+    saver->started_count++;
+    saver->started_at_us = node->monotonic_us;
+    saver->changes_at_start = node->changes;
+    list_move_all(&saver->waiters, &saver->next_waiters);
+    log_event(&node->log, LOG_NOTICE, "Saving %zu keys%s", dataset_key_count(&node->store.dataset),
+              is_for_replicas ? " for replicas only" : "");
+    snapshot_start(node, file, on_saved);
+}
+
+void saver_work(struct node *node)
+{
+    struct saver *saver = &node->saver;
+    if (LIKELY(!saver->is_requested) || !snapshot_can_start(node))
+        return;
+    if (node->monotonic_us < saver->not_before_us) {
+        node_wake_at(node, saver->not_before_us);
+        return;
+    }
+    /* A master's snapshot that is on its way into place must not land on top of a newer one. */
+    if (node->incoming.file && !node->incoming.is_open)
+        return;
+    start(node, false);
+}
+
+uint64_t saver_request(struct node *node)
+{
+    uint64_t number = node->saver.started_count + 1;
+    node->saver.is_requested = true;
+    saver_work(node);
+    return number;
+}
+
+void saver_request_for_replicas(struct node *node)
+{
+    if (node->config.save.count > 0 || node->saver.is_requested)
+        saver_request(node);
+    else if (snapshot_can_start(node))
+        start(node, true);
+}
+
+void saver_restart(struct node *node)
+{
+    struct saver *saver = &node->saver;
+    if (!saver->is_running)
+        return;
+    snapshot_abandon(node);
+    start_over(saver);
+}
+
+struct file_writer *saver_open_incoming(struct node *node)
+{
+    return open_writer(node, node->config.dbfilename, INCOMING);
+}
+
+void saver_tick(struct node *node)
+{
+    const struct saver *saver = &node->saver;
+    const struct save_rules *save = &node->config.save;
+    if (saver->is_running || saver->is_requested || node->stream.is_torn ||
+        (saver->last_failed && node->monotonic_us - saver->started_at_us < RETRY_AFTER_US))
+        return;
+    /* While writes are refused no rule could come due, so a failed save is simply tried again. */
+    bool is_due = saver_refuses_writes(node);
+    for (size_t i = 0; i < save->count; i++)
+        is_due |= node->changes - saver->saved_changes >= (uint64_t)save->rules[i].changes &&
+                  node->monotonic_us - saver->last_success_us >= save->rules[i].after_s * US_PER_S;
+    if (is_due)
+        saver_request(node);
+}
+
+bool saver_refuses_writes(const struct node *node)
+{
+    return node->saver.last_failed && node->config.stop_writes_on_bgsave_error &&
+           node->config.save.count > 0;
+}

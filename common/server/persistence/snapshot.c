@@ -1,0 +1,138 @@
+#include "server/persistence/snapshot.h"
+
+#include "server/node/node.h"
+
+#define CONGESTED_BYTES (4 * MIB)
+
+bool snapshot_can_start(const struct node *node)
+{
+    return !node->snapshot.file && !node->snapshot.is_reserved && !node->store.walk.active &&
+           node->stream.unit_depth == 0 && !node->loader.is_starting;
+}
+
+static bool policy_uses_access(int64_t policy)
+{
+    return policy == EVICT_ALLKEYS_LRU || policy == EVICT_VOLATILE_LRU ||
+           policy == EVICT_ALLKEYS_LFU || policy == EVICT_VOLATILE_LFU;
+}
+
+void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_fn *done)
+{
+    ASSERT(snapshot_can_start(node));
+    struct snapshot *snapshot = &node->snapshot;
+    struct stream *stream = &node->stream;
+    *snapshot = (struct snapshot){
+        .file = file,
+        .position = {stream->is_known, stream->history, stream_offset(stream), stream->db},
+        .is_producing = true,
+        .done = done,
+    };
+    stream->must_select = true;
+    rdb_writer_start(&snapshot->writer, &node->store, &snapshot->position,
+                     (struct rdb_options){node->config.rdbcompression, node->config.rdbchecksum,
+                                          policy_uses_access(node->config.maxmemory_policy)});
+    node_wake_now(node);
+}
+
+static void stop_producing(struct node *node)
+{
+    if (!node->snapshot.is_producing)
+        return;
+    node->snapshot.is_producing = false;
+    walk_detach_sink(&node->store.walk);
+    rdb_writer_free(&node->snapshot.writer);
+}
+
+void snapshot_abandon(struct node *node)
+{
+    if (!node->snapshot.file)
+        return;
+    stop_producing(node);
+    node->snapshot.done = NULL;
+    file_writer_abandon(node->snapshot.file);
+    node_wake_now(node);
+}
+
+static void produce(struct node *node)
+{
+    struct snapshot *snapshot = &node->snapshot;
+    struct file_writer *file = snapshot->file;
+    int64_t started_at_us = node_read_stopwatch(node);
+    while (!file_writer_is_full(file)) {
+        walk_step(&node->store.walk);
+        if (!node->store.walk.active) {
+            rdb_writer_finish(&snapshot->writer, &file->pending);
+            stop_producing(node);
+            file_writer_commit(file);
+            break;
+        }
+        rdb_writer_drain(&snapshot->writer, &file->pending);
+        if (node_slice_is_over(node, started_at_us))
+            break;
+    }
+    file_writer_pump(file);
+    latency_record(node, "snapshot-slice", node->monotonic_us - started_at_us);
+}
+
+static void finish(struct node *node)
+{
+    struct file_writer *file = node->snapshot.file;
+    snapshot_done_fn *done = node->snapshot.done;
+    struct buffer error = {0};
+    if (file->state == WRITER_FAILED)
+        buffer_printf(&error, "cannot %s %s: %s", file->failed_step, file->temporary_path,
+                      io_error_text(file->shared->error));
+    stop_producing(node);
+    node->snapshot.written_bytes = file->shared->size;
+    file_writer_free(file);
+    node->snapshot.file = NULL;
+    if (done)
+        done(node, error.size ? buffer_text(&error) : NULL);
+    buffer_free(&error);
+    node_wake_now(node);
+}
+
+/* A walk that feeds no snapshot is a digest's, or has only its marks to reset. */
+static void walk_on(struct node *node)
+{
+    int64_t started_at_us = node_read_stopwatch(node);
+    do
+        walk_step(&node->store.walk);
+    while (node->store.walk.active && !node_slice_is_over(node, started_at_us));
+    node_wake_now(node);
+}
+
+void snapshot_work(struct node *node)
+{
+    struct snapshot *snapshot = &node->snapshot;
+    if (LIKELY(!snapshot->file && !node->store.walk.active))
+        return;
+    if (snapshot->file && file_writer_is_over(snapshot->file))
+        finish(node);
+    else if (snapshot->is_producing && !file_writer_is_full(snapshot->file))
+        produce(node);
+    else if (!snapshot->is_producing && node->store.walk.active)
+        walk_on(node);
+    else
+        return; /* only the disk can help */
+    clients_resume_postponed(node);
+}
+
+void snapshot_close(struct node *node)
+{
+    if (node->snapshot.file && file_writer_is_over(node->snapshot.file))
+        finish(node);
+}
+
+bool snapshot_holds_writers(const struct node *node)
+{
+    return snapshot_is_congested(node) ||
+           (node->snapshot.is_producing && fifo_size(&node->store.walk.large) > 0 &&
+            !list_is_empty(&node->clients.postponed) && !pause_holds_writes(&node->pause));
+}
+
+bool snapshot_is_congested(const struct node *node)
+{
+    return node->snapshot.is_producing &&
+           rdb_writer_held_bytes(&node->snapshot.writer) > CONGESTED_BYTES;
+}

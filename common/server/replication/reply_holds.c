@@ -1,0 +1,119 @@
+#include "server/replication/reply_holds.h"
+
+#include "server/client/output.h"
+#include "server/node/node.h"
+
+static const char UNCONFIRMED[] = "UNCONFIRMED The write is applied on the master, but fewer than "
+                                  "min-replicas-to-ack replicas have acknowledged it.";
+
+struct deadline {
+    int64_t offset;
+    int64_t at_us;
+};
+
+static struct client *holder(const struct list *link)
+{
+    return CONTAINER_OF(link, struct client, hold_link);
+}
+
+static bool needs_acks(const struct node *node)
+{
+    return node->config.min_replicas_to_ack > 0 && node->role->owns_stream;
+}
+
+void held_add(struct client *client, size_t position)
+{
+    struct node *node = client->node;
+    if (UNLIKELY(aof_refusal(&node->aof)))
+        return; /* no write gets this far, so it has only published messages */
+    node->feeds.wants_acks |= needs_acks(node);
+    if (position == reply_position(&client->reply) || client->state == CLIENT_CLOSED)
+        return;
+    holds_add(&client->holds, &client->reply, position, (uint64_t)stream_offset(&node->stream));
+    list_append(&node->clients.holding, &client->hold_link);
+}
+
+/* Replaces the held replies whose offsets are above `after` and at most `last`. */
+static void fail_between(struct node *node, int64_t after, int64_t last, const char *cause,
+                         const char *more)
+{
+    struct reply error = {0};
+    reply_error(&error, "%s%s", cause, more);
+    LIST_EACH (link, &node->clients.holding) {
+        struct client *client = holder(link);
+        size_t count = holds_replace(&client->holds, &client->reply, (uint64_t)(after + 1),
+                                     (uint64_t)last, fifo_bytes(&error.out));
+        for (size_t i = 0; i < count; i++)
+            stats_count_error(&node->stats, bytes_from(cause));
+        if (!holds_any(&client->holds))
+            list_remove(link);
+        if (count > 0)
+            client_wrote(client);
+    }
+    fifo_free(&error.out);
+}
+
+static void enforce_deadlines(struct node *node, int64_t acked)
+{
+    struct held *held = &node->held;
+    int64_t end = stream_offset(&node->stream);
+    if (held->covered_offset != end || fifo_size(&held->deadlines) == 0) {
+        struct deadline next = {end, node->monotonic_us + node->config.ack_timeout_ms * US_PER_MS};
+        buffer_append(&held->deadlines.buffer, (struct bytes){(const char *)&next, sizeof next});
+        held->covered_offset = end;
+    }
+    int64_t too_late = acked;
+    while (fifo_size(&held->deadlines) > 0) {
+        struct deadline oldest;
+        memcpy(&oldest, fifo_bytes(&held->deadlines).data, sizeof oldest);
+        if (oldest.offset > acked && oldest.at_us > node->monotonic_us) {
+            node_wake_at(node, oldest.at_us);
+            break;
+        }
+        too_late = MAX(too_late, oldest.offset);
+        fifo_consume(&held->deadlines, sizeof oldest);
+    }
+    if (too_late > acked)
+        fail_between(node, acked, too_late, UNCONFIRMED, "");
+}
+
+void held_release(struct node *node)
+{
+    if (UNLIKELY(node->held.has_stepped_down))
+        fail_between(node, node->held.last_confirmed_offset, INT64_MAX, UNCONFIRMED, "");
+    node->held.has_stepped_down = false;
+    if (LIKELY(list_is_empty(&node->clients.holding))) {
+        fifo_consume(&node->held.deadlines, fifo_size(&node->held.deadlines));
+        return;
+    }
+    int64_t reached = aof_published_offset(node);
+    if (needs_acks(node)) {
+        int64_t acked = feeds_acked_by(node, (size_t)node->config.min_replicas_to_ack);
+        reached = MIN(reached, acked);
+        enforce_deadlines(node, acked);
+    }
+    LIST_EACH (link, &node->clients.holding) {
+        struct client *client = holder(link);
+        size_t before = holds_count(&client->holds);
+        holds_release(&client->holds, (uint64_t)reached);
+        if (!holds_any(&client->holds))
+            list_remove(link);
+        if (holds_count(&client->holds) != before)
+            client_wrote(client);
+    }
+}
+
+void held_fail_unlogged(struct node *node, const char *cause)
+{
+    fail_between(node, aof_published_offset(node), INT64_MAX, cause,
+                 ". The write is applied, but may be lost");
+}
+
+void held_fail_unconfirmed(struct node *node)
+{
+    if (!needs_acks(node) || node->held.has_stepped_down)
+        return;
+    node->held.has_stepped_down = true;
+    node->held.last_confirmed_offset =
+        feeds_acked_by(node, (size_t)node->config.min_replicas_to_ack);
+}

@@ -1,0 +1,18 @@
+/* What a master says of its clock and position. ebb says it in one line, in reply to REPLCONF
+ * ebb-clock. Redis is asked INFO replication and TIME. */
+#pragma once
+
+#include "history/history.h"
+#include "server/node/role.h"
+
+struct probe_answer {
+    bool is_usable;
+    struct bytes error; /* the first error reply in it, or empty; it points into the input */
+    struct clock_report clock;
+    struct history_id id;
+    int64_t offset;
+};
+
+/* These return the bytes that the answer takes, or 0 if it has not all come. */
+size_t probe_answer_from_ebb(struct bytes input, struct probe_answer *answer);
+size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer);
