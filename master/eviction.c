@@ -45,7 +45,7 @@ static size_t excess_bytes(const struct node *node)
     size_t limit = (size_t)node->config.maxmemory_bytes;
     if (limit == 0 || memory_used() <= limit)
         return 0;
-    size_t counted = footprint_counted_bytes(node);
+    size_t counted = memory_usage_counted_bytes(node);
     return counted - MIN(counted, limit);
 }
 
@@ -232,7 +232,7 @@ bool eviction_make_room(struct eviction *eviction, struct node *node)
         return true;
     }
     /* Nothing is evicted inside a unit. */
-    if (node->stream.unit_depth > 0)
+    if (node->repl_stream.multi_depth > 0)
         return !eviction->is_exhausted;
     int64_t started_at_us = node->monotonic_us;
     bool freed;
@@ -259,8 +259,8 @@ bool eviction_could_fit(const struct node *node, size_t size_bytes)
         eligible += eligible_count(node, store->used_dbs[i]);
     /* The keys that may be evicted are taken to be of average size. */
     size_t evictable =
-        eligible ? footprint_data_bytes(node) / store_key_count(store) * eligible : 0;
-    return footprint_counted_bytes(node) - evictable + size_bytes <= limit;
+        eligible ? memory_usage_data_bytes(node) / store_key_count(store) * eligible : 0;
+    return memory_usage_counted_bytes(node) - evictable + size_bytes <= limit;
 }
 
 void eviction_work(struct eviction *eviction, struct node *node)

@@ -20,7 +20,7 @@ void expiry_delete(struct node *node, struct open_key *key)
 void expiry_on_access(struct node *node, struct open_key *key)
 {
     if (!pause_holds_writes(&node->pause) ||
-        (node->stream.unit_depth > 0 && !aof_refusal(&node->aof)))
+        (node->repl_stream.multi_depth > 0 && !aof_refusal(&node->aof)))
         expiry_delete(node, key);
 }
 

@@ -24,19 +24,19 @@ static struct master *master_of(const struct node *node)
 static void enter(struct node *node)
 {
     struct master *master = node->role_state = memory_zeroed(sizeof *master);
-    struct stream *stream = &node->stream;
+    struct repl_stream *stream = &node->repl_stream;
     master->pinged_at_us = node->monotonic_us;
     if (node->loader.is_starting)
         return; /* it enters again, once it knows where its data is */
     if (stream->is_known)
-        history_branch(&stream->history, node_random_id(node), stream_offset(stream));
+        history_branch(&stream->history, node_random_id(node), repl_stream_offset(stream));
     else
         stream->history = (struct history){.id = node_random_id(node)};
     if (stream->is_torn)
         aof_rebuild(node, true);
     stream->is_known = stream->must_select = true;
     stream->is_torn = stream->is_stuck = false;
-    feeds_close_all(node, "this node became a master, under a new id");
+    replica_conns_close_all(node, "this node became a master, under a new id");
 }
 
 static void leave(struct node *node)
@@ -44,8 +44,8 @@ static void leave(struct node *node)
     static const char demoted[] = "UNBLOCKED force unblock from blocking operation, instance state "
                                   "changed (master -> replica?)";
     blocking_cancel_all(node, demoted);
-    waits_cancel_for_replicas(node, demoted);
-    held_fail_unconfirmed(node);
+    repl_waits_cancel_for_replicas(node, demoted);
+    reply_holds_fail_unconfirmed(node);
     eviction_destroy(&master_of(node)->eviction, node);
     memory_free(node->role_state);
 }
@@ -63,7 +63,7 @@ static unsigned guarded_flags(const struct node *node)
 static bool has_too_few_replicas(const struct node *node)
 {
     return checks_replicas(&node->config) &&
-           (int64_t)feeds_count_good(node) < node->config.min_replicas_to_write;
+           (int64_t)replica_conns_count_good(node) < node->config.min_replicas_to_write;
 }
 
 /* A transaction's queue is a client's memory until EXEC, and then becomes data all at once. */
@@ -77,7 +77,7 @@ static bool queue_fits(const struct node *node)
 static const char *refusal(struct node *node, unsigned flags)
 {
     bool has_room = eviction_make_room(&master_of(node)->eviction, node);
-    if (flags & CMD_GROWS && !(has_room && queue_fits(node)))
+    if (flags & CMD_DENY_OOM && !(has_room && queue_fits(node)))
         return health_reason(node, HEALTH_OUT_OF_MEMORY);
     return has_too_few_replicas(node) ? health_reason(node, HEALTH_TOO_FEW_REPLICAS) : NULL;
 }
@@ -85,7 +85,7 @@ static const char *refusal(struct node *node, unsigned flags)
 static void add_faults(struct node *node, struct health *health)
 {
     health_add_if(health, HEALTH_WRITES_PAUSED,
-                  node->pause.scope == PAUSE_WRITES || node->handover.state != HANDOVER_NONE);
+                  node->pause.scope == PAUSE_WRITES || node->failover.state != FAILOVER_NONE);
     health_add_if(health, HEALTH_OUT_OF_MEMORY,
                   node->config.maxmemory_bytes && master_of(node)->eviction.is_exhausted);
     health_add_if(health, HEALTH_TOO_FEW_REPLICAS, has_too_few_replicas(node));
@@ -136,13 +136,13 @@ static void tick(struct node *node)
     struct master *master = master_of(node);
     if (expires_by(node, EXPIRE_SAMPLED))
         sampled_expiry_on_tick(&master->sampled, node);
-    if (node->feeds.count == 0 || node->shutdown.state != SHUTDOWN_NONE ||
-        node->handover.state != HANDOVER_NONE || aof_refusal(&node->aof)) {
+    if (node->replica_conns.count == 0 || node->shutdown.state != SHUTDOWN_NONE ||
+        node->failover.state != FAILOVER_NONE || aof_refusal(&node->aof)) {
         master->pinged_at_us = node->monotonic_us;
     } else if (node->monotonic_us - master->pinged_at_us >=
                node->config.repl_ping_period_s * US_PER_S) {
         master->pinged_at_us = node->monotonic_us;
-        stream_write_heartbeat(&node->stream, &BYTES("PING"), 1);
+        repl_stream_write_heartbeat(&node->repl_stream, &BYTES("PING"), 1);
     }
 }
 
@@ -156,17 +156,17 @@ static void reply_role(struct node *node, struct reply *reply)
 {
     reply_array(reply, 3);
     reply_text(reply, "master");
-    reply_integer(reply, stream_offset(&node->stream));
+    reply_integer(reply, repl_stream_offset(&node->repl_stream));
     size_t position = reply_position(reply);
     size_t count = 0;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(link);
-        if (feed->state != FEED_ONLINE)
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = replica_conn_in_all(link);
+        if (replica_conn->state != REPLICA_CONN_ONLINE)
             continue;
         reply_array(reply, 3);
-        reply_text(reply, feed->ip);
-        reply_bulk_integer(reply, feed->client->offer.port);
-        reply_bulk_integer(reply, feed->acked_offset);
+        reply_text(reply, replica_conn->ip);
+        reply_bulk_integer(reply, replica_conn->client->offer.port);
+        reply_bulk_integer(reply, replica_conn->acked_offset);
         count++;
     }
     reply_insert_array(reply, position, count);
@@ -175,7 +175,7 @@ static void reply_role(struct node *node, struct reply *reply)
 const struct role master_role = {
     .name = "master",
     .log_letter = 'M',
-    .owns_stream = true,
+    .is_master = true,
     .enter = enter,
     .leave = leave,
     .data_time_us = data_time_us,

@@ -32,7 +32,7 @@ void acks_send(struct link *link)
     link->reported_fault = fault;
     link->client->ack_is_wanted &= awaits_room(link->node);
     link->acked_offset = awaits_room(link->node) ? link->node->aof.written_offset
-                                                 : stream_offset(&link->node->stream);
+                                                 : repl_stream_offset(&link->node->repl_stream);
     link->acked_synced_offset = synced_offset(link->node);
     link->acked_at_us = link->node->monotonic_us;
     if (!fault)
@@ -47,7 +47,7 @@ static bool is_wanted_now(const struct link *link)
 {
     return !awaits_room(link->node) &&
            (link->client->ack_is_wanted ||
-            stream_offset(&link->node->stream) - link->acked_offset >= ACK_PERIOD_BYTES);
+            repl_stream_offset(&link->node->repl_stream) - link->acked_offset >= ACK_PERIOD_BYTES);
 }
 
 /* With the AOF on, that waits for acks_work. If the write then fails, this replica cannot be

@@ -23,13 +23,13 @@ static bool parse(struct bytes text, int64_t least, int64_t *value)
     return number_parse(text, value) && *value >= least && *value <= NUMBER_LIMIT;
 }
 
-static void note_if_error(struct probe_answer *answer, struct bytes line)
+static void note_if_error(struct clock_answer *answer, struct bytes line)
 {
     if (answer->error.size == 0 && bytes_starts_with(line, BYTES("-")))
         answer->error = line;
 }
 
-size_t probe_answer_from_ebb(struct bytes input, struct probe_answer *answer)
+size_t clock_answer_from_ebb(struct bytes input, struct clock_answer *answer)
 {
     struct bytes rest = input, line;
     if (!take_line(&rest, &line))
@@ -49,7 +49,7 @@ size_t probe_answer_from_ebb(struct bytes input, struct probe_answer *answer)
     return input.size - rest.size;
 }
 
-size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer)
+size_t clock_answer_from_redis(struct bytes input, struct clock_answer *answer)
 {
     struct bytes rest = input, info = BYTES(""), lines[5];
     int64_t size, seconds, microseconds;

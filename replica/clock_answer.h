@@ -5,7 +5,7 @@
 #include "history/history.h"
 #include "server/node/role.h"
 
-struct probe_answer {
+struct clock_answer {
     bool is_usable;
     struct bytes error; /* the first error reply in it, or empty; it points into the input */
     struct clock_report clock;
@@ -14,5 +14,5 @@ struct probe_answer {
 };
 
 /* These return the bytes that the answer takes, or 0 if it has not all come. */
-size_t probe_answer_from_ebb(struct bytes input, struct probe_answer *answer);
-size_t probe_answer_from_redis(struct bytes input, struct probe_answer *answer);
+size_t clock_answer_from_ebb(struct bytes input, struct clock_answer *answer);
+size_t clock_answer_from_redis(struct bytes input, struct clock_answer *answer);

@@ -7,7 +7,7 @@
 #include "replica/master_clock.h"
 
 /* All zeroes, with `link` set, is ready. */
-struct probe {
+struct clock_conn {
     struct link *link;
     struct client *client; /* NULL while the link is down */
     bool is_asking;
@@ -26,9 +26,9 @@ struct probe {
     int64_t wanted_until_us;
 };
 
-void probe_work(struct probe *probe);
-void probe_close(struct probe *probe);
-void probe_destroy(struct probe *probe);
+void clock_conn_work(struct clock_conn *clock_conn);
+void clock_conn_close(struct clock_conn *clock_conn);
+void clock_conn_destroy(struct clock_conn *clock_conn);
 
 /* A replica of this node asks every `period` microseconds. */
-void probe_note_demand(struct probe *probe, int64_t period);
+void clock_conn_note_demand(struct clock_conn *clock_conn, int64_t period);

@@ -1,4 +1,4 @@
-/* A replica's part of the health verdict (server/health.h). */
+/* A replica's part of the health verdict (server/node/health.h). */
 #pragma once
 
 #include "replica/clock_conn.h"
@@ -7,6 +7,6 @@
 bool faults_link_is_up(const struct link *link);
 
 /* The faults for which reads are refused. */
-struct health faults_of_reads(struct probe *probe);
+struct health faults_of_reads(struct clock_conn *clock_conn);
 
-void faults_add_all(struct probe *probe, struct health *health);
+void faults_add_all(struct clock_conn *clock_conn, struct health *health);

@@ -1,12 +1,12 @@
 #include "replica/freshness.h"
 
-static bool is_applied(const struct stream *stream, const struct freshness_claim *claim)
+static bool is_applied(const struct repl_stream *stream, const struct freshness_claim *claim)
 {
-    return stream->is_known &&
-           history_contains(&stream->history, stream_offset(stream), &claim->id, claim->offset);
+    return stream->is_known && history_contains(&stream->history, repl_stream_offset(stream),
+                                                &claim->id, claim->offset);
 }
 
-static void settle(struct freshness *freshness, const struct stream *stream)
+static void settle(struct freshness *freshness, const struct repl_stream *stream)
 {
     /* A full sync may have taken away what was proven. */
     freshness->is_proven = freshness->is_proven && is_applied(stream, &freshness->proven);
@@ -23,7 +23,7 @@ static void settle(struct freshness *freshness, const struct stream *stream)
             freshness->count * sizeof *freshness->waiting);
 }
 
-void freshness_note(struct freshness *freshness, const struct stream *stream,
+void freshness_note(struct freshness *freshness, const struct repl_stream *stream,
                     struct freshness_claim claim)
 {
     settle(freshness, stream);
@@ -36,7 +36,7 @@ void freshness_note(struct freshness *freshness, const struct stream *stream,
     freshness->waiting[freshness->count++] = claim;
 }
 
-int64_t freshness_staleness_us(struct freshness *freshness, const struct stream *stream,
+int64_t freshness_staleness_us(struct freshness *freshness, const struct repl_stream *stream,
                                int64_t monotonic_us)
 {
     settle(freshness, stream);

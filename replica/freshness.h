@@ -21,9 +21,9 @@ struct freshness {
 };
 
 /* The master's stream ended at that position, or before it, at `claim.at_us`. */
-void freshness_note(struct freshness *freshness, const struct stream *stream,
+void freshness_note(struct freshness *freshness, const struct repl_stream *stream,
                     struct freshness_claim claim);
 
 /* Or STALENESS_UNKNOWN. */
-int64_t freshness_staleness_us(struct freshness *freshness, const struct stream *stream,
+int64_t freshness_staleness_us(struct freshness *freshness, const struct repl_stream *stream,
                                int64_t monotonic_us);

@@ -94,7 +94,7 @@ static void note_history(struct link *link, struct bytes line)
         link->offered = (struct history){0};
 }
 
-static bool can_resume(const struct stream *stream)
+static bool can_resume(const struct repl_stream *stream)
 {
     return stream->is_known && !stream->is_stuck;
 }
@@ -112,49 +112,49 @@ static void on_introduction(struct link *link, struct bytes line)
     note_history(link, line);
     if (--link->replies_left > 0)
         return;
-    const struct stream *stream = &link->node->stream;
+    const struct repl_stream *stream = &link->node->repl_stream;
     char room[NUMBER_INTEGER_BYTES];
-    struct handover *handover = &link->node->handover;
-    handover->was_offered = handover->state == HANDOVER_SWITCHING;
+    struct failover *failover = &link->node->failover;
+    failover->was_offered = failover->state == FAILOVER_SWITCHING;
     link->master_is_ebb = link->offered.id.text[0] != '\0';
     /* A master that restarted and has written nothing since is still where the old id ended. */
     const struct history_id *id =
-        history_shared_id(&stream->history, stream_offset(stream), &link->offered, INT64_MAX);
-    size_t count = !handover->was_offered ? 3 : link->master_is_ebb && !handover->forces ? 5 : 4;
+        history_shared_id(&stream->history, repl_stream_offset(stream), &link->offered, INT64_MAX);
+    size_t count = !failover->was_offered ? 3 : link->master_is_ebb && !failover->forces ? 5 : 4;
     link->state = LINK_ASKING;
     link_send(
         link,
-        (struct bytes[]){BYTES("PSYNC"),
-                         can_resume(stream) ? bytes_from(id ? id->text : stream->history.id.text)
-                                            : BYTES("?"),
-                         number_format(room, can_resume(stream) ? stream_offset(stream) + 1 : -1),
-                         BYTES("FAILOVER"), BYTES("WHOLE")},
+        (struct bytes[]){
+            BYTES("PSYNC"),
+            can_resume(stream) ? bytes_from(id ? id->text : stream->history.id.text) : BYTES("?"),
+            number_format(room, can_resume(stream) ? repl_stream_offset(stream) + 1 : -1),
+            BYTES("FAILOVER"), BYTES("WHOLE")},
         count);
 }
 
 static void on_continue(struct link *link, const struct history_id *id)
 {
     struct node *node = link->node;
-    struct stream *stream = &node->stream;
+    struct repl_stream *stream = &node->repl_stream;
     if (!history_id_equal(id, &stream->history.id)) {
         if (history_id_equal(id, &link->offered.id))
             stream->history = link->offered;
         else
-            history_branch(&stream->history, *id, stream_offset(stream));
-        feeds_close_all(node, "the stream goes on under a new id");
+            history_branch(&stream->history, *id, repl_stream_offset(stream));
+        replica_conns_close_all(node, "the stream goes on under a new id");
     }
     node->stats.partial_syncs_taken++;
     log_event(&node->log, LOG_NOTICE, "Resuming from master %s:%d at offset %" PRId64, link->host,
-              link->port, stream_offset(stream));
+              link->port, repl_stream_offset(stream));
     link_start_streaming(link);
 }
 
 /* Whether a snapshot of the offered history would lack some of what this node has. */
 static bool would_discard(const struct link *link)
 {
-    const struct stream *stream = &link->node->stream;
+    const struct repl_stream *stream = &link->node->repl_stream;
     return dataset_key_count(&link->node->store.dataset) > 0 &&
-           !(stream->is_known && history_shared_id(&stream->history, stream_offset(stream),
+           !(stream->is_known && history_shared_id(&stream->history, repl_stream_offset(stream),
                                                    &link->offered, link->offered_offset));
 }
 
@@ -174,13 +174,13 @@ static void on_full_sync(struct link *link, const struct history_id *id)
         link_stop(link, "To let it replace this node's data");
         return;
     }
-    const char *reason = discards                 ? "its data is of another history"
-                         : !node->stream.is_known ? "this node has no earlier data"
-                         : node->stream.is_stuck  ? "its stream could not be applied"
-                                                  : "it cannot resume from this node's offset";
+    const char *reason = discards                      ? "its data is of another history"
+                         : !node->repl_stream.is_known ? "this node has no earlier data"
+                         : node->repl_stream.is_stuck  ? "its stream could not be applied"
+                                                       : "it cannot resume from this node's offset";
     link->needs_backup = discards && node->config.on_new_history != NEW_HISTORY_FOLLOW;
     link->state = LINK_AWAITING_SNAPSHOT;
-    node->feeds.last_full_sync_reason = reason;
+    node->replica_conns.last_full_sync_reason = reason;
     node->stats.full_syncs_taken++;
     log_event(&node->log, LOG_NOTICE, "Full sync from master %s:%d: %s", link->host, link->port,
               reason);
@@ -188,13 +188,13 @@ static void on_full_sync(struct link *link, const struct history_id *id)
 
 static void on_answer(struct link *link, struct bytes line)
 {
-    const struct stream *stream = &link->node->stream;
+    const struct repl_stream *stream = &link->node->repl_stream;
     struct history_id id = stream->history.id;
     struct words words = {0};
     size_t count = words_split(&words, line) ? words.count : 0;
     bool has_id = count >= 2 && history_id_parse(words.items[1], &id);
     if (has_id && link->master_is_ebb && can_resume(stream) &&
-        !history_id_equal(&id, &link->offered.id) && !link->node->handover.was_offered) {
+        !history_id_equal(&id, &link->offered.id) && !link->node->failover.was_offered) {
         /* Or this node would not know where the id that it was told of has ended. */
         link_fail(link, "it took a new replication id during the handshake");
     } else if (can_resume(stream) && (count == 1 || has_id) &&
@@ -205,19 +205,19 @@ static void on_answer(struct link *link, struct bytes line)
                link->offered_offset < INT64_MAX / 2) {
         on_full_sync(link, &id);
     } else {
-        if (link->node->handover.was_offered && bytes_starts_with(line, BYTES("-ERR")))
-            link->node->handover.refusal = "the replica refused to take over";
+        if (link->node->failover.was_offered && bytes_starts_with(line, BYTES("-ERR")))
+            link->node->failover.refusal = "the replica refused to take over";
         unexpected(link, "PSYNC", line);
     }
     if (link->state > LINK_ASKING)
-        handover_complete(link->node);
+        failover_complete(link->node);
     words_free(&words);
 }
 
 static void on_snapshot_header(struct link *link, struct bytes line)
 {
-    link->intake = intake_create(link->node, line, link->needs_backup);
-    if (link->intake)
+    link->sync_loader = sync_loader_create(link->node, line, link->needs_backup);
+    if (link->sync_loader)
         link->state = LINK_RECEIVING;
     else
         unexpected(link, "the request for a snapshot", line);

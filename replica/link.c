@@ -29,7 +29,7 @@ void link_destroy(struct link *link)
     link->state = LINK_STOPPED;
     if (link->client)
         client_close(link->client, "this node no longer follows it");
-    intake_free(link->intake);
+    sync_loader_free(link->sync_loader);
     applier_free(&link->applier);
     buffer_free(&link->error);
     buffer_free(&link->last_sync_reason);
@@ -71,13 +71,13 @@ static void on_closed(struct client *client, const char *reason)
     /* That master may be gone for good, and Sentinel repoints no replica that fails PING. */
     if (link->state == LINK_GREETING)
         link->has_refused_snapshot = false;
-    bool was_refused = link->intake && link->intake->reader.error.size > 0;
+    bool was_refused = link->sync_loader && link->sync_loader->reader.error.size > 0;
     back_off(link, was_refused ? REFUSED_FIRST_BACKOFF_US : FIRST_BACKOFF_US,
              was_refused ? REFUSED_LAST_BACKOFF_US : LAST_BACKOFF_US);
     link->state = LINK_WAITING;
     note_error(link, reason);
-    if (link->node->handover.state == HANDOVER_SWITCHING && !link->node->handover.was_offered)
-        link->node->handover.refusal = "the replica cannot be reached";
+    if (link->node->failover.state == FAILOVER_SWITCHING && !link->node->failover.was_offered)
+        link->node->failover.refusal = "the replica cannot be reached";
 }
 
 void link_fail(struct link *link, const char *format, ...)
@@ -103,7 +103,7 @@ static void note_sync(struct link *link)
     reason->size = 0;
     link->last_sync_was_full = link->state == LINK_SETTLING;
     if (link->last_sync_was_full)
-        buffer_printf(reason, "%s", link->node->feeds.last_full_sync_reason);
+        buffer_printf(reason, "%s", link->node->replica_conns.last_full_sync_reason);
     else if (link->down_since_us)
         buffer_printf(reason, "the link was down: %s", buffer_text(&link->error));
     else
@@ -117,7 +117,7 @@ void link_start_streaming(struct link *link)
     link->up_since_us = link->node->monotonic_us;
     link->error.size = 0;
     link->node->config.replicaof.is_ordered = false;
-    link->client->db = link->node->stream.db;
+    link->client->db = link->node->repl_stream.db;
     link->progress_at_us = link->node->monotonic_us;
     link->has_refused_snapshot = link->record.lacks_masters_data = false;
     link->record.has_synced = true;
@@ -129,19 +129,19 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
     struct node *node = link->node;
     struct client *client = link->client;
     size_t used = 0;
-    enum intake_status status = intake_read(link->intake, input, &used);
-    if (status == INTAKE_MORE) {
+    enum sync_loader_status status = sync_loader_read(link->sync_loader, input, &used);
+    if (status == SYNC_LOADER_MORE) {
         client_schedule(client);
-    } else if (status == INTAKE_WAITING) {
+    } else if (status == SYNC_LOADER_WAITING) {
         client_postpone(client);
-    } else if (status == INTAKE_REFUSED) {
+    } else if (status == SYNC_LOADER_REFUSED) {
         link->has_refused_snapshot = true;
         link_fail(link, "its snapshot is refused, and the old data stays: %s",
-                  buffer_text(&link->intake->reader.error));
-    } else if (status == INTAKE_DONE) {
-        intake_install(link->intake, &link->offered, link->offered_offset);
-        intake_free(link->intake);
-        link->intake = NULL;
+                  buffer_text(&link->sync_loader->reader.error));
+    } else if (status == SYNC_LOADER_DONE) {
+        sync_loader_install(link->sync_loader, &link->offered, link->offered_offset);
+        sync_loader_free(link->sync_loader);
+        link->sync_loader = NULL;
         link->state = LINK_SETTLING;
         link->has_refused_snapshot = false;
         link->record = (struct link_record){.has_synced = true};
@@ -168,21 +168,21 @@ static void stop_at_command(struct link *link)
 {
     struct node *node = link->node;
     buffer_printf(&link->error, "cannot apply the command after offset %" PRId64 ": %s",
-                  stream_offset(&node->stream), buffer_text(&link->applier.failure));
-    node->stream.is_stuck = true;
+                  repl_stream_offset(&node->repl_stream), buffer_text(&link->applier.failure));
+    node->repl_stream.is_stuck = true;
     if (link->applier.result == APPLY_TORN) {
         /* What came before is logged; the data itself is at no offset now. */
         aof_flush(node);
-        node->stream.is_torn = true;
-        node->stream.is_known = false;
-        feeds_close_all(node, "this node's data is at no offset of the stream");
+        node->repl_stream.is_torn = true;
+        node->repl_stream.is_known = false;
+        replica_conns_close_all(node, "this node's data is at no offset of the stream");
     }
     link_stop(link, "To start over from a snapshot once the cause is gone");
 }
 
 static size_t follow_stream(struct link *link, struct bytes input)
 {
-    size_t used = apply_input(&link->applier, link->client, input);
+    size_t used = repl_apply_input(&link->applier, link->client, input);
     if (link->applier.result != APPLY_GOING)
         stop_at_command(link);
     else
@@ -261,7 +261,7 @@ static void watch_progress(struct link *link)
     const struct node *node = link->node;
     const struct client *client = link->state == LINK_STREAMING ? link->client : NULL;
     struct link_record *record = &link->record;
-    int64_t offset = stream_offset(&node->stream);
+    int64_t offset = repl_stream_offset(&node->repl_stream);
     int64_t waiting = client ? (int64_t)fifo_size(&client->input) : 0;
     bool was_held = link->is_held;
     link->is_held = waiting > 0 && (client->state == CLIENT_POSTPONED || client->is_retried);
@@ -286,8 +286,8 @@ void link_work(struct link *link)
             acks_work(link);
         return;
     }
-    intake_free(link->intake);
-    link->intake = NULL;
+    sync_loader_free(link->sync_loader);
+    link->sync_loader = NULL;
     applier_free(&link->applier);
     if (link->state == LINK_STOPPED || node->shutdown.state != SHUTDOWN_NONE)
         return;

@@ -71,7 +71,7 @@ struct link {
     bool master_is_ebb;
     bool needs_backup;
     int64_t offered_offset;
-    struct intake *intake;
+    struct sync_loader *sync_loader;
     struct applier applier;
 };
 
@@ -87,7 +87,7 @@ struct health link_stoppage(const struct link *link);
 /* The master's replication stream ends at `offset`. */
 void link_note_master_offset(struct link *link, int64_t offset);
 
-/* For acks.c, handshake.c and probe.c: */
+/* For acks.c, handshake.c and clock_conn.c: */
 
 /* Opens a connection to the master, with TLS if that is set. */
 struct client *link_dial(const struct link *link, const struct client_driver *driver, void *owner);

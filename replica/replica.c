@@ -6,7 +6,7 @@
 
 struct replica {
     struct link link;
-    struct probe probe;
+    struct clock_conn clock_conn;
     bool awaits_files; /* the role is renewed once they are loaded */
 };
 
@@ -15,9 +15,9 @@ static struct link *link_of(const struct node *node)
     return &((struct replica *)node->role_state)->link;
 }
 
-static struct probe *probe_of(const struct node *node)
+static struct clock_conn *clock_conn_of(const struct node *node)
 {
-    return &((struct replica *)node->role_state)->probe;
+    return &((struct replica *)node->role_state)->clock_conn;
 }
 
 static void enter(struct node *node)
@@ -25,12 +25,12 @@ static void enter(struct node *node)
     struct replica *replica = node->role_state = memory_zeroed(sizeof *replica);
     replica->awaits_files = node->loader.is_starting;
     link_init(link_of(node), node);
-    probe_of(node)->link = link_of(node);
+    clock_conn_of(node)->link = link_of(node);
 }
 
 static void disconnect(struct node *node)
 {
-    probe_destroy(probe_of(node));
+    clock_conn_destroy(clock_conn_of(node));
     link_destroy(link_of(node));
 }
 
@@ -45,29 +45,30 @@ static void renew(struct node *node)
 {
     struct replica *replica = node->role_state;
     struct link_record record = replica->link.record;
-    record.has_synced |= replica->awaits_files && node->stream.is_known;
+    record.has_synced |= replica->awaits_files && node->repl_stream.is_known;
     record.lacks_masters_data |= replica->awaits_files && node->behind_mark.is_on_disk;
     replica->awaits_files = node->loader.is_starting;
     disconnect(node);
     link_init(link_of(node), node);
     link_of(node)->record = record;
-    probe_of(node)->freshness = (struct freshness){0};
+    clock_conn_of(node)->freshness = (struct freshness){0};
 }
 
 static int64_t data_time_us(struct node *node)
 {
-    struct master_clock *clock = &probe_of(node)->clock;
+    struct master_clock *clock = &clock_conn_of(node)->clock;
     return clock->is_known ? master_clock_read(clock, node->monotonic_us) : node->wall_us;
 }
 
 static int64_t staleness_us(struct node *node)
 {
-    return freshness_staleness_us(&probe_of(node)->freshness, &node->stream, node->monotonic_us);
+    return freshness_staleness_us(&clock_conn_of(node)->freshness, &node->repl_stream,
+                                  node->monotonic_us);
 }
 
 static int64_t clock_width_us(const struct node *node)
 {
-    const struct master_clock *clock = &probe_of(node)->clock;
+    const struct master_clock *clock = &clock_conn_of(node)->clock;
     return clock->is_known ? master_clock_width_us(clock, node->monotonic_us) : -1;
 }
 
@@ -78,9 +79,9 @@ static bool is_up(const struct node *node)
 
 static struct clock_report report_clock(struct node *node, int64_t period_us)
 {
-    probe_note_demand(probe_of(node), period_us);
+    clock_conn_note_demand(clock_conn_of(node), period_us);
     bool is_cut_off =
-        !is_up(node) || link_of(node)->stuck_since_us || probe_of(node)->master_is_cut_off;
+        !is_up(node) || link_of(node)->stuck_since_us || clock_conn_of(node)->master_is_cut_off;
     return (struct clock_report){data_time_us(node), clock_width_us(node), staleness_us(node),
                                  is_cut_off};
 }
@@ -114,7 +115,7 @@ static const char *refusal(struct node *node, unsigned flags)
 {
     if (flags & CMD_WRITE)
         return "READONLY You can't write against a read only replica.";
-    struct health health = faults_of_reads(probe_of(node));
+    struct health health = faults_of_reads(clock_conn_of(node));
     if (health_has(health, HEALTH_MASTER_DOWN) && !(flags & CMD_STALE))
         return health_reason(node, HEALTH_MASTER_DOWN);
     health.faults &= ~(1U << HEALTH_MASTER_DOWN);
@@ -124,7 +125,7 @@ static const char *refusal(struct node *node, unsigned flags)
 
 static void add_faults(struct node *node, struct health *health)
 {
-    faults_add_all(probe_of(node), health);
+    faults_add_all(clock_conn_of(node), health);
 }
 
 static const char *sync_refusal(const struct node *node)
@@ -140,7 +141,7 @@ static bool is_stopped(const struct node *node)
 static void work(struct node *node)
 {
     link_work(link_of(node));
-    probe_work(probe_of(node));
+    clock_conn_work(clock_conn_of(node));
 }
 
 static void tick(struct node *node)
@@ -155,8 +156,8 @@ static int64_t seconds_since(const struct node *node, int64_t monotonic_us)
 
 static void describe_transfer(const struct node *node, const struct link *link, struct buffer *out)
 {
-    int64_t total = link->intake ? link->intake->announced_bytes : -1;
-    int64_t read = link->intake ? (int64_t)link->intake->received_bytes : 0;
+    int64_t total = link->sync_loader ? link->sync_loader->announced_bytes : -1;
+    int64_t read = link->sync_loader ? (int64_t)link->sync_loader->received_bytes : 0;
     info_number(out, "master_sync_total_bytes", total);
     info_number(out, "master_sync_read_bytes", read);
     info_number(out, "master_sync_left_bytes", total < 0 ? -1 : total - read);
@@ -167,7 +168,7 @@ static void describe_transfer(const struct node *node, const struct link *link, 
 
 static void describe_clock(struct node *node, struct buffer *out)
 {
-    const struct master_clock *clock = &probe_of(node)->clock;
+    const struct master_clock *clock = &clock_conn_of(node)->clock;
     int64_t age_us = staleness_us(node);
     info_field(out, "master_clock_source", "%s", clock->is_known ? "master" : "local");
     info_number(out, "master_clock_offset_ms", (data_time_us(node) - node->wall_us) / US_PER_MS);
@@ -175,7 +176,7 @@ static void describe_clock(struct node *node, struct buffer *out)
                 clock->is_known
                     ? (master_clock_width_us(clock, node->monotonic_us) + US_PER_MS - 1) / US_PER_MS
                     : -1);
-    info_field(out, "master_clock_link_error", "%s", buffer_text(&probe_of(node)->error));
+    info_field(out, "master_clock_link_error", "%s", buffer_text(&clock_conn_of(node)->error));
     info_number(out, "staleness_ms", age_us < 0 ? -1 : age_us / US_PER_MS);
 }
 
@@ -207,7 +208,7 @@ static void describe_outage(struct node *node, struct link *link, struct buffer 
 static void describe(struct node *node, struct buffer *out)
 {
     struct link *link = link_of(node);
-    int64_t offset = stream_offset(&node->stream);
+    int64_t offset = repl_stream_offset(&node->repl_stream);
     info_field(out, "role", "slave");
     info_field(out, "master_host", "%s", link->host);
     info_number(out, "master_port", link->port);
@@ -246,7 +247,7 @@ static void reply_role(struct node *node, struct reply *reply)
     reply_integer(reply, link->port);
     reply_text(reply,
                names[link->state == LINK_STREAMING && !is_up(node) ? LINK_WAITING : link->state]);
-    reply_integer(reply, is_up(node) ? stream_offset(&node->stream) : -1);
+    reply_integer(reply, is_up(node) ? repl_stream_offset(&node->repl_stream) : -1);
 }
 
 const struct role replica_role = {

@@ -6,7 +6,7 @@
 
 #include <inttypes.h>
 
-struct intake *intake_create(struct node *node, struct bytes header, bool needs_backup)
+struct sync_loader *sync_loader_create(struct node *node, struct bytes header, bool needs_backup)
 {
     int64_t size = -1;
     struct bytes prefix = BYTES("$EOF:");
@@ -15,105 +15,111 @@ struct intake *intake_create(struct node *node, struct bytes header, bool needs_
     if (!has_mark && !(bytes_starts_with(header, BYTES("$")) &&
                        number_parse(bytes_skip(header, 1), &size) && size > 0))
         return NULL;
-    struct intake *intake = memory_alloc(sizeof *intake);
-    *intake = (struct intake){.node = node,
-                              .announced_bytes = size,
-                              .needs_backup = needs_backup,
-                              .keeps_file = !node->config.appendonly};
+    struct sync_loader *sync_loader = memory_alloc(sizeof *sync_loader);
+    *sync_loader = (struct sync_loader){.node = node,
+                                        .announced_bytes = size,
+                                        .needs_backup = needs_backup,
+                                        .keeps_file = !node->config.appendonly};
     if (has_mark)
-        bytes_put(intake->mark, bytes_skip(header, prefix.size));
+        bytes_put(sync_loader->mark, bytes_skip(header, prefix.size));
     allocator_expect_growth(!node->config.disables_thp &&
                             dataset_key_count(&node->store.dataset) == 0);
-    rdb_reader_init(&intake->reader, &node->store, node->config.rdbchecksum);
-    return intake;
+    rdb_reader_init(&sync_loader->reader, &node->store, node->config.rdbchecksum);
+    return sync_loader;
 }
 
-static enum intake_status refuse(struct intake *intake, const char *why)
+static enum sync_loader_status refuse(struct sync_loader *sync_loader, const char *why)
 {
-    buffer_append(&intake->reader.error, bytes_from(why));
-    return INTAKE_REFUSED;
+    buffer_append(&sync_loader->reader.error, bytes_from(why));
+    return SYNC_LOADER_REFUSED;
 }
 
-static enum intake_status read_ending(struct intake *intake, struct bytes rest, size_t *used)
+static enum sync_loader_status read_ending(struct sync_loader *sync_loader, struct bytes rest,
+                                           size_t *used)
 {
-    if (intake->announced_bytes >= 0)
-        return intake->received_bytes == (uint64_t)intake->announced_bytes
-                   ? INTAKE_DONE
-                   : refuse(intake, "it ends before its announced size");
-    if (rest.size < sizeof intake->mark)
-        return INTAKE_STARVED;
-    *used += sizeof intake->mark;
-    return memcmp(rest.data, intake->mark, sizeof intake->mark) == 0
-               ? INTAKE_DONE
-               : refuse(intake, "the announced mark does not follow it");
+    if (sync_loader->announced_bytes >= 0)
+        return sync_loader->received_bytes == (uint64_t)sync_loader->announced_bytes
+                   ? SYNC_LOADER_DONE
+                   : refuse(sync_loader, "it ends before its announced size");
+    if (rest.size < sizeof sync_loader->mark)
+        return SYNC_LOADER_STARVED;
+    *used += sizeof sync_loader->mark;
+    return memcmp(rest.data, sync_loader->mark, sizeof sync_loader->mark) == 0
+               ? SYNC_LOADER_DONE
+               : refuse(sync_loader, "the announced mark does not follow it");
 }
 
-static enum intake_status await_backup(struct intake *intake)
+static enum sync_loader_status await_backup(struct sync_loader *sync_loader)
 {
-    enum backup_status status = backup_ensure(intake->node, intake->received_bytes);
-    if (status != BACKUP_FAILED)
-        return status == BACKUP_DONE ? INTAKE_DONE : INTAKE_WAITING;
-    buffer_printf(&intake->reader.error,
+    enum discarded_rdb_status status =
+        discarded_rdb_ensure(sync_loader->node, sync_loader->received_bytes);
+    if (status != DISCARDED_RDB_FAILED)
+        return status == DISCARDED_RDB_DONE ? SYNC_LOADER_DONE : SYNC_LOADER_WAITING;
+    buffer_printf(&sync_loader->reader.error,
                   "the data that it would replace cannot be saved first (replica-on-new-history): "
                   "%s. Make room, or set replica-on-new-history to follow",
-                  intake->node->backup.failure);
-    return INTAKE_REFUSED;
+                  sync_loader->node->discarded_rdb.failure);
+    return SYNC_LOADER_REFUSED;
 }
 
-enum intake_status intake_read(struct intake *intake, struct bytes input, size_t *used)
+enum sync_loader_status sync_loader_read(struct sync_loader *sync_loader, struct bytes input,
+                                         size_t *used)
 {
-    struct node *node = intake->node;
+    struct node *node = sync_loader->node;
     int64_t started_at_us = node_read_stopwatch(node);
-    while (!intake->is_parsed) {
-        if (intake->keeps_file && !incoming_has_room(node))
-            return INTAKE_WAITING;
-        uint64_t left = (uint64_t)intake->announced_bytes - intake->received_bytes;
+    while (!sync_loader->is_parsed) {
+        if (sync_loader->keeps_file && !sync_file_has_room(node))
+            return SYNC_LOADER_WAITING;
+        uint64_t left = (uint64_t)sync_loader->announced_bytes - sync_loader->received_bytes;
         struct bytes window = bytes_prefix(input, left);
         size_t parsed;
-        enum rdb_status status = rdb_reader_step(&intake->reader, window, &parsed);
-        if (intake->keeps_file)
-            incoming_append(node, bytes_prefix(window, parsed));
-        intake->received_bytes += parsed;
+        enum rdb_status status = rdb_reader_step(&sync_loader->reader, window, &parsed);
+        if (sync_loader->keeps_file)
+            sync_file_append(node, bytes_prefix(window, parsed));
+        sync_loader->received_bytes += parsed;
         *used += parsed;
         input = bytes_skip(input, parsed);
         if (status == RDB_FAILED)
-            return INTAKE_REFUSED;
+            return SYNC_LOADER_REFUSED;
         if (status == RDB_STARVED)
-            return window.size == left ? refuse(intake, "it is cut short") : INTAKE_STARVED;
-        intake->is_parsed = status == RDB_DONE;
-        if (!intake->is_parsed && node_slice_is_over(node, started_at_us))
-            return INTAKE_MORE;
+            return window.size == left ? refuse(sync_loader, "it is cut short")
+                                       : SYNC_LOADER_STARVED;
+        sync_loader->is_parsed = status == RDB_DONE;
+        if (!sync_loader->is_parsed && node_slice_is_over(node, started_at_us))
+            return SYNC_LOADER_MORE;
     }
-    enum intake_status status = intake->has_ended ? INTAKE_DONE : read_ending(intake, input, used);
-    intake->has_ended = status == INTAKE_DONE;
-    return intake->has_ended && intake->needs_backup ? await_backup(intake) : status;
+    enum sync_loader_status status =
+        sync_loader->has_ended ? SYNC_LOADER_DONE : read_ending(sync_loader, input, used);
+    sync_loader->has_ended = status == SYNC_LOADER_DONE;
+    return sync_loader->has_ended && sync_loader->needs_backup ? await_backup(sync_loader) : status;
 }
 
-void intake_install(struct intake *intake, const struct history *history, int64_t offset)
+void sync_loader_install(struct sync_loader *sync_loader, const struct history *history,
+                         int64_t offset)
 {
-    struct node *node = intake->node;
-    feeds_close_all(node, "this node's data was replaced by a full sync");
-    saver_restart(node);
-    loader_install(node, rdb_reader_take(&intake->reader));
+    struct node *node = sync_loader->node;
+    replica_conns_close_all(node, "this node's data was replaced by a full sync");
+    bgsave_restart(node);
+    loader_install(node, rdb_reader_take(&sync_loader->reader));
     /* The snapshot names the earlier ids if the handshake could not, as in a forced handover. */
-    const struct rdb_position *saved = &intake->reader.position;
+    const struct rdb_position *saved = &sync_loader->reader.position;
     if (saved->known && history->ancestor_count == 0 &&
         history_id_equal(&saved->history.id, &history->id))
         history = &saved->history;
-    node_restart_stream(node, history, offset, saved->db);
-    incoming_commit(node);
+    replication_restart_at(node, history, offset, saved->db);
+    sync_file_commit(node);
     aof_rebuild(node, true);
     log_event(&node->log, LOG_NOTICE,
               "Full sync done: %zu keys in %" PRIu64 " bytes, at offset %" PRId64,
-              intake->reader.key_count, intake->received_bytes, offset);
+              sync_loader->reader.key_count, sync_loader->received_bytes, offset);
 }
 
-void intake_free(struct intake *intake)
+void sync_loader_free(struct sync_loader *sync_loader)
 {
-    if (!intake)
+    if (!sync_loader)
         return;
     allocator_expect_growth(false);
-    incoming_abandon(intake->node);
-    rdb_reader_destroy(&intake->reader);
-    memory_free(intake);
+    sync_file_abandon(sync_loader->node);
+    rdb_reader_destroy(&sync_loader->reader);
+    memory_free(sync_loader);
 }

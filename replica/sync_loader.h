@@ -4,15 +4,15 @@
 
 #include "server/node/node.h"
 
-enum intake_status {
-    INTAKE_MORE,    /* call again on a later turn */
-    INTAKE_STARVED, /* call again with more input */
-    INTAKE_WAITING, /* for the disk; postpone the client */
-    INTAKE_DONE,
-    INTAKE_REFUSED, /* reader.error says why */
+enum sync_loader_status {
+    SYNC_LOADER_MORE,    /* call again on a later turn */
+    SYNC_LOADER_STARVED, /* call again with more input */
+    SYNC_LOADER_WAITING, /* for the disk; postpone the client */
+    SYNC_LOADER_DONE,
+    SYNC_LOADER_REFUSED, /* reader.error says why */
 };
 
-struct intake {
+struct sync_loader {
     struct node *node;
     int64_t announced_bytes; /* -1 if a mark ends it instead */
     char mark[HISTORY_ID_BYTES];
@@ -25,13 +25,15 @@ struct intake {
 };
 
 /* `header` is the line before the snapshot: "$<size>" or "$EOF:<mark>". NULL if it is neither. */
-struct intake *intake_create(struct node *node, struct bytes header, bool needs_backup);
+struct sync_loader *sync_loader_create(struct node *node, struct bytes header, bool needs_backup);
 
 /* Adds what it consumed of `input` to `used`. */
-enum intake_status intake_read(struct intake *intake, struct bytes input, size_t *used);
+enum sync_loader_status sync_loader_read(struct sync_loader *sync_loader, struct bytes input,
+                                         size_t *used);
 
-/* After INTAKE_DONE: makes it the node's data and file, at that place in that stream. */
-void intake_install(struct intake *intake, const struct history *history, int64_t offset);
+/* After SYNC_LOADER_DONE: makes it the node's data and file, at that place in that stream. */
+void sync_loader_install(struct sync_loader *sync_loader, const struct history *history,
+                         int64_t offset);
 
-/* `intake` may be NULL. */
-void intake_free(struct intake *intake);
+/* `sync_loader` may be NULL. */
+void sync_loader_free(struct sync_loader *sync_loader);

@@ -35,7 +35,7 @@ const struct command_family *const command_families[] = {
     &replication_family,
     &topology_family,
     &consistency_family,
-    &audit_family,
+    &repl_digest_family,
     &observe_family,
     &acl_family,
     NULL,

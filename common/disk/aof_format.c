@@ -239,7 +239,7 @@ static enum aof_item read_foreign(struct aof_reader *reader, struct bytes input)
     reader->size = request->raw.size;
     reader->has_foreign = true;
     if (bytes_is(request->args[0], "multi") || bytes_is(request->args[0], "exec"))
-        reader->is_in_unit = bytes_is(request->args[0], "multi");
+        reader->is_in_multi = bytes_is(request->args[0], "multi");
     return AOF_FOREIGN;
 }
 

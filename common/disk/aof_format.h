@@ -50,7 +50,7 @@ struct aof_reader {
 
     bool has_records;
     bool has_foreign;
-    bool is_in_unit; /* a foreign MULTI has had no EXEC */
+    bool is_in_multi; /* a foreign MULTI has had no EXEC */
     struct parser parser;
     struct batch batch;
     size_t next_request; /* of `batch`, which is used for as long as the input has not moved */

@@ -2,7 +2,8 @@
 
 #include "resp/encode.h"
 
-void stream_restart(struct stream *stream, const struct history *history, int64_t offset, int db)
+void repl_stream_restart(struct repl_stream *stream, const struct history *history, int64_t offset,
+                         int db)
 {
     stream->is_known = true;
     stream->is_torn = stream->is_stuck = false;
@@ -34,51 +35,51 @@ static void append_command(struct backlog *backlog, const struct bytes *args, si
     }
 }
 
-static void prepare(struct stream *stream, int db)
+static void prepare(struct repl_stream *stream, int db)
 {
-    if (UNLIKELY(db != stream->db || stream->must_select) && db != STREAM_ANY_DB) {
+    if (UNLIKELY(db != stream->db || stream->must_select) && db != REPL_STREAM_ANY_DB) {
         char room[NUMBER_INTEGER_BYTES];
         append_command(&stream->backlog, (struct bytes[]){BYTES("SELECT"), number_format(room, db)},
                        2);
         stream->db = db;
         stream->must_select = false;
     }
-    if (UNLIKELY(stream->unit_depth > 0) && !stream->unit_is_open) {
+    if (UNLIKELY(stream->multi_depth > 0) && !stream->multi_is_written) {
         append_command(&stream->backlog, &BYTES("MULTI"), 1);
-        stream->unit_is_open = true;
+        stream->multi_is_written = true;
     }
 }
 
-void stream_write(struct stream *stream, int db, const struct bytes *args, size_t count)
+void repl_stream_write(struct repl_stream *stream, int db, const struct bytes *args, size_t count)
 {
     prepare(stream, db);
     append_command(&stream->backlog, args, count);
 }
 
-void stream_write_encoded(struct stream *stream, int db, struct bytes command)
+void repl_stream_write_encoded(struct repl_stream *stream, int db, struct bytes command)
 {
     prepare(stream, db);
     backlog_append(&stream->backlog, command);
 }
 
-void stream_write_heartbeat(struct stream *stream, const struct bytes *args, size_t count)
+void repl_stream_write_heartbeat(struct repl_stream *stream, const struct bytes *args, size_t count)
 {
-    if (stream_offset(stream) != stream->quiet_until)
-        stream->quiet_from = stream_offset(stream);
-    stream_write(stream, STREAM_ANY_DB, args, count);
-    stream->quiet_until = stream_offset(stream);
+    if (repl_stream_offset(stream) != stream->quiet_until)
+        stream->quiet_from = repl_stream_offset(stream);
+    repl_stream_write(stream, REPL_STREAM_ANY_DB, args, count);
+    stream->quiet_until = repl_stream_offset(stream);
 }
 
-void stream_begin_unit(struct stream *stream)
+void repl_stream_begin_multi(struct repl_stream *stream)
 {
-    stream->unit_depth++;
+    stream->multi_depth++;
 }
 
-void stream_end_unit(struct stream *stream)
+void repl_stream_end_multi(struct repl_stream *stream)
 {
-    ASSERT(stream->unit_depth > 0);
-    if (--stream->unit_depth == 0 && stream->unit_is_open) {
+    ASSERT(stream->multi_depth > 0);
+    if (--stream->multi_depth == 0 && stream->multi_is_written) {
         append_command(&stream->backlog, &BYTES("EXEC"), 1);
-        stream->unit_is_open = false;
+        stream->multi_is_written = false;
     }
 }

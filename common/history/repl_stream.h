@@ -5,9 +5,9 @@
 #include "history/backlog.h"
 #include "history/history.h"
 
-enum { STREAM_ANY_DB = -1 };
+enum { REPL_STREAM_ANY_DB = -1 };
 
-struct stream {
+struct repl_stream {
     bool is_known; /* false until the data has a place in some history */
     bool is_torn;  /* the data holds part of a transaction, and so is not known */
     bool is_stuck; /* what comes next cannot be applied, so only a snapshot helps */
@@ -17,25 +17,27 @@ struct stream {
     bool must_select;   /* a reader may be about to start here, knowing no database */
     int64_t quiet_from; /* the latest run of heartbeats */
     int64_t quiet_until;
-    int unit_depth;
-    bool unit_is_open; /* its MULTI is written */
+    int multi_depth;
+    bool multi_is_written; /* its MULTI is written */
 };
 
-static inline int64_t stream_offset(const struct stream *stream)
+static inline int64_t repl_stream_offset(const struct repl_stream *stream)
 {
     return stream->backlog.end_offset;
 }
 
 /* Goes on from a known position, holding none of the bytes before it. */
-void stream_restart(struct stream *stream, const struct history *history, int64_t offset, int db);
+void repl_stream_restart(struct repl_stream *stream, const struct history *history, int64_t offset,
+                         int db);
 
 /* Writes a command, with a SELECT before it if needed. */
-void stream_write(struct stream *stream, int db, const struct bytes *args, size_t count);
-void stream_write_encoded(struct stream *stream, int db, struct bytes command);
+void repl_stream_write(struct repl_stream *stream, int db, const struct bytes *args, size_t count);
+void repl_stream_write_encoded(struct repl_stream *stream, int db, struct bytes command);
 
 /* Writes a command that changes no data. */
-void stream_write_heartbeat(struct stream *stream, const struct bytes *args, size_t count);
+void repl_stream_write_heartbeat(struct repl_stream *stream, const struct bytes *args,
+                                 size_t count);
 
 /* What is written between these goes inside MULTI and EXEC. They nest; an empty unit is nothing. */
-void stream_begin_unit(struct stream *stream);
-void stream_end_unit(struct stream *stream);
+void repl_stream_begin_multi(struct repl_stream *stream);
+void repl_stream_end_multi(struct repl_stream *stream);

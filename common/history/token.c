@@ -7,12 +7,12 @@
 
 /* The earliest name for the position: before any heartbeats, and under the oldest id that covers
  * it. A node that has the data but missed a PING or a restart then accepts it too. */
-struct token token_of(const struct stream *stream)
+struct token token_of(const struct repl_stream *stream)
 {
     const struct history *history = &stream->history;
-    struct token token = {.offset = stream_offset(stream) == stream->quiet_until
+    struct token token = {.offset = repl_stream_offset(stream) == stream->quiet_until
                                         ? stream->quiet_from
-                                        : stream_offset(stream)};
+                                        : repl_stream_offset(stream)};
     const struct history_id *id = &history->id;
     for (size_t i = 0;
          i < history->ancestor_count && token.offset <= history->ancestors[i].last_offset; i++)
@@ -37,10 +37,10 @@ bool token_parse(struct bytes text, struct token *token)
     return number_parse(bytes_skip(text, TOKEN_ID_BYTES + 1), &token->offset) && token->offset >= 0;
 }
 
-bool token_is_applied(const struct token *token, const struct stream *stream)
+bool token_is_applied(const struct token *token, const struct repl_stream *stream)
 {
     const struct history *history = &stream->history;
-    if (!stream->is_known || token->offset > stream_offset(stream))
+    if (!stream->is_known || token->offset > repl_stream_offset(stream))
         return false;
     for (size_t i = 0; i < history->ancestor_count; i++) {
         if (memcmp(history->ancestors[i].id.text, token->id, sizeof token->id) == 0)

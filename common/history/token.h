@@ -11,9 +11,9 @@ struct token {
 };
 
 /* Stands for all the data of `stream`, which is known. */
-struct token token_of(const struct stream *stream);
+struct token token_of(const struct repl_stream *stream);
 
 void token_format(const struct token *token, struct buffer *out);
 bool token_parse(struct bytes text, struct token *token);
 
-bool token_is_applied(const struct token *token, const struct stream *stream);
+bool token_is_applied(const struct token *token, const struct repl_stream *stream);

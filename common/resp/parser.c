@@ -14,7 +14,7 @@ struct scan {
     const char *end;
     size_t bulk_limit_bytes;
     struct batch *batch;
-    bool is_guest;
+    bool is_unauthenticated;
 };
 
 static enum outcome malformed(struct scan *scan, const char *why)
@@ -91,8 +91,8 @@ static ALWAYS_INLINE enum outcome read_bulk(struct scan *scan, struct bytes *val
     if (UNLIKELY(outcome != COMPLETE))
         return outcome;
     if (UNLIKELY((uint64_t)size > scan->bulk_limit_bytes))
-        return scan->is_guest && size > 0 ? malformed(scan, "unauthenticated bulk length")
-                                          : bad_length(scan, '$');
+        return scan->is_unauthenticated && size > 0 ? malformed(scan, "unauthenticated bulk length")
+                                                    : bad_length(scan, '$');
     if (UNLIKELY(scan->end - scan->at - 2 < size)) {
         scan->at = start;
         return INCOMPLETE;
@@ -114,7 +114,7 @@ static ALWAYS_INLINE enum outcome read_array(struct scan *scan, struct parser *p
         return outcome;
     if (count > INT32_MAX)
         return bad_length(scan, '*');
-    if (UNLIKELY(count > GUEST_ARGS_LIMIT) && scan->is_guest)
+    if (UNLIKELY(count > UNAUTHENTICATED_ARGS_LIMIT) && scan->is_unauthenticated)
         return malformed(scan, "unauthenticated multibulk length");
     *argc = count > 0 ? (size_t)count : 0;
     for (size_t left = *argc; left > 0; left--) {
@@ -122,7 +122,8 @@ static ALWAYS_INLINE enum outcome read_array(struct scan *scan, struct parser *p
         outcome = read_bulk(scan, &value);
         if (UNLIKELY(outcome != COMPLETE)) {
             if (scan->batch->count == 0)
-                *parser = (struct parser){(size_t)(scan->at - start), left, parser->is_guest};
+                *parser =
+                    (struct parser){(size_t)(scan->at - start), left, parser->is_unauthenticated};
             return outcome;
         }
         words_add(&scan->batch->args, value);
@@ -186,8 +187,9 @@ void parser_read(struct parser *parser, struct bytes input, size_t bulk_limit_by
     batch->count = batch->args.count = 0;
     batch->error[0] = '\0';
     struct scan scan = {input.data, input.data + input.size,
-                        parser->is_guest ? GUEST_BULK_LIMIT_BYTES : bulk_limit_bytes, batch,
-                        parser->is_guest};
+                        parser->is_unauthenticated ? UNAUTHENTICATED_BULK_LIMIT_BYTES
+                                                   : bulk_limit_bytes,
+                        batch, parser->is_unauthenticated};
     if (input.size == 0 || (parser->args_left && !resume(parser, scan)))
         return;
     if (*scan.at != '*') {

@@ -6,8 +6,8 @@
 enum {
     BATCH_REQUESTS = 32,
     PARSER_LINE_LIMIT_BYTES = 64 * 1024, /* an inline request, or a header without its end */
-    GUEST_ARGS_LIMIT = 10,
-    GUEST_BULK_LIMIT_BYTES = 16 * 1024,
+    UNAUTHENTICATED_ARGS_LIMIT = 10,
+    UNAUTHENTICATED_BULK_LIMIT_BYTES = 16 * 1024,
 };
 
 struct request {
@@ -31,7 +31,7 @@ struct batch {
 struct parser {
     size_t checked_bytes;
     size_t args_left;
-    bool is_guest; /* the client has yet to log in, and gets the lower limits */
+    bool is_unauthenticated; /* the client has yet to log in, and gets the lower limits */
 };
 
 /* Fills `batch` with the complete requests at the start of `input`. They point into `input` and

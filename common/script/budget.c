@@ -79,7 +79,7 @@ bool budget_poll(struct scripts *scripts)
                       "Script %.*s has run for longer than busy-reply-threshold; other clients get "
                       "-BUSY until it ends",
                       SHA1_HEX_BYTES, run->script->name);
-        busy_serve(node, run->call->client);
+        busy_script_serve(node, run->call->client);
         run->served_at_us = node_read_stopwatch(node);
         run->is_killed |= node->is_stopped;
     }

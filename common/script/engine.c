@@ -165,7 +165,7 @@ static const char *admit(struct node *node, struct script_run *run)
     if (declares_writes && run->is_read_only)
         return "ERR Can not execute a script with write flag using *_ro command.";
     if (!run->is_read_only) {
-        unsigned growth = flags & SHEBANG_ALLOW_OOM ? 0 : CMD_GROWS;
+        unsigned growth = flags & SHEBANG_ALLOW_OOM ? 0 : CMD_DENY_OOM;
         run->write_refusal = admission_node_refusal(node, CMD_EVERY | CMD_WRITE | growth);
         if (declares_writes && run->write_refusal)
             return run->write_refusal;
@@ -247,17 +247,17 @@ void engine_run(struct call *call, const struct script *script, size_t key_count
         call_fail(call, refusal);
         return;
     }
-    bool is_unit = !run.is_read_only && node->role->owns_stream;
-    if (is_unit)
-        call_begin_unit(call);
+    bool needs_multi = !run.is_read_only && node->role->is_master;
+    if (needs_multi)
+        call_begin_multi(call);
     scripts->run = run;
     int status = execute(scripts);
     scripts->run = (struct script_run){0};
-    if (is_unit)
-        call_end_unit(call);
+    if (needs_multi)
+        call_end_multi(call);
     call->client->db = call->db;
     tidy(scripts, status);
-    busy_end(node);
+    busy_script_end(node);
 }
 
 const char *engine_kill(struct node *node)

@@ -52,9 +52,9 @@ static const char *node_refusal(const struct scripts *scripts, unsigned flags)
     /* A script that has begun to write is not stopped halfway. */
     if (run->has_written)
         return NULL;
-    if (flags & CMD_GROWS && has_code(run->write_refusal, BYTES("OOM ")))
+    if (flags & CMD_DENY_OOM && has_code(run->write_refusal, BYTES("OOM ")))
         return run->write_refusal;
-    const char *refusal = admission_node_refusal(scripts->node, flags & ~(unsigned)CMD_GROWS);
+    const char *refusal = admission_node_refusal(scripts->node, flags & ~(unsigned)CMD_DENY_OOM);
     return has_code(refusal, BYTES("MASTERDOWN "))
                ? "ERR Can not execute the command on a stale replica"
                : refusal;

@@ -2,7 +2,7 @@
  *
  * Lua raises errors by longjmp. A function here that takes a lua_State may raise one unless its
  * header says otherwise, so it owns no memory but Lua's and the buffers of struct scripts, and is
- * never called from inside a command or from busy_serve. */
+ * never called from inside a command or from busy_script_serve. */
 #pragma once
 
 #include "script/cache.h"

@@ -10,7 +10,7 @@ struct keyspace {
     bool is_used; /* its number is in the store's `used_dbs` */
     bool mark;    /* what entries carry that no walk is waiting for */
 
-    uint64_t draw_cursor; /* where the search for a visible key goes on; see census.h */
+    uint64_t draw_cursor; /* where the search for a visible key goes on; see visible_keys.h */
     bool draw_cursor_is_used;
 
     /* Between the start of a walk and its end: */

@@ -4,19 +4,19 @@
 enum { QUICK_ENTRIES = 2048 };
 enum { RANDOM_DRAWS = 64, LEAST_LOOKS = 8 };
 
-size_t census_visible_count(struct store *store, int db)
+size_t visible_keys_count(struct store *store, int db)
 {
     struct keyspace *space = store_space(store, db);
     return space->table.count - deadlines_count_due(&space->deadlines, store->now_ms, SIZE_MAX);
 }
 
-bool census_can_count(struct store *store, int db)
+bool visible_keys_can_count(struct store *store, int db)
 {
     return deadlines_count_unsorted(&store_space(store, db)->deadlines, store->now_ms) <=
            QUICK_ENTRIES;
 }
 
-size_t census_overdue_count(struct store *store)
+size_t visible_keys_overdue_count(struct store *store)
 {
     size_t count = 0, looks = QUICK_ENTRIES;
     for (int i = 0; i < store->used_count; i++) {
@@ -55,7 +55,7 @@ static const struct entry *search_on(struct store *store, struct keyspace *space
     return search.found;
 }
 
-const struct entry *census_draw(struct store *store, int db)
+const struct entry *visible_keys_draw(struct store *store, int db)
 {
     struct keyspace *space = store_space(store, db);
     for (int draw = 0; draw < RANDOM_DRAWS && space->table.count > 0; draw++) {
@@ -64,22 +64,22 @@ const struct entry *census_draw(struct store *store, int db)
             return entry;
         store_meet_overdue(store, db, store_hash(store, entry_name(entry)), entry);
     }
-    if (census_visible_count(store, db) == 0)
+    if (visible_keys_count(store, db) == 0)
         return NULL;
     /* Later draws of a transaction or script cannot wait for a new search, so they get this key. */
     space->draw_cursor_is_used = true;
     return search_on(store, space, SIZE_MAX);
 }
 
-bool census_can_draw(struct store *store, int db)
+bool visible_keys_can_draw(struct store *store, int db)
 {
     struct keyspace *space = store_space(store, db);
-    if (!census_can_count(store, db))
+    if (!visible_keys_can_count(store, db))
         return false;
     if (space->draw_cursor_is_used)
         space->draw_cursor = random_next(&store->random);
     space->draw_cursor_is_used = false;
-    size_t visible = census_visible_count(store, db);
+    size_t visible = visible_keys_count(store, db);
     return visible == 0 || space->table.count / visible < RANDOM_DRAWS ||
            search_on(store, space, QUICK_ENTRIES);
 }

@@ -5,16 +5,16 @@
 #include "store/store.h"
 
 /* The keys that a reader can see. */
-size_t census_visible_count(struct store *store, int db);
+size_t visible_keys_count(struct store *store, int db);
 
 /* False while many deadlines that may have passed are yet to be sorted by store_maintain. */
-bool census_can_count(struct store *store, int db);
+bool visible_keys_can_count(struct store *store, int db);
 
 /* One of those keys, or NULL. */
-const struct entry *census_draw(struct store *store, int db);
+const struct entry *visible_keys_draw(struct store *store, int db);
 
 /* Where nearly every key is overdue, each call takes the search for another a step further. */
-bool census_can_draw(struct store *store, int db);
+bool visible_keys_can_draw(struct store *store, int db);
 
 /* Of all databases. It is always quick, and an estimate if many deadlines are yet to be sorted. */
-size_t census_overdue_count(struct store *store);
+size_t visible_keys_overdue_count(struct store *store);

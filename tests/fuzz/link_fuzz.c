@@ -105,7 +105,8 @@ void target_run(struct bytes input)
 
 bool target_mutate(struct buffer *input, struct random *random)
 {
-    unsigned flags = random_below(random, 3) ? CMD_WRITE | CMD_IN_STREAM : CMD_ADMIN | CMD_UNQUEUED;
+    unsigned flags =
+        random_below(random, 3) ? CMD_WRITE | CMD_IN_REPL_STREAM : CMD_ADMIN | CMD_UNQUEUED;
     return random_below(random, 2) && phrases_mutate(input, flags, random);
 }
 
@@ -151,19 +152,19 @@ static void record_session(struct seeds *seeds, unsigned options, bool is_redis)
     buffer_append_byte(&recording.as_master, (uint8_t)('0' | options));
     buffer_append_byte(&recording.as_replica, (uint8_t)('0' | options | AS_REPLICA));
     scene_open(&recording.scene, options | AS_REPLICA);
-    const struct stream *stream = &recording.scene.host->node->stream;
+    const struct repl_stream *stream = &recording.scene.host->node->repl_stream;
     const char *introduction =
         is_redis ? ">PING\n>PING\n>REPLCONF capa eof\n>PING\n" : INTRODUCTION;
     record(&recording, 'm', introduction);
     record(&recording, 'm', ">PSYNC ? -1\n");
-    buffer_printf(&line, ">REPLCONF ACK %lld FACK 0\n", (long long)stream_offset(stream));
+    buffer_printf(&line, ">REPLCONF ACK %lld FACK 0\n", (long long)repl_stream_offset(stream));
     record(&recording, 'm', buffer_text(&line));
     record(&recording, 'a', WRITES);
     record_clock(&recording, is_redis);
     for (int is_resumed = 1; is_resumed >= 0; is_resumed--) {
         line.size = 0;
         buffer_printf(&line, ">PSYNC %s %lld\n", stream->history.id.text,
-                      is_resumed ? (long long)stream_offset(stream) + 1 : 1LL << 40);
+                      is_resumed ? (long long)repl_stream_offset(stream) + 1 : 1LL << 40);
         record(&recording, 'x', "");
         record(&recording, 'm', introduction);
         record(&recording, 'm', buffer_text(&line));

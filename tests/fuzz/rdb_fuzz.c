@@ -84,8 +84,8 @@ static void use_keys(struct store *store)
 {
     struct buffer name = {0};
     for (int db = 0; db < store->dataset.count; db++) {
-        const struct entry *entry = census_draw(store, db);
-        REQUIRE((entry != NULL) == (census_visible_count(store, db) > 0), BYTES(""));
+        const struct entry *entry = visible_keys_draw(store, db);
+        REQUIRE((entry != NULL) == (visible_keys_count(store, db) > 0), BYTES(""));
         if (!entry)
             continue;
         name.size = 0;

@@ -12,9 +12,10 @@ enum { CONNECTIONS = 3, PIECE_LIMIT = 16, AS_GUEST = WORLD_OWN_OPTION };
 
 /* Appends the requests as RESP, and then the error. Input comes up to `step_bytes` at a time,
  * always at a new address and with nothing after it. */
-static void parse(struct bytes input, size_t step_bytes, bool is_guest, struct buffer *out)
+static void parse(struct bytes input, size_t step_bytes, bool is_unauthenticated,
+                  struct buffer *out)
 {
-    struct parser parser = {.is_guest = is_guest};
+    struct parser parser = {.is_unauthenticated = is_unauthenticated};
     struct batch batch = {0};
     struct random random = {input.size};
     for (size_t used = 0, arrived = 0; !batch.error[0] && (arrived < input.size || batch.count);) {
@@ -37,12 +38,12 @@ static void parse(struct bytes input, size_t step_bytes, bool is_guest, struct b
     batch_free(&batch);
 }
 
-static void check_parser(struct bytes text, bool is_guest)
+static void check_parser(struct bytes text, bool is_unauthenticated)
 {
     struct buffer input = {0}, whole = {0}, split = {0};
     fuzz_expand(&input, text);
-    parse(buffer_bytes(&input), GIB, is_guest, &whole);
-    parse(buffer_bytes(&input), 1 + input.size / 16, is_guest, &split);
+    parse(buffer_bytes(&input), GIB, is_unauthenticated, &whole);
+    parse(buffer_bytes(&input), 1 + input.size / 16, is_unauthenticated, &split);
     REQUIRE(bytes_equal(buffer_bytes(&whole), buffer_bytes(&split)), buffer_bytes(&input));
     buffer_free(&input);
     buffer_free(&whole);

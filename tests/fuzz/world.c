@@ -80,7 +80,7 @@ static void run_and_note_vagueness(struct call *call)
     bool is_vague = !bytes_is(call->command->name, "set");
     for (size_t i = 3; i < call->argc; i++)
         is_vague |= bytes_is(call->args[i], "ex") || bytes_is(call->args[i], "px");
-    stream_was_vague |= is_vague && call_is_from_stream(call);
+    stream_was_vague |= is_vague && call_is_from_master(call);
     call->command->row->run(call);
 }
 
@@ -159,7 +159,7 @@ void world_check_restart(struct host *host)
 {
     const struct node *node = host->node;
     if (!host_is_serving(host) || stream_was_vague || node->aof.state != AOF_WHOLE ||
-        !node->stream.is_known || aof_published_offset(node) != offset_of(host))
+        !node->repl_stream.is_known || aof_published_offset(node) != offset_of(host))
         return;
     int64_t offset = offset_of(host);
     struct digest digest = digest_of(host);

@@ -63,9 +63,9 @@ static void record(struct agreement *agreement, const struct history_id *id,
 static bool has_moved(struct agreement *agreement, const struct host *host)
 {
     const struct node *node = host->node;
-    struct outline outline = {node->started_at_us, stream_offset(&node->stream), node->changes,
-                              dataset_key_count(&node->store.dataset),
-                              bytes_load_word(node->stream.history.id.text)};
+    struct outline outline = {node->started_at_us, repl_stream_offset(&node->repl_stream),
+                              node->changes, dataset_key_count(&node->store.dataset),
+                              bytes_load_word(node->repl_stream.history.id.text)};
     if (!agreement->latest)
         agreement->latest = memory_zeroed(SIM_HOSTS * sizeof outline);
     bool moved = memcmp(&agreement->latest[host->index], &outline, sizeof outline) != 0;
@@ -75,10 +75,10 @@ static bool has_moved(struct agreement *agreement, const struct host *host)
 
 void agreement_check(struct agreement *agreement, struct host *host)
 {
-    const struct stream *stream = &host->node->stream;
+    const struct repl_stream *stream = &host->node->repl_stream;
     if (!stream->is_known || agreement->is_suspended || !has_moved(agreement, host))
         return;
-    struct sighting sighting = {stream_offset(stream),
+    struct sighting sighting = {repl_stream_offset(stream),
                                 digest_of_dataset(&host->node->store.dataset), host,
                                 host->sim->now_us};
     record(agreement, &stream->history.id, &sighting);

@@ -100,7 +100,7 @@ END_TEST
 
 static bool disk_is_idle(const struct host *host)
 {
-    return !host->node || (!host->node->incoming.file && host->io.jobs_in_flight == 0);
+    return !host->node || (!host->node->sync_file.file && host->io.jobs_in_flight == 0);
 }
 
 /* Returns a replica that has the old data on disk, and is about to ask for a full sync. */

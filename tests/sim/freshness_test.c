@@ -212,7 +212,7 @@ START_TEST(handover_that_is_cut_at_any_point_ends_with_one_master_and_every_writ
         struct token_text token = write_one(pair[0]);
         network_cut_after(pair[bytes % 2], pair[1 - bytes % 2], bytes / 2, CUT_RESET, false);
         host_ask(pair[0], "FAILOVER");
-        SIM_AWAIT(sim, pair[0]->node->handover.state == HANDOVER_NONE, SETTLE_US);
+        SIM_AWAIT(sim, pair[0]->node->failover.state == FAILOVER_NONE, SETTLE_US);
         ck_assert(is_master(pair[0]) != is_master(pair[1]));
         struct host *master = pair[is_master(pair[1])];
         await_sync(pair[is_master(pair[0])], master);

@@ -1,9 +1,9 @@
 /* Timeouts, reconnection, the backlog, chains and promotion. */
 #include "topology.h"
 
-static size_t feed_count(const struct host *host)
+static size_t replica_conn_count(const struct host *host)
 {
-    return host->node->feeds.count;
+    return host->node->replica_conns.count;
 }
 
 static void follow(struct host *replica, const struct host *master)
@@ -27,7 +27,7 @@ START_TEST(master_keeps_no_buffer_for_a_replica_that_has_its_snapshot)
     struct host *master = start_master(sim, "");
     host_do(master, "SET key value");
     await_sync(start_replica(master, ""), master);
-    const struct client *client = feed_in_all(master->node->feeds.all.next)->client;
+    const struct client *client = replica_conn_in_all(master->node->replica_conns.all.next)->client;
     SIM_AWAIT(sim, client->reply.out.buffer.capacity == 0, SETTLE_US);
     ck_assert_uint_eq(host_count_logged(master, "Lost replica"), 0);
     sim_destroy(sim);
@@ -61,10 +61,10 @@ START_TEST(master_drops_a_silent_replica_and_keeps_the_other)
     struct trio trio = trio_start(1, QUICK_TIMEOUTS);
     int64_t silent_since_us = trio.sim->now_us;
     network_route(trio.replica, trio.master)->is_frozen = true;
-    SIM_AWAIT(trio.sim, feed_count(trio.master) < 2, SETTLE_US);
+    SIM_AWAIT(trio.sim, replica_conn_count(trio.master) < 2, SETTLE_US);
     assert_waited_for_the_timeout(trio.sim, silent_since_us);
     sim_run_for(trio.sim, 5 * US_PER_S);
-    ck_assert_uint_eq(feed_count(trio.master), 1);
+    ck_assert_uint_eq(replica_conn_count(trio.master), 1);
     ck_assert_uint_eq(host_count_logged(trio.other, "is down"), 0);
     network_heal(trio.master, trio.replica);
     trio_finish(&trio);

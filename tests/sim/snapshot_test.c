@@ -57,29 +57,30 @@ static bool is_producing(const struct host *host)
     return host->node->snapshot.is_producing;
 }
 
-/* `saver` is about to begin a snapshot. */
-static void disturb_and_reload(struct host *saver, struct sim_client *writer,
+/* `bgsave` is about to begin a snapshot. */
+static void disturb_and_reload(struct host *bgsave, struct sim_client *writer,
                                disturbance_fn *disturb)
 {
-    struct sim *sim = saver->sim;
-    SIM_AWAIT(sim, is_producing(saver), SETTLE_US);
-    struct digest digest = digest_of(saver);
-    int64_t offset = offset_of(saver);
-    uint64_t saves = saver->node->saver.save_count;
+    struct sim *sim = bgsave->sim;
+    SIM_AWAIT(sim, is_producing(bgsave), SETTLE_US);
+    struct digest digest = digest_of(bgsave);
+    int64_t offset = offset_of(bgsave);
+    uint64_t saves = bgsave->node->bgsave.save_count;
     sim_client_send(writer, "CONFIG SET save ''"); /* or FLUSHALL would save again */
     disturb(writer);
-    SIM_AWAIT(sim, offset_of(saver) > offset, SETTLE_US);
-    ck_assert(is_producing(saver));
-    SIM_AWAIT(sim, writer->awaited_count == 0 && saver->node->saver.save_count > saves, SETTLE_US);
+    SIM_AWAIT(sim, offset_of(bgsave) > offset, SETTLE_US);
+    ck_assert(is_producing(bgsave));
+    SIM_AWAIT(sim, writer->awaited_count == 0 && bgsave->node->bgsave.save_count > saves,
+              SETTLE_US);
     for (size_t i = 2; i < sim->host_count; i++)
         await_sync(sim->hosts[i], writer->server);
-    ck_assert(!has_digest(saver, digest));
+    ck_assert(!has_digest(bgsave, digest));
 
     network_separate(sim->hosts[1], sim->hosts[2]);
-    host_crash(saver, CRASH_POWER_CUT);
-    restart(saver);
-    ck_assert_int_eq(offset_of(saver), offset);
-    ck_assert(has_digest(saver, digest));
+    host_crash(bgsave, CRASH_POWER_CUT);
+    restart(bgsave);
+    ck_assert_int_eq(offset_of(bgsave), offset);
+    ck_assert(has_digest(bgsave, digest));
 }
 
 static void check(disturbance_fn *send_data, disturbance_fn *disturb)

@@ -57,7 +57,7 @@ void trio_finish(const struct trio *trio)
 
 bool is_master(const struct host *host)
 {
-    return host_is_serving(host) && host->node->role->owns_stream;
+    return host_is_serving(host) && host->node->role->is_master;
 }
 
 bool link_is_up(const struct host *replica)
@@ -70,7 +70,8 @@ bool is_in_sync(const struct host *replica, const struct host *master)
 {
     return link_is_up(replica) && host_is_serving(master) &&
            offset_of(replica) == offset_of(master) &&
-           history_id_equal(&replica->node->stream.history.id, &master->node->stream.history.id);
+           history_id_equal(&replica->node->repl_stream.history.id,
+                            &master->node->repl_stream.history.id);
 }
 
 void await_sync(struct host *replica, struct host *master)
@@ -82,7 +83,7 @@ void await_sync(struct host *replica, struct host *master)
 
 int64_t offset_of(const struct host *host)
 {
-    return stream_offset(&host->node->stream);
+    return repl_stream_offset(&host->node->repl_stream);
 }
 
 struct digest digest_of(const struct host *host)

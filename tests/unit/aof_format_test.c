@@ -53,7 +53,7 @@ struct reading {
     size_t used_bytes;
     size_t records;
     size_t foreign_commands;
-    bool is_in_unit;
+    bool is_in_multi;
     struct aof_header header;
 };
 
@@ -69,7 +69,7 @@ static struct reading read_all(struct bytes file)
         reading.used_bytes += reader.size;
     }
     reading.header = reader.header;
-    reading.is_in_unit = reader.is_in_unit;
+    reading.is_in_multi = reader.is_in_multi;
     aof_reader_free(&reader);
     return reading;
 }
@@ -157,10 +157,10 @@ START_TEST(commands_after_the_records_are_foreign)
     buffer_append(&sample.file, BYTES("#TS:1700000000\r\n" SELECT_0 MULTI SET_A));
     struct reading reading = read_all(buffer_bytes(&sample.file));
     ck_assert_uint_eq(reading.foreign_commands, 3);
-    ck_assert(reading.is_in_unit);
+    ck_assert(reading.is_in_multi);
     buffer_append(&sample.file, BYTES(EXEC "*1\r\n$4\r\nPI"));
     reading = read_all(buffer_bytes(&sample.file));
-    ck_assert(reading.end == AOF_STARVED && !reading.is_in_unit);
+    ck_assert(reading.end == AOF_STARVED && !reading.is_in_multi);
     buffer_append(&sample.file, BYTES("NG\r\nPING\r\n"));
     ck_assert_int_eq(read_all(buffer_bytes(&sample.file)).end, AOF_DAMAGED);
     buffer_free(&sample.file);

@@ -90,14 +90,14 @@ START_TEST(reading_stands_still_for_a_small_correction)
 }
 END_TEST
 
-static struct stream stream;
+static struct repl_stream stream;
 static struct freshness freshness;
 
 static void move_to(const char *id, int64_t offset)
 {
     struct history history = {0};
     ck_assert(history_id_parse(bytes_from(id), &history.id));
-    stream_restart(&stream, &history, offset, 0);
+    repl_stream_restart(&stream, &history, offset, 0);
 }
 
 static void claim(int64_t at_us, int64_t offset)
@@ -141,11 +141,11 @@ START_TEST(steady_lag_beyond_the_room_for_claims_is_never_understated_and_stays_
 }
 END_TEST
 
-typedef size_t read_fn(struct bytes input, struct probe_answer *answer);
+typedef size_t read_fn(struct bytes input, struct clock_answer *answer);
 
-static struct probe_answer read_whole(read_fn *read, struct bytes input)
+static struct clock_answer read_whole(read_fn *read, struct bytes input)
 {
-    struct probe_answer answer = {0};
+    struct clock_answer answer = {0};
     for (size_t size = 0; size < input.size; size++)
         EXPECT(read(bytes_prefix(input, size), &answer) == 0);
     ck_assert_uint_eq(read(input, &answer), input.size);
@@ -154,8 +154,8 @@ static struct probe_answer read_whole(read_fn *read, struct bytes input)
 
 START_TEST(answer_from_ebb_is_used_only_if_it_is_whole_and_in_range)
 {
-    struct probe_answer answer =
-        read_whole(probe_answer_from_ebb, BYTES("+CLOCK " ID " 7 1000 -1 30\r\n"));
+    struct clock_answer answer =
+        read_whole(clock_answer_from_ebb, BYTES("+CLOCK " ID " 7 1000 -1 30\r\n"));
     ck_assert(answer.is_usable && answer.offset == 7 && answer.clock.time_us == 1000);
     ck_assert(answer.clock.width_us == -1 && answer.clock.staleness_us == 30);
     static const char *const bad[] = {"\n",
@@ -165,7 +165,7 @@ START_TEST(answer_from_ebb_is_used_only_if_it_is_whole_and_in_range)
                                       "+CLOCK " ID " -7 1 0 0\r\n",
                                       "+CLOCK " ID " 7 9223372036854775807 0 0\r\n"};
     for (size_t i = 0; i < COUNT_OF(bad); i++)
-        ck_assert(!read_whole(probe_answer_from_ebb, bytes_from(bad[i])).is_usable);
+        ck_assert(!read_whole(clock_answer_from_ebb, bytes_from(bad[i])).is_usable);
 }
 END_TEST
 
@@ -174,13 +174,13 @@ END_TEST
 
 START_TEST(answer_from_redis_is_used_only_if_it_is_a_master_that_allows_both_commands)
 {
-    struct probe_answer answer = read_whole(probe_answer_from_redis, BYTES(INFO("master") TIME));
+    struct clock_answer answer = read_whole(clock_answer_from_redis, BYTES(INFO("master") TIME));
     ck_assert(answer.is_usable && answer.offset == 7 && answer.clock.time_us == 5000042);
     ck_assert_str_eq(answer.id.text, ID);
     static const char *const bad[] = {INFO("slave ") TIME, "-NOPERM no\r\n" TIME,
                                       INFO("master") "-NOPERM no\r\n", "-BUSY\r\n-BUSY\r\n"};
     for (size_t i = 0; i < COUNT_OF(bad); i++)
-        ck_assert(!read_whole(probe_answer_from_redis, bytes_from(bad[i])).is_usable);
+        ck_assert(!read_whole(clock_answer_from_redis, bytes_from(bad[i])).is_usable);
 }
 END_TEST
 

@@ -102,13 +102,13 @@ END_TEST
 
 START_TEST(commands_are_encoded_alike_within_and_across_blocks)
 {
-    struct stream stream = {0};
+    struct repl_stream stream = {0};
     struct buffer expected = {0};
     struct random random = {2};
     for (uint64_t i = 0; i < 3000; i++) {
         struct bytes args[] = {BYTES("SET"),
                                test_noise(i, random_below(&random, i % 500 ? 200 : 200000))};
-        stream_write(&stream, 0, args, 2);
+        repl_stream_write(&stream, 0, args, 2);
         buffer_printf(&expected, "*2\r\n$3\r\nSET\r\n$%zu\r\n", args[1].size);
         buffer_append(&expected, args[1]);
         buffer_append(&expected, BYTES("\r\n"));
@@ -123,13 +123,13 @@ END_TEST
 
 START_TEST(select_is_written_after_a_restart_and_when_the_database_changes)
 {
-    struct stream stream = {0};
+    struct repl_stream stream = {0};
     struct history history = branched(0);
-    stream_restart(&stream, &history, 10, 2);
-    stream_write_encoded(&stream, STREAM_ANY_DB, BYTES("a"));
-    stream_write_encoded(&stream, 2, BYTES("b"));
-    stream_write_encoded(&stream, 2, BYTES("c"));
-    stream_write_encoded(&stream, 0, BYTES("d"));
+    repl_stream_restart(&stream, &history, 10, 2);
+    repl_stream_write_encoded(&stream, REPL_STREAM_ANY_DB, BYTES("a"));
+    repl_stream_write_encoded(&stream, 2, BYTES("b"));
+    repl_stream_write_encoded(&stream, 2, BYTES("c"));
+    repl_stream_write_encoded(&stream, 0, BYTES("d"));
     assert_holds_from(&stream.backlog, 10, BYTES("a" SELECT(2) "bc" SELECT(0) "d"));
     backlog_free(&stream.backlog);
 }
@@ -137,15 +137,15 @@ END_TEST
 
 START_TEST(nested_units_share_one_transaction_and_an_empty_one_writes_nothing)
 {
-    struct stream stream = {0};
-    stream_begin_unit(&stream);
-    stream_end_unit(&stream);
-    stream_begin_unit(&stream);
-    stream_begin_unit(&stream);
-    stream_write_encoded(&stream, 0, BYTES("a"));
-    stream_end_unit(&stream);
-    stream_write_encoded(&stream, 1, BYTES("b"));
-    stream_end_unit(&stream);
+    struct repl_stream stream = {0};
+    repl_stream_begin_multi(&stream);
+    repl_stream_end_multi(&stream);
+    repl_stream_begin_multi(&stream);
+    repl_stream_begin_multi(&stream);
+    repl_stream_write_encoded(&stream, 0, BYTES("a"));
+    repl_stream_end_multi(&stream);
+    repl_stream_write_encoded(&stream, 1, BYTES("b"));
+    repl_stream_end_multi(&stream);
     assert_holds_from(&stream.backlog, 0,
                       BYTES("*1\r\n$5\r\nMULTI\r\na" SELECT(1) "b*1\r\n$4\r\nEXEC\r\n"));
     backlog_free(&stream.backlog);

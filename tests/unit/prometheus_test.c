@@ -5,10 +5,10 @@
 START_TEST(label_values_stay_text_and_numbers_stay_whole)
 {
     struct buffer out = {0};
-    struct exposition page = {&out};
-    exposition_family(&page, "a_total", "Help.");
-    exposition_sample(&page, "name", "x\"} 1\n\\", 9007199254740991.0);
-    exposition_single(&page, "b_seconds", "More.", exposition_seconds(-100000));
+    struct prometheus page = {&out};
+    prometheus_family(&page, "a_total", "Help.");
+    prometheus_sample(&page, "name", "x\"} 1\n\\", 9007199254740991.0);
+    prometheus_single(&page, "b_seconds", "More.", prometheus_seconds(-100000));
     ck_assert_drained(&out, "# HELP a_total Help.\n# TYPE a_total counter\n"
                             "a_total{name=\"x\\\"} 1\\n\\\\\"} 9007199254740991\n"
                             "# HELP b_seconds More.\n# TYPE b_seconds gauge\nb_seconds -0.1\n");
@@ -22,7 +22,7 @@ START_TEST(buckets_are_cumulative_and_exact_at_their_bounds)
     for (size_t i = 0; i < COUNT_OF(values_us); i++)
         histogram_add(&histogram, values_us[i]);
     struct buffer out = {0};
-    exposition_histogram(&(struct exposition){&out}, "h", "Help.", &histogram);
+    prometheus_histogram(&(struct prometheus){&out}, "h", "Help.", &histogram);
     const char *page = buffer_text(&out);
     ck_assert(
         strstr(page, "histogram\nh_bucket{le=\"0.001024\"} 2\nh_bucket{le=\"0.002048\"} 4\n"));

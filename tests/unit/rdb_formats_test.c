@@ -169,7 +169,7 @@ START_TEST(integer_strings_and_old_deadlines_load)
                       "\0\1k\xc2\0\0\0\x80"),
               1);
     ck_assert_uint_eq(dataset_key_count(&store->dataset), 3);
-    ck_assert_uint_eq(census_overdue_count(store), 1);
+    ck_assert_uint_eq(visible_keys_overdue_count(store), 1);
     ck_assert_bytes_eq(entry_bytes(test_read(store, 0, BYTES("-1"))), BYTES("-32768"));
     ck_assert_int_eq(entry_deadline_ms(test_read(store, 0, BYTES("-1"))), 65536000);
     ck_assert_bytes_eq(entry_bytes(test_read(store, 0, BYTES("k"))), BYTES("-2147483648"));

@@ -113,10 +113,10 @@ START_TEST(a_key_is_visible_at_its_deadline_and_deleted_by_either_door_after_it)
     test_set(store, 0, BYTES("opened"), BYTES("v"), 2000000);
     store_set_time(store, 2000000);
     ck_assert_ptr_nonnull(test_read(store, 0, BYTES("read")));
-    ck_assert_uint_eq(census_visible_count(store, 0), 2);
+    ck_assert_uint_eq(visible_keys_count(store, 0), 2);
     store_set_time(store, 2000001);
-    ck_assert_uint_eq(census_visible_count(store, 0), 0);
-    ck_assert_uint_eq(census_overdue_count(store), 2);
+    ck_assert_uint_eq(visible_keys_count(store, 0), 0);
+    ck_assert_uint_eq(visible_keys_overdue_count(store), 2);
     ck_assert_ptr_null(test_read(store, 0, BYTES("read")));
     struct open_key key = test_open(store, 0, BYTES("opened"));
     ck_assert(key.was_absent && !key.entry);
@@ -138,13 +138,13 @@ START_TEST(hidden_keys_stay_held_and_are_never_drawn)
     for (size_t i = 0; i < 3000; i++)
         test_set(store, 0, test_name(i), BYTES("v"), 5);
     ck_assert_ptr_null(test_read(store, 0, BYTES("7")));
-    ck_assert_ptr_null(census_draw(store, 0));
+    ck_assert_ptr_null(visible_keys_draw(store, 0));
     test_set(store, 0, BYTES("live"), BYTES("v"), NO_DEADLINE);
     for (int draw = 0; draw < 20; draw++)
-        ck_assert_bytes_eq(entry_name(census_draw(store, 0)), BYTES("live"));
+        ck_assert_bytes_eq(entry_name(visible_keys_draw(store, 0)), BYTES("live"));
     store->cutoff_ms = 0;
     ck_assert_ptr_nonnull(test_read(store, 0, BYTES("7")));
-    ck_assert_uint_eq(census_overdue_count(store), 3000);
+    ck_assert_uint_eq(visible_keys_overdue_count(store), 3000);
     test_store_free(store);
 }
 END_TEST
@@ -155,15 +155,15 @@ START_TEST(the_search_for_a_lone_visible_key_goes_a_step_at_a_time)
     store->on_overdue = leave_hidden;
     for (size_t i = 0; i < 30000; i++)
         test_set(store, 0, test_name(i), BYTES("v"), 5);
-    ck_assert(census_can_draw(store, 0));
+    ck_assert(visible_keys_can_draw(store, 0));
     test_set(store, 0, BYTES("live"), BYTES("v"), NO_DEADLINE);
     int waits = 0;
     for (int draw = 0; draw < 10; draw++) {
-        while (!census_can_draw(store, 0))
+        while (!visible_keys_can_draw(store, 0))
             waits++;
         uint64_t cursor = store_space(store, 0)->draw_cursor;
         for (int in_one_unit = 0; in_one_unit < 3; in_one_unit++)
-            ck_assert_bytes_eq(entry_name(census_draw(store, 0)), BYTES("live"));
+            ck_assert_bytes_eq(entry_name(visible_keys_draw(store, 0)), BYTES("live"));
         ck_assert_uint_eq(store_space(store, 0)->draw_cursor, cursor);
     }
     ck_assert_msg(waits > 20 && waits <= 150, "it took %d steps", waits);
@@ -195,9 +195,9 @@ START_TEST(swap_and_flush_take_deadlines_along)
     store_swap(store, 0, 2);
     ck_assert(!test_read(store, 0, BYTES("key")) && test_read(store, 2, BYTES("key")));
     store_set_time(store, 3000000);
-    ck_assert_uint_eq(census_overdue_count(store), 1);
+    ck_assert_uint_eq(visible_keys_overdue_count(store), 1);
     store_flush(store, 2);
-    ck_assert_uint_eq(census_overdue_count(store), 0);
+    ck_assert_uint_eq(visible_keys_overdue_count(store), 0);
     ck_assert_uint_eq(store->garbage.objects, 1);
     test_store_free(store);
 }

@@ -1,7 +1,7 @@
 #include "history/token.h"
 #include "support.h"
 
-static struct stream stream;
+static struct repl_stream stream;
 
 static struct history_id id_of(int number)
 {
@@ -10,21 +10,21 @@ static struct history_id id_of(int number)
 
 static struct token write_one(void)
 {
-    stream_write(&stream, 0, (struct bytes[]){BYTES("DEL"), BYTES("key")}, 2);
+    repl_stream_write(&stream, 0, (struct bytes[]){BYTES("DEL"), BYTES("key")}, 2);
     return token_of(&stream);
 }
 
 /* Whether a node at `offset` of the stream `id`, with no ancestors, accepts the token. */
 static bool is_accepted_at(const struct token *token, int id, int64_t offset)
 {
-    struct stream other = {0};
-    stream_restart(&other, &(struct history){id_of(id)}, offset, 0);
+    struct repl_stream other = {0};
+    repl_stream_restart(&other, &(struct history){id_of(id)}, offset, 0);
     return token_is_applied(token, &other);
 }
 
 START_TEST(token_is_accepted_from_its_offset_on_and_in_its_history_only)
 {
-    stream_restart(&stream, &(struct history){id_of(1)}, 100, 0);
+    repl_stream_restart(&stream, &(struct history){id_of(1)}, 100, 0);
     struct token token = token_of(&stream);
     ck_assert(is_accepted_at(&token, 1, 100) && is_accepted_at(&token, 1, 101));
     ck_assert(!is_accepted_at(&token, 1, 99) && !is_accepted_at(&token, 2, 100));
@@ -35,12 +35,12 @@ END_TEST
 
 START_TEST(token_beyond_a_branch_is_never_accepted)
 {
-    stream_restart(&stream, &(struct history){id_of(1)}, 100, 0);
+    repl_stream_restart(&stream, &(struct history){id_of(1)}, 100, 0);
     struct token kept = write_one();
     struct token lost = write_one();
-    stream_restart(&stream, &(struct history){id_of(1)}, kept.offset, 0);
+    repl_stream_restart(&stream, &(struct history){id_of(1)}, kept.offset, 0);
     for (int id = 2; id < 2 + HISTORY_ANCESTORS; id++) {
-        history_branch(&stream.history, id_of(id), stream_offset(&stream));
+        history_branch(&stream.history, id_of(id), repl_stream_offset(&stream));
         struct token newest = write_one();
         ck_assert(token_is_applied(&kept, &stream) && token_is_applied(&newest, &stream));
         ck_assert(!token_is_applied(&lost, &stream));
@@ -50,11 +50,11 @@ END_TEST
 
 START_TEST(heartbeats_and_restarts_do_not_change_the_token)
 {
-    stream_restart(&stream, &(struct history){id_of(1)}, 100, 0);
+    repl_stream_restart(&stream, &(struct history){id_of(1)}, 100, 0);
     int64_t written = write_one().offset;
-    stream_write_heartbeat(&stream, &BYTES("PING"), 1);
-    history_branch(&stream.history, id_of(2), stream_offset(&stream));
-    stream_write_heartbeat(&stream, &BYTES("PING"), 1);
+    repl_stream_write_heartbeat(&stream, &BYTES("PING"), 1);
+    history_branch(&stream.history, id_of(2), repl_stream_offset(&stream));
+    repl_stream_write_heartbeat(&stream, &BYTES("PING"), 1);
     struct token token = token_of(&stream);
     ck_assert(is_accepted_at(&token, 1, written) && !is_accepted_at(&token, 1, written - 1));
     token = write_one();

@@ -215,7 +215,7 @@ static void save_command(struct call *call)
         return;
     users_format_file(&node->acl.users, &text);
     int error = config_replace_file(node->io, node->config.aclfile, buffer_bytes(&text));
-    if (error && retention_makes_room_now(node))
+    if (error && backlog_retention_makes_room_now(node))
         error = config_replace_file(node->io, node->config.aclfile, buffer_bytes(&text));
     if (error)
         reply_error(call->reply, "ERR Cannot save %s: %s", node->config.aclfile,

@@ -10,7 +10,7 @@ static void reply_flags(struct reply *reply, const struct command *command)
         unsigned flag;
         const char *name;
     } names[] = {
-        {CMD_WRITE, "write"},       {CMD_READ, "readonly"},   {CMD_GROWS, "denyoom"},
+        {CMD_WRITE, "write"},       {CMD_READ, "readonly"},   {CMD_DENY_OOM, "denyoom"},
         {CMD_ADMIN, "admin"},       {CMD_PUBSUB, "pubsub"},   {CMD_NO_SCRIPT, "noscript"},
         {CMD_BLOCKING, "blocking"}, {CMD_LOADING, "loading"}, {CMD_STALE, "stale"},
         {CMD_FAST, "fast"},         {CMD_NO_AUTH, "no_auth"}, {CMD_NO_MULTI, "no_multi"},

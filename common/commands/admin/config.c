@@ -112,7 +112,7 @@ static bool put_to_use(struct call *call, const struct config *wanted)
                       "try with %zu",
                       most_clients);
         fine = fail_to_set(call, BYTES("maxclients"), buffer_text(&reason));
-    } else if (score_name && !machine_set_oom_score(node, wanted)) {
+    } else if (score_name && !os_settings_set_oom_score(node, wanted)) {
         fine = fail_to_set(call, *score_name,
                            "Failed to set current oom_score_adj. Check server logs.");
     } else if (tls_name && !reconfigure_tls(node->io, wanted, &reason)) {
@@ -122,7 +122,7 @@ static bool put_to_use(struct call *call, const struct config *wanted)
         reconfigure_tls(node->io, &node->config, &reason);
     }
     if (!fine && score_name)
-        machine_set_oom_score(node, &node->config);
+        os_settings_set_oom_score(node, &node->config);
     buffer_free(&reason);
     return fine;
 }
@@ -157,7 +157,7 @@ static void set_command(struct call *call)
             follow_up(call, call->args[i]);
         node_apply_config(node);
         if (find_flagged(call, SETTING_SOCKETS))
-            machine_check_socket_settings(node);
+            os_settings_check_sockets(node);
         reply_ok(call->reply);
     }
     config_free(&wanted);
@@ -167,7 +167,7 @@ static bool rewrite_file(struct node *node, struct buffer *error)
 {
     if (config_rewrite(node->io, &node->config, error))
         return true;
-    if (!retention_makes_room_now(node))
+    if (!backlog_retention_makes_room_now(node))
         return false;
     error->size = 0;
     return config_rewrite(node->io, &node->config, error);

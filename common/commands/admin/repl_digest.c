@@ -11,35 +11,36 @@ static void start_command(struct call *call)
         call_fail_subcommand(call);
         return;
     }
-    const char *error = audit_start(call->node, call->argc > 2 ? call->args[2] : BYTES(""),
-                                    call->argc > 3 ? call->args[3] : BYTES(""));
+    const char *error = repl_digest_start(call->node, call->argc > 2 ? call->args[2] : BYTES(""),
+                                          call->argc > 3 ? call->args[3] : BYTES(""));
     if (error) {
         call_fail(call, error);
         return;
     }
     reply_array(call->reply, 2);
-    reply_text(call->reply, call->node->audit->id);
-    reply_integer(call->reply, stream_offset(&call->node->stream));
+    reply_text(call->reply, call->node->repl_digest->id);
+    reply_integer(call->reply, repl_stream_offset(&call->node->repl_stream));
 }
 
-static void reply_parts(struct reply *reply, const struct audit *audit)
+static void reply_parts(struct reply *reply, const struct repl_digest *repl_digest)
 {
-    reply_array(reply, AUDIT_PARTS);
-    for (size_t i = 0; i < AUDIT_PARTS; i++) {
+    reply_array(reply, REPL_DIGEST_PARTS);
+    for (size_t i = 0; i < REPL_DIGEST_PARTS; i++) {
         char text[DIGEST_TEXT_BYTES + 1];
-        digest_format(&audit->parts[i], text);
+        digest_format(&repl_digest->parts[i], text);
         reply_text(reply, text);
     }
 }
 
-static void reply_keys(struct reply *reply, const struct audit *audit)
+static void reply_keys(struct reply *reply, const struct repl_digest *repl_digest)
 {
-    const struct audit_key *keys = (const void *)audit->keys.data;
-    size_t count = audit->keys.size / sizeof *keys;
-    struct bytes names = buffer_bytes(&audit->names);
+    const struct repl_digest_key *keys = (const void *)repl_digest->keys.data;
+    size_t count = repl_digest->keys.size / sizeof *keys;
+    struct bytes names = buffer_bytes(&repl_digest->names);
     reply_array(reply, count);
     for (size_t i = 0; i < count; i++) {
-        struct bytes name = bytes_prefix(names, MIN(keys[i].name_size, AUDIT_NAME_LIMIT_BYTES));
+        struct bytes name =
+            bytes_prefix(names, MIN(keys[i].name_size, REPL_DIGEST_NAME_LIMIT_BYTES));
         names = bytes_skip(names, name.size);
         reply_array(reply, 7);
         reply_status(reply, "%016" PRIx64, keys[i].locator);
@@ -55,36 +56,36 @@ static void reply_keys(struct reply *reply, const struct audit *audit)
 /* A node that does not know the id has either not come to its mark, or missed it. */
 static void get_command(struct call *call)
 {
-    const struct audit *audit = call->node->audit;
-    if (!audit || !bytes_equal(call->args[2], bytes_from(audit->id))) {
+    const struct repl_digest *repl_digest = call->node->repl_digest;
+    if (!repl_digest || !bytes_equal(call->args[2], bytes_from(repl_digest->id))) {
         reply_array(call->reply, 2);
         reply_text(call->reply, "unknown");
-        reply_integer(call->reply, stream_offset(&call->node->stream));
-    } else if (audit->keys_left > 0) {
+        reply_integer(call->reply, repl_stream_offset(&call->node->repl_stream));
+    } else if (repl_digest->keys_left > 0) {
         reply_array(call->reply, 2);
         reply_text(call->reply, "running");
-        reply_count(call->reply, audit->keys_left);
+        reply_count(call->reply, repl_digest->keys_left);
     } else {
         reply_array(call->reply, 3);
         reply_text(call->reply, "done");
-        reply_parts(call->reply, audit);
-        reply_keys(call->reply, audit);
+        reply_parts(call->reply, repl_digest);
+        reply_keys(call->reply, repl_digest);
     }
 }
 
-enum { AUDITS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_NO_MULTI | CMD_STALE };
+enum { DIGESTS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_NO_MULTI | CMD_STALE };
 
-static const struct command_row audit_rows[] = {
-    {"start", start_command, -2, AUDITS, NO_KEYS, "[prefix [parts]]",
+static const struct command_row repl_digest_rows[] = {
+    {"start", start_command, -2, DIGESTS, NO_KEYS, "[prefix [parts]]",
      "Has this master and all its replicas digest their data at one offset."},
-    {"get", get_command, 3, AUDITS, NO_KEYS, "id", "Returns this node's part in that digest."},
+    {"get", get_command, 3, DIGESTS, NO_KEYS, "id", "Returns this node's part in that digest."},
     {0},
 };
 
 static const struct command_row rows[] = {
-    {"repldigest", NULL, -2, AUDITS, NO_KEYS, "",
-     "Compares a master with its replicas, for ebbctl verify.", audit_rows},
+    {"repldigest", NULL, -2, DIGESTS, NO_KEYS, "",
+     "Compares a master with its replicas, for ebbctl verify.", repl_digest_rows},
     {0},
 };
 
-const struct command_family audit_family = {"server", NULL, rows};
+const struct command_family repl_digest_family = {"server", NULL, rows};

@@ -15,23 +15,23 @@ static bool can_sync(struct call *call)
 static bool take_over_if_asked(struct call *call, int64_t next_offset)
 {
     struct node *node = call->node;
-    const struct stream *stream = &node->stream;
+    const struct repl_stream *stream = &node->repl_stream;
     struct history_id id;
     if (call->argc < 4 || !bytes_is(call->args[3], "failover"))
         return true;
     if (!stream->is_known || !history_id_parse(call->args[1], &id) ||
-        node->handover.state != HANDOVER_NONE ||
-        !(node->role->owns_stream
-              ? history_contains(&stream->history, stream_offset(stream), &id, 0)
+        node->failover.state != FAILOVER_NONE ||
+        !(node->role->is_master
+              ? history_contains(&stream->history, repl_stream_offset(stream), &id, 0)
               : history_id_equal(&id, &stream->history.id)))
         return call_fail(call, "ERR PSYNC FAILOVER replid must match my replid.");
-    if (!node->role->owns_stream) {
+    if (!node->role->is_master) {
         /* It had everything when it last acknowledged, but may have restarted since. */
         bool is_forced = call->argc <= 4 || !bytes_is(call->args[4], "whole");
         if (!is_forced && health_has(health_of_disk(node), HEALTH_AOF_FAILED))
             return call_fail(call,
                              "ERR This replica cannot write its AOF, and does not take over.");
-        if (!is_forced && next_offset > stream_offset(stream) + 1)
+        if (!is_forced && next_offset > repl_stream_offset(stream) + 1)
             return call_fail(call,
                              "ERR This replica lacks some of the writes, and does not take over.");
         config_set_master(&node->config, NULL, 0);
@@ -46,13 +46,13 @@ static void psync_command(struct call *call)
     int64_t next_offset;
     if (call_integer(call, call->args[2], &next_offset) && take_over_if_asked(call, next_offset) &&
         can_sync(call))
-        feed_start_psync(call->client, call->args[1], next_offset);
+        replica_conn_start_psync(call->client, call->args[1], next_offset);
 }
 
 static void sync_command(struct call *call)
 {
     if (can_sync(call))
-        feed_start_sync(call->client);
+        replica_conn_start_sync(call->client);
 }
 
 static bool set_option(struct call *call, struct bytes name, struct bytes value)
@@ -72,11 +72,11 @@ static bool set_option(struct call *call, struct bytes name, struct bytes value)
         if (!call_integer_in(call, value, 0, UINT16_MAX, NULL, &number))
             return false;
         offer->port = (int)number;
-    } else if (bytes_is(name, "rdb-only") && !call->client->feed) {
+    } else if (bytes_is(name, "rdb-only") && !call->client->replica_conn) {
         if (!call_integer_in(call, value, 0, 1, NULL, &number))
             return false;
         offer->wants_snapshot_only = number;
-    } else if (bytes_is(name, "rdb-filter-only") && !call->client->feed) {
+    } else if (bytes_is(name, "rdb-filter-only") && !call->client->replica_conn) {
         /* What to keep in the snapshot: nothing, or the functions, of which ebb has none. */
         if (value.size > 0 && !bytes_is(value, "functions")) {
             reply_error(call->reply, "ERR Unsupported rdb-filter-only option: %.*s",
@@ -94,7 +94,7 @@ static bool set_option(struct call *call, struct bytes name, struct bytes value)
 /* PSYNC's replies carry only the newest id. This tells an ebb replica the whole chain. */
 static void reply_history(struct call *call)
 {
-    const struct history *history = &call->node->stream.history;
+    const struct history *history = &call->node->repl_stream.history;
     struct buffer ancestors = {0};
     history_format_ancestors(history, &ancestors);
     reply_status(call->reply, "HISTORY %s %s", history->id.text, buffer_text(&ancestors));
@@ -110,8 +110,9 @@ static void reply_clock(struct call *call, struct bytes period_text)
     call->client->asks_for_clock = true;
     struct clock_report report = node->role->report_clock(node, period_us);
     reply_status(call->reply, "CLOCK %s %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 "%s",
-                 node->stream.history.id.text, stream_offset(&node->stream), report.time_us,
-                 report.width_us, node->loader.is_starting ? -1 : report.staleness_us,
+                 node->repl_stream.history.id.text, repl_stream_offset(&node->repl_stream),
+                 report.time_us, report.width_us,
+                 node->loader.is_starting ? -1 : report.staleness_us,
                  report.is_cut_off ? " cut-off" : "");
 }
 
@@ -122,8 +123,8 @@ static void acknowledge(struct call *call, size_t at)
     if (at + 3 >= call->argc || !bytes_is(call->args[at + 2], "fack") ||
         !number_parse(call->args[at + 3], &synced_offset))
         synced_offset = -1;
-    if (call->client->feed && number_parse(call->args[at + 1], &offset))
-        feed_acknowledge(call->client->feed, offset, synced_offset);
+    if (call->client->replica_conn && number_parse(call->args[at + 1], &offset))
+        replica_conn_acknowledge(call->client->replica_conn, offset, synced_offset);
 }
 
 /* ACK and GETACK get no reply. */
@@ -166,7 +167,7 @@ static const struct command_row rows[] = {
     {"sync", sync_command, 1, LINKS | CMD_NO_MULTI, NO_KEYS, "",
      "Asks for a snapshot and then the stream."},
     {"replconf", replconf_command, -1,
-     CMD_WHILE_BUSY | LINKS | CMD_ANYTIME | CMD_IN_STREAM | CMD_NO_MULTI, NO_KEYS,
+     CMD_WHILE_BUSY | LINKS | CMD_ANYTIME | CMD_IN_REPL_STREAM | CMD_NO_MULTI, NO_KEYS,
      "[option value ...]", "Carries a replica's options and acknowledgements."},
     {0},
 };

@@ -21,26 +21,26 @@ static void time_command(struct call *call)
 /* The same sliced save as BGSAVE's; only this client waits for it. */
 static void save_command(struct call *call)
 {
-    client_block(call->client, &call->node->saver.next_waiters);
-    saver_request(call->node);
+    client_block(call->client, &call->node->bgsave.next_waiters);
+    bgsave_request(call->node);
 }
 
 static void bgsave_command(struct call *call)
 {
-    const struct saver *saver = &call->node->saver;
+    const struct bgsave *bgsave = &call->node->bgsave;
     bool may_wait = call->argc == 2 && bytes_is(call->args[1], "schedule");
     if (call->argc > 1 && !may_wait) {
         call_fail_syntax(call);
-    } else if ((saver->is_running || saver->is_requested) && !may_wait) {
+    } else if ((bgsave->is_running || bgsave->is_requested) && !may_wait) {
         call_fail(call, "ERR Background save already in progress");
     } else {
         /* Inside a transaction it starts after EXEC. */
         if (call->may_block)
-            saver_request(call->node);
+            bgsave_request(call->node);
         else
-            call->node->saver.is_requested = true;
+            call->node->bgsave.is_requested = true;
         reply_status(call->reply, "Background saving %s",
-                     saver->is_requested ? "scheduled" : "started");
+                     bgsave->is_requested ? "scheduled" : "started");
     }
 }
 
@@ -58,7 +58,7 @@ static void bgrewriteaof_command(struct call *call)
 
 static void lastsave_command(struct call *call)
 {
-    reply_integer(call->reply, call->node->saver.last_save_s);
+    reply_integer(call->reply, call->node->bgsave.last_save_s);
 }
 
 static bool parse_shutdown_options(struct call *call, struct shutdown_options *options)

@@ -12,7 +12,7 @@ static void replicaof_command(struct call *call)
         host = NULL;
     else if (!call_integer_in(call, call->args[2], 1, UINT16_MAX, "ERR Invalid master port", &port))
         return;
-    if (node->handover.state != HANDOVER_NONE) {
+    if (node->failover.state != FAILOVER_NONE) {
         call_fail(call, "ERR REPLICAOF not allowed while failing over.");
     } else if (host && !config_is_host(*host)) {
         call_fail(call, "ERR Invalid master host");
@@ -67,10 +67,10 @@ static void failover_command(struct call *call)
     struct failover_options options = {0};
     const char *error;
     if (call->argc == 2 && bytes_is(call->args[1], "abort")) {
-        error = node->handover.state == HANDOVER_NONE ? "ERR No failover in progress." : NULL;
-        handover_abort(node, "FAILOVER ABORT");
+        error = node->failover.state == FAILOVER_NONE ? "ERR No failover in progress." : NULL;
+        failover_abort(node, "FAILOVER ABORT");
     } else if (parse_failover_options(call, &options)) {
-        error = handover_begin(node, options.host, (int)options.port, options.timeout_ms,
+        error = failover_begin(node, options.host, (int)options.port, options.timeout_ms,
                                options.forces);
     } else {
         return;

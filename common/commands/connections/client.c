@@ -246,11 +246,11 @@ static void unblock_command(struct call *call)
     } else if (call_integer(call, call->args[2], &id)) {
         struct client *client = find_by_id(call->node, id);
         const char *error = with_error ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : NULL;
-        bool is_blocked = client && (client->key_wait || client->stream_wait.kind != WAIT_NONE);
+        bool is_blocked = client && (client->key_wait || client->repl_wait.kind != WAIT_NONE);
         if (is_blocked && client->key_wait)
             blocking_cancel(client, error);
         else if (is_blocked)
-            waits_cancel(client, error);
+            repl_waits_cancel(client, error);
         reply_count(call->reply, is_blocked);
     }
 }

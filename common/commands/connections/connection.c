@@ -27,7 +27,7 @@ bool connection_set_name(struct call *call, struct bytes name)
 /* As in Redis, a PING that the master or a script sends is no health check. */
 static bool passes_health_check(struct call *call)
 {
-    if (call_is_from_stream(call) || call->is_from_script)
+    if (call_is_from_master(call) || call->is_from_script)
         return true;
     enum health_fault fault = health_find(call->node, health_check(call->node), EFFECT_FAILS_PING);
     return !fault || call_fail(call, health_reason(call->node, fault));
@@ -39,8 +39,8 @@ static void ping_command(struct call *call)
         call_fail_arity(call);
     } else if (!passes_health_check(call)) {
         return;
-    } else if (call_is_from_stream(call) && call->argc == 2) {
-        audit_follow(call->node, call->args[1]);
+    } else if (call_is_from_master(call) && call->argc == 2) {
+        repl_digest_follow(call->node, call->args[1]);
     } else if (call->client->modes & MODE_SUBSCRIBED && !call->reply->resp3) {
         reply_array(call->reply, 2);
         reply_text(call->reply, "pong");
@@ -161,12 +161,12 @@ static void hello_command(struct call *call)
 enum { GREETS = CMD_WHILE_BUSY | CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_NO_AUTH };
 
 static const struct command_row rows[] = {
-    {"ping", ping_command, -1, CMD_FAST | CMD_SUBSCRIBED | CMD_IN_STREAM, NO_KEYS, "[message]",
+    {"ping", ping_command, -1, CMD_FAST | CMD_SUBSCRIBED | CMD_IN_REPL_STREAM, NO_KEYS, "[message]",
      "Answers PONG, or the message."},
     {"echo", echo_command, 2, CMD_FAST | CMD_ANYTIME, NO_KEYS, "message", "Returns the message."},
     {"quit", quit_command, -1, GREETS | CMD_SUBSCRIBED | CMD_UNQUEUED, NO_KEYS, "",
      "Closes the connection."},
-    {"select", select_command, 2, CMD_FAST | CMD_ANYTIME | CMD_IN_STREAM, NO_KEYS, "db",
+    {"select", select_command, 2, CMD_FAST | CMD_ANYTIME | CMD_IN_REPL_STREAM, NO_KEYS, "db",
      "Chooses the connection's database."},
     {"reset", reset_command, 1, GREETS | CMD_SUBSCRIBED | CMD_UNQUEUED, NO_KEYS, "",
      "Makes the connection as it was when new."},

@@ -4,23 +4,23 @@
 
 static bool check_master(struct call *call, const char *name)
 {
-    if (!call->node->role->owns_stream)
+    if (!call->node->role->is_master)
         reply_error(call->reply, "ERR %s cannot be used with replica instances.", name);
-    return call->node->role->owns_stream;
+    return call->node->role->is_master;
 }
 
 static void wait_command(struct call *call)
 {
-    struct stream_wait wait = {WAIT_FOR_ACKS, .token.offset = call->client->seen_offset};
+    struct repl_wait wait = {WAIT_FOR_ACKS, .token.offset = call->client->seen_offset};
     int64_t timeout_ms;
     if (check_master(call, "WAIT") && call_integer(call, call->args[1], &wait.replicas) &&
         timeout_parse_ms(call, call->args[2], &timeout_ms))
-        waits_begin(call, wait, timeout_ms ? timeout_ms : WAIT_FOR_EVER);
+        repl_waits_begin(call, wait, timeout_ms ? timeout_ms : WAIT_FOR_EVER);
 }
 
 static void waitaof_command(struct call *call)
 {
-    struct stream_wait wait = {WAIT_FOR_SYNCS, .token.offset = call->client->seen_offset};
+    struct repl_wait wait = {WAIT_FOR_SYNCS, .token.offset = call->client->seen_offset};
     int64_t local, timeout_ms;
     if (!call_integer_in(call, call->args[1], 0, 1, NULL, &local) ||
         !call_integer_in(call, call->args[2], 0, INT64_MAX,
@@ -28,16 +28,16 @@ static void waitaof_command(struct call *call)
         !timeout_parse_ms(call, call->args[3], &timeout_ms) || !check_master(call, "WAITAOF"))
         return;
     wait.local = local;
-    waits_begin(call, wait, timeout_ms ? timeout_ms : WAIT_FOR_EVER);
+    repl_waits_begin(call, wait, timeout_ms ? timeout_ms : WAIT_FOR_EVER);
 }
 
 static void repltoken_command(struct call *call)
 {
-    if (!call->node->stream.is_known) {
+    if (!call->node->repl_stream.is_known) {
         call_fail(call, "MASTERDOWN This replica has not had its master's data yet.");
         return;
     }
-    struct token token = token_of(&call->node->stream);
+    struct token token = token_of(&call->node->repl_stream);
     struct buffer text = {0};
     token_format(&token, &text);
     reply_bulk(call->reply, buffer_bytes(&text));
@@ -46,12 +46,12 @@ static void repltoken_command(struct call *call)
 
 static void replwait_command(struct call *call)
 {
-    struct stream_wait wait = {WAIT_FOR_TOKEN};
+    struct repl_wait wait = {WAIT_FOR_TOKEN};
     int64_t timeout_ms;
     if (!token_parse(call->args[1], &wait.token))
         call_fail(call, "ERR invalid token; REPLTOKEN gives one");
     else if (timeout_parse_ms(call, call->args[2], &timeout_ms))
-        waits_begin(call, wait, timeout_ms);
+        repl_waits_begin(call, wait, timeout_ms);
 }
 
 static const struct command_row rows[] = {

@@ -80,10 +80,10 @@ static void sunsubscribe_command(struct call *call)
 static void publish(struct call *call, enum subscription_kind kind)
 {
     /* One in the log was delivered in its time. */
-    bool is_old = call_is_from_stream(call) && call->node->loader.is_starting;
+    bool is_old = call_is_from_master(call) && call->node->loader.is_starting;
     reply_count(call->reply,
                 is_old ? 0 : pubsub_publish(call->node, kind, call->args[1], call->args[2]));
-    call->changed = call->node->role->owns_stream && !call->node->loader.is_starting &&
+    call->changed = call->node->role->is_master && !call->node->loader.is_starting &&
                     aof_has_room_for_messages(call->node);
 }
 

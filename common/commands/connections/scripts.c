@@ -79,11 +79,11 @@ static void kill_command(struct call *call)
 
 /* Before version 7, Redis puts LOAD and FLUSH in its AOF and its replication stream. */
 static const struct command_row script_rows[] = {
-    {"load", load_command, 3, CMD_NO_SCRIPT | CMD_STALE | CMD_IN_STREAM, NO_KEYS, "script",
+    {"load", load_command, 3, CMD_NO_SCRIPT | CMD_STALE | CMD_IN_REPL_STREAM, NO_KEYS, "script",
      "Compiles a script, keeps it until SCRIPT FLUSH, and returns its SHA-1."},
     {"exists", exists_command, -3, CMD_NO_SCRIPT, NO_KEYS, "sha1 [sha1 ...]",
      "Tells which of these scripts are in the cache."},
-    {"flush", flush_command, -2, CMD_NO_SCRIPT | CMD_IN_STREAM, NO_KEYS, "[ASYNC|SYNC]",
+    {"flush", flush_command, -2, CMD_NO_SCRIPT | CMD_IN_REPL_STREAM, NO_KEYS, "[ASYNC|SYNC]",
      "Forgets every script."},
     {"kill", kill_command, 2, CMD_NO_SCRIPT | CMD_WHILE_BUSY, NO_KEYS, "",
      "Ends the running script, unless it has written."},

@@ -29,7 +29,7 @@ static void run_queue(struct call *call, const struct transaction *transaction)
     const struct role *role = node->role;
     bool writes = transaction->any_flags & (CMD_WRITE | CMD_REPLICATES);
     if (writes)
-        call_begin_unit(call);
+        call_begin_multi(call);
     reply_array(call->reply, transaction->count);
     for (size_t i = 0; i < transaction->count && !node->is_stopped; i++) {
         const struct queued_command *queued = &transaction->commands[i];
@@ -54,7 +54,7 @@ static void run_queue(struct call *call, const struct transaction *transaction)
         buffer_free(&denial);
     }
     if (writes)
-        call_end_unit(call);
+        call_end_multi(call);
 }
 
 static void exec_command(struct call *call)
@@ -94,10 +94,11 @@ static void unwatch_command(struct call *call)
 enum { CONTROLS = CMD_NO_SCRIPT | CMD_ANYTIME };
 
 static const struct command_row rows[] = {
-    {"multi", multi_command, 1, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED | CMD_IN_STREAM,
-     NO_KEYS, "", "Starts to queue a transaction."},
-    {"exec", exec_command, 1, CONTROLS | CMD_UNQUEUED | CMD_RUNS_QUEUE | CMD_IN_STREAM, NO_KEYS, "",
-     "Runs the queued commands at one instant, unless a watched key has changed."},
+    {"multi", multi_command, 1,
+     CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED | CMD_IN_REPL_STREAM, NO_KEYS, "",
+     "Starts to queue a transaction."},
+    {"exec", exec_command, 1, CONTROLS | CMD_UNQUEUED | CMD_RUNS_QUEUE | CMD_IN_REPL_STREAM,
+     NO_KEYS, "", "Runs the queued commands at one instant, unless a watched key has changed."},
     {"discard", discard_command, 1, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED, NO_KEYS,
      "", "Drops the queued commands."},
     {"watch", watch_command, -2, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED,

@@ -211,7 +211,7 @@ static void hscan_command(struct call *call)
     scan_collection(call, TYPE_HASH);
 }
 
-enum { PUTS = CMD_WRITE | CMD_GROWS | CMD_FAST, LOOKS = CMD_READ | CMD_FAST };
+enum { PUTS = CMD_WRITE | CMD_DENY_OOM | CMD_FAST, LOOKS = CMD_READ | CMD_FAST };
 
 static const struct command_row rows[] = {
     {"hset", hset_command, -4, PUTS, ONE_KEY, "key field value [field value ...]",

@@ -5,7 +5,7 @@
 
 static void dbsize_command(struct call *call)
 {
-    reply_count(call->reply, census_visible_count(call_store(call), call->db));
+    reply_count(call->reply, visible_keys_count(call_store(call), call->db));
 }
 
 static bool parse_swapped(struct call *call, size_t index, const char *error, int64_t *db)
@@ -65,7 +65,7 @@ static void flushdb_command(struct call *call)
 static void flushall_command(struct call *call)
 {
     if (flush(call, 0, call_store(call)->dataset.count) && call->node->config.save.count > 0)
-        call->node->saver.is_requested = true;
+        call->node->bgsave.is_requested = true;
 }
 
 enum { SWEEPING = CMD_WRITE | CMD_DANGEROUS };

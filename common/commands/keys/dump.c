@@ -104,7 +104,7 @@ static void restore_command(struct call *call)
     /* The payload may be in an encoding that a Redis 7.0 replica cannot read, so it is written
      * anew. */
     struct rdb_output out = {.compresses = call->node->config.rdbcompression};
-    if (!call_is_from_stream(call))
+    if (!call_is_from_master(call))
         rdb_put_payload(&out, key.entry);
     CALL_PROPAGATE(call, BYTES("RESTORE"), key.name, number_format(room, deadline_ms),
                    buffer_bytes(&out.buffer), BYTES("REPLACE"), BYTES("ABSTTL"));
@@ -114,7 +114,7 @@ static void restore_command(struct call *call)
 static const struct command_row rows[] = {
     {"dump", dump_command, 2, CMD_READ, ONE_KEY, "key",
      "Returns a value in the form that RESTORE takes."},
-    {"restore", restore_command, -4, CMD_WRITE | CMD_GROWS | CMD_DANGEROUS, ONE_KEY,
+    {"restore", restore_command, -4, CMD_WRITE | CMD_DENY_OOM | CMD_DANGEROUS, ONE_KEY,
      "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]",
      "Stores a value that DUMP returned."},
     {0},

@@ -158,7 +158,7 @@ static void copy_command(struct call *call)
 
 static void randomkey_command(struct call *call)
 {
-    const struct entry *entry = census_draw(call_store(call), call->db);
+    const struct entry *entry = visible_keys_draw(call_store(call), call->db);
     if (entry)
         reply_bulk(call->reply, entry_name(entry));
     else
@@ -181,7 +181,7 @@ static const struct command_row rows[] = {
      "Renames a key if the new name is free."},
     {"move", move_command, 3, CMD_WRITE | CMD_FAST, ONE_KEY, "key db",
      "Moves a key and its deadline to another database."},
-    {"copy", copy_command, -3, CMD_WRITE | CMD_GROWS, KEYS(1, 2, 1),
+    {"copy", copy_command, -3, CMD_WRITE | CMD_DENY_OOM, KEYS(1, 2, 1),
      "source destination [DB db] [REPLACE]", "Copies a value and its deadline."},
     {"randomkey", randomkey_command, 1, CMD_READ | CMD_DRAWS_KEY, NO_KEYS, "",
      "Returns the name of some key."},

@@ -82,24 +82,24 @@ static void usage_command(struct call *call)
 static void stats_command(struct call *call)
 {
     const struct node *node = call->node;
-    struct footprint footprint = footprint_measure(node);
+    struct memory_usage memory_usage = memory_usage_measure(node);
     size_t keys = dataset_key_count(&node->store.dataset);
     size_t since_start =
-        footprint.used_bytes - MIN(footprint.used_bytes, node->startup_memory_bytes);
+        memory_usage.used_bytes - MIN(memory_usage.used_bytes, node->startup_memory_bytes);
     const struct {
         const char *name;
         size_t value;
     } figures[] = {
-        {"peak.allocated", MAX(node->stats.peak_memory_bytes, footprint.used_bytes)},
-        {"total.allocated", footprint.used_bytes},
+        {"peak.allocated", MAX(node->stats.peak_memory_bytes, memory_usage.used_bytes)},
+        {"total.allocated", memory_usage.used_bytes},
         {"startup.allocated", node->startup_memory_bytes},
-        {"replication.backlog", footprint.backlog_bytes},
-        {"clients.slaves", footprint.replica_bytes},
-        {"clients.normal", footprint.client_bytes},
-        {"overhead.total", footprint.overhead_bytes},
+        {"replication.backlog", memory_usage.backlog_bytes},
+        {"clients.slaves", memory_usage.replica_bytes},
+        {"clients.normal", memory_usage.client_bytes},
+        {"overhead.total", memory_usage.overhead_bytes},
         {"keys.count", keys},
         {"keys.bytes-per-key", keys ? since_start / keys : 0},
-        {"dataset.bytes", footprint.used_bytes - footprint.overhead_bytes},
+        {"dataset.bytes", memory_usage.used_bytes - memory_usage.overhead_bytes},
     };
     reply_map(call->reply, COUNT_OF(figures));
     for (size_t i = 0; i < COUNT_OF(figures); i++) {

@@ -170,11 +170,11 @@ static void propagate_list(struct call *call, struct bytes name)
         store_read(call_store(call), call->db, name, call_hash(call, name), TOUCH_NO);
     struct list_reader reader;
     list_reader_start(&reader, entry, END_HEAD, 0);
-    call_begin_unit(call);
+    call_begin_multi(call);
     CALL_PROPAGATE(call, BYTES("UNLINK"), name);
     for (size_t left = list_value_length(entry); left > 0;)
         left -= propagate_push(call, name, &reader, left);
-    call_end_unit(call);
+    call_end_multi(call);
 }
 
 static void store_results(struct sort *sort, struct window window)
@@ -187,7 +187,7 @@ static void store_results(struct sort *sort, struct window window)
     /* Redis leaves the order of equal text weights to chance, so it is sent the result. Every other
      * sort has one answer, and enters the stream as it came. */
     if (call->changed && sort->by && sort->order.is_alpha && !sort->is_unsorted &&
-        !call_is_from_stream(call))
+        !call_is_from_master(call))
         propagate_list(call, *sort->destination);
 }
 
@@ -251,7 +251,7 @@ static void find_nothing(const struct bytes *args, size_t argc, struct words *ke
 #define SORT_SYNTAX "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA]"
 
 static const struct command_row rows[] = {
-    {"sort", sort_command, -2, CMD_WRITE | CMD_GROWS | CMD_DANGEROUS | CMD_SORTS,
+    {"sort", sort_command, -2, CMD_WRITE | CMD_DENY_OOM | CMD_DANGEROUS | CMD_SORTS,
      KEY_AND(find_destination), SORT_SYNTAX " [STORE destination]",
      "Orders the elements of a list, set or sorted set, and returns or stores them."},
     {"sort_ro", sort_command, -2, CMD_READ | CMD_DANGEROUS | CMD_SORTS, KEY_AND(find_nothing),

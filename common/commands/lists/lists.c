@@ -159,7 +159,7 @@ static void ltrim_command(struct call *call)
         call_changed(call, &key, NOTIFY_LIST, "ltrim");
     } else if (key.entry) {
         /* Redis tells watchers and subscribers even of a trim that removes nothing. */
-        changes_announce(call->node, &key, NOTIFY_LIST, "ltrim");
+        key_changes_announce(call->node, &key, NOTIFY_LIST, "ltrim");
     }
     reply_ok(call->reply);
 }
@@ -254,20 +254,20 @@ static void lpos_command(struct call *call)
 #define PUSH_SYNTAX "key element [element ...]"
 
 static const struct command_row rows[] = {
-    {"lpush", lpush_command, -3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
+    {"lpush", lpush_command, -3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
      "Adds elements at the head of a list."},
-    {"rpush", rpush_command, -3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
+    {"rpush", rpush_command, -3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
      "Adds elements at the tail of a list."},
-    {"lpushx", lpushx_command, -3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
+    {"lpushx", lpushx_command, -3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
      "Adds elements at the head of a list that exists."},
-    {"rpushx", rpushx_command, -3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
+    {"rpushx", rpushx_command, -3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY, PUSH_SYNTAX,
      "Adds elements at the tail of a list that exists."},
     {"llen", llen_command, 2, CMD_READ | CMD_FAST, ONE_KEY, "key", "Returns the length of a list."},
     {"lindex", lindex_command, 3, CMD_READ | CMD_QUICK, ONE_KEY, "key index",
      "Returns the element at an index."},
-    {"lset", lset_command, 4, CMD_WRITE | CMD_GROWS | CMD_QUICK, ONE_KEY, "key index element",
+    {"lset", lset_command, 4, CMD_WRITE | CMD_DENY_OOM | CMD_QUICK, ONE_KEY, "key index element",
      "Replaces the element at an index."},
-    {"linsert", linsert_command, 5, CMD_WRITE | CMD_GROWS, ONE_KEY,
+    {"linsert", linsert_command, 5, CMD_WRITE | CMD_DENY_OOM, ONE_KEY,
      "key <BEFORE|AFTER> pivot element", "Adds an element beside the first that equals a pivot."},
     {"lrange", lrange_command, 4, CMD_READ, ONE_KEY, "key start stop",
      "Returns the elements between two indexes."},

@@ -109,7 +109,7 @@ static void pop_some(struct call *call, struct open_key *key, size_t count)
     for (; count > 0; count--) {
         if (removal.count == SREM_LIMIT_MEMBERS || removal.text.size >= SREM_LIMIT_BYTES) {
             if (!is_split)
-                call_begin_unit(call);
+                call_begin_multi(call);
             is_split = true;
             propagate_removal(call, &removal);
         }
@@ -117,7 +117,7 @@ static void pop_some(struct call *call, struct open_key *key, size_t count)
     }
     propagate_removal(call, &removal);
     if (is_split)
-        call_end_unit(call);
+        call_end_multi(call);
     buffer_free(&removal.text);
     call_changed(call, key, NOTIFY_SET, "spop");
 }
@@ -212,8 +212,8 @@ static void sscan_command(struct call *call)
 }
 
 static const struct command_row rows[] = {
-    {"sadd", sadd_command, -3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, "key member [member ...]",
-     "Adds members to a set and counts the new ones."},
+    {"sadd", sadd_command, -3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY,
+     "key member [member ...]", "Adds members to a set and counts the new ones."},
     {"srem", srem_command, -3, CMD_WRITE | CMD_FAST, ONE_KEY, "key member [member ...]",
      "Removes members from a set."},
     {"smove", smove_command, 4, CMD_WRITE | CMD_FAST, KEYS(1, 2, 1), "source destination member",

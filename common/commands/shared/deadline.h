@@ -14,7 +14,7 @@ bool deadline_parse_positive(struct call *call, struct bytes text, enum deadline
 /* Whether a command that sets this deadline deletes the key instead. Never so for the stream. */
 static inline bool deadline_has_come(const struct call *call, int64_t deadline_ms)
 {
-    return deadline_ms <= call_now_ms(call) && !call_is_from_stream(call);
+    return deadline_ms <= call_now_ms(call) && !call_is_from_master(call);
 }
 
 /* Gives an existing key the deadline, or deletes it if that has come; reports and propagates it. */

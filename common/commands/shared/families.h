@@ -36,7 +36,7 @@ extern const struct command_family debug_family;
 extern const struct command_family replication_family;
 extern const struct command_family topology_family;
 extern const struct command_family consistency_family;
-extern const struct command_family audit_family;
+extern const struct command_family repl_digest_family;
 extern const struct command_family observe_family;
 extern const struct command_family acl_family;
 

@@ -164,7 +164,7 @@ static void bitfield_command(struct call *call)
 }
 
 static const struct command_row rows[] = {
-    {"bitfield", bitfield_command, -2, CMD_WRITE | CMD_GROWS | CMD_QUICK, ONE_KEY,
+    {"bitfield", bitfield_command, -2, CMD_WRITE | CMD_DENY_OOM | CMD_QUICK, ONE_KEY,
      "key [<GET encoding offset|OVERFLOW <WRAP|SAT|FAIL>|SET encoding offset value|"
      "INCRBY encoding offset increment> ...]",
      "Reads, writes and increments integers of any width inside a string."},

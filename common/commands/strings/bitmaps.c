@@ -7,7 +7,7 @@ bool bitmaps_parse_offset(struct call *call, struct bytes text, unsigned field_w
                           uint64_t *offset)
 {
     bool counts_fields = field_width > 0 && bytes_starts_with(text, BYTES("#"));
-    uint64_t limit_bytes = call_is_from_stream(call)
+    uint64_t limit_bytes = call_is_from_master(call)
                                ? RDB_STRING_LIMIT_BYTES
                                : (uint64_t)call->node->config.proto_max_bulk_bytes;
     int64_t number;
@@ -207,7 +207,7 @@ static void bitop_command(struct call *call)
 }
 
 static const struct command_row rows[] = {
-    {"setbit", setbit_command, 4, CMD_WRITE | CMD_GROWS | CMD_QUICK, ONE_KEY, "key offset value",
+    {"setbit", setbit_command, 4, CMD_WRITE | CMD_DENY_OOM | CMD_QUICK, ONE_KEY, "key offset value",
      "Sets or clears one bit of a string and returns what it was."},
     {"getbit", getbit_command, 3, CMD_READ | CMD_FAST, ONE_KEY, "key offset",
      "Returns one bit of a string."},
@@ -215,7 +215,7 @@ static const struct command_row rows[] = {
      "Counts the bits that are set in a string."},
     {"bitpos", bitpos_command, -3, CMD_READ, ONE_KEY, "key bit [start [end [BYTE|BIT]]]",
      "Finds the first bit of a string that is set, or that is clear."},
-    {"bitop", bitop_command, -4, CMD_WRITE | CMD_GROWS, KEYS(2, -1, 1),
+    {"bitop", bitop_command, -4, CMD_WRITE | CMD_DENY_OOM, KEYS(2, -1, 1),
      "<AND|OR|XOR|NOT> destination key [key ...]",
      "Combines strings bit by bit and stores the result."},
     {0},

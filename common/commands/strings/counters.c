@@ -85,7 +85,7 @@ static void incrbyfloat_command(struct call *call)
     reply_bulk(call->reply, sum);
 }
 
-enum { COUNTS = CMD_WRITE | CMD_GROWS | CMD_FAST };
+enum { COUNTS = CMD_WRITE | CMD_DENY_OOM | CMD_FAST };
 
 static const struct command_row rows[] = {
     {"incr", incr_command, 2, COUNTS, ONE_KEY, "key", "Adds 1 to an integer."},

@@ -121,7 +121,7 @@ static void set_with(struct call *call, struct bytes value, const struct options
     call_changed(call, &key, NOTIFY_STRING, "set");
     if (given & DEADLINES)
         call_notify(call, &key, NOTIFY_GENERIC, "expire");
-    if (given && !call_is_from_stream(call))
+    if (given && !call_is_from_master(call))
         propagate_set(call, value, given, deadline_ms);
 }
 
@@ -290,16 +290,16 @@ static void getrange_command(struct call *call)
 
 static const struct command_row rows[] = {
     {"get", get_command, 2, CMD_READ | CMD_FAST, ONE_KEY, "key", "Returns a string."},
-    {"set", set_command, -3, CMD_WRITE | CMD_GROWS | CMD_QUICK, ONE_KEY,
+    {"set", set_command, -3, CMD_WRITE | CMD_DENY_OOM | CMD_QUICK, ONE_KEY,
      "key value [NX|XX] [GET] [" DEADLINE_SYNTAX "|KEEPTTL]",
      "Stores a string in place of any value."},
-    {"setnx", msetnx_command, 3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, "key value",
+    {"setnx", msetnx_command, 3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY, "key value",
      "Stores a string if the key is absent."},
-    {"setex", setex_command, 4, CMD_WRITE | CMD_GROWS | CMD_QUICK, ONE_KEY, "key seconds value",
+    {"setex", setex_command, 4, CMD_WRITE | CMD_DENY_OOM | CMD_QUICK, ONE_KEY, "key seconds value",
      "Stores a string for some seconds."},
-    {"psetex", psetex_command, 4, CMD_WRITE | CMD_GROWS | CMD_QUICK, ONE_KEY,
+    {"psetex", psetex_command, 4, CMD_WRITE | CMD_DENY_OOM | CMD_QUICK, ONE_KEY,
      "key milliseconds value", "Stores a string for some milliseconds."},
-    {"getset", getset_command, 3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, "key value",
+    {"getset", getset_command, 3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY, "key value",
      "Stores a string and returns the one before."},
     {"getex", getex_command, -2, CMD_WRITE | CMD_FAST, ONE_KEY, "key [" DEADLINE_SYNTAX "|PERSIST]",
      "Returns a string and changes its deadline."},
@@ -307,15 +307,15 @@ static const struct command_row rows[] = {
      "Returns a string and deletes it."},
     {"mget", mget_command, -2, CMD_READ | CMD_FAST, KEYS(1, -1, 1), "key [key ...]",
      "Returns several strings."},
-    {"mset", mset_command, -3, CMD_WRITE | CMD_GROWS | CMD_QUICK, KEYS(1, -1, 2),
+    {"mset", mset_command, -3, CMD_WRITE | CMD_DENY_OOM | CMD_QUICK, KEYS(1, -1, 2),
      "key value [key value ...]", "Stores several strings."},
-    {"msetnx", msetnx_command, -3, CMD_WRITE | CMD_GROWS, KEYS(1, -1, 2),
+    {"msetnx", msetnx_command, -3, CMD_WRITE | CMD_DENY_OOM, KEYS(1, -1, 2),
      "key value [key value ...]", "Stores several strings if all the keys are absent."},
     {"strlen", strlen_command, 2, CMD_READ | CMD_FAST, ONE_KEY, "key",
      "Returns the length of a string."},
-    {"append", append_command, 3, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY, "key value",
+    {"append", append_command, 3, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY, "key value",
      "Adds bytes to the end of a string."},
-    {"setrange", setrange_command, 4, CMD_WRITE | CMD_GROWS, ONE_KEY, "key offset value",
+    {"setrange", setrange_command, 4, CMD_WRITE | CMD_DENY_OOM, ONE_KEY, "key offset value",
      "Overwrites part of a string, padding it with zero bytes."},
     {"getrange", getrange_command, 4, CMD_READ, ONE_KEY, "key start end",
      "Returns part of a string."},

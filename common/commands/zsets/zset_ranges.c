@@ -219,7 +219,7 @@ static const struct command_row rows[] = {
      "Returns the members between two names, where all scores are equal."},
     {"zrevrangebylex", zrevrangebylex_command, -4, CMD_READ, ONE_KEY, "key max min " LIMIT_SYNTAX,
      "Returns the members between two names, last first, where all scores are equal."},
-    {"zrangestore", zrangestore_command, -5, CMD_WRITE | CMD_GROWS, KEYS(1, 2, 1),
+    {"zrangestore", zrangestore_command, -5, CMD_WRITE | CMD_DENY_OOM, KEYS(1, 2, 1),
      "dst src min max [BYSCORE|BYLEX] [REV] " LIMIT_SYNTAX,
      "Stores a range of a sorted set under another key."},
     {"zcount", zcount_command, 4, CMD_READ | CMD_FAST, ONE_KEY, "key min max",

@@ -203,10 +203,10 @@ static void zscan_command(struct call *call)
 }
 
 static const struct command_row rows[] = {
-    {"zadd", zadd_command, -4, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY,
+    {"zadd", zadd_command, -4, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY,
      "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]",
      "Adds members to a sorted set, or changes their scores."},
-    {"zincrby", zincrby_command, 4, CMD_WRITE | CMD_GROWS | CMD_FAST, ONE_KEY,
+    {"zincrby", zincrby_command, 4, CMD_WRITE | CMD_DENY_OOM | CMD_FAST, ONE_KEY,
      "key increment member", "Adds to a member's score."},
     {"zrem", zrem_command, -3, CMD_WRITE | CMD_FAST, ONE_KEY, "key member [member ...]",
      "Removes members from a sorted set."},

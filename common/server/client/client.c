@@ -60,9 +60,9 @@ static bool can_run(const struct client *client)
 static bool waits_without_end(const struct client *client)
 {
     const struct node *node = client->node;
-    bool is_paused = node->pause.scope != PAUSE_NONE || node->handover.state != HANDOVER_NONE ||
+    bool is_paused = node->pause.scope != PAUSE_NONE || node->failover.state != FAILOVER_NONE ||
                      node->shutdown.state != SHUTDOWN_NONE;
-    return client->key_wait || client->stream_wait.kind != WAIT_NONE ||
+    return client->key_wait || client->repl_wait.kind != WAIT_NONE ||
            (client->state == CLIENT_POSTPONED && is_paused && !(client->modes & MODE_MASTER));
 }
 
@@ -79,8 +79,8 @@ static void after_run(struct client *client)
             client_close_after_reply(client);
     }
     if (UNLIKELY(fifo_size(&client->input) + session_queued_bytes(client) >
-                 (client->parser.is_guest && acl_needs_login(client)
-                      ? GUEST_BUFFER_BYTES
+                 (client->parser.is_unauthenticated && acl_needs_login(client)
+                      ? UNAUTHENTICATED_BUFFER_BYTES
                       : (size_t)client->node->config.query_limit_bytes)) &&
         !(client->modes & MODE_MASTER)) {
         client->node->stats.input_limit_closes++;
@@ -144,7 +144,7 @@ static void read_and_run(struct client *client)
     if (count > 0) {
         bytes_put(shared, kept);
         struct bytes input = {shared, kept.size + (size_t)count};
-        if (kept.size == 0 && foresee_defer(client, input))
+        if (kept.size == 0 && client_prefetch_defer(client, input))
             return;
         size_t used = client->driver->run(client, input);
         if (kept.size > 0)
@@ -221,8 +221,8 @@ void client_close(struct client *client, const char *reason)
     list_append(&node->clients.closed, &client->link);
     timers_stop(&node->timers, &client->timer);
     log_event(&node->log, LOG_VERBOSE, "Client %" PRIu64 " is closed: %s", client->id, reason);
-    if (client->feed)
-        feed_end(client->feed, reason);
+    if (client->replica_conn)
+        replica_conn_end(client->replica_conn, reason);
     client_memory_count(client);
     if (client->driver->closed)
         client->driver->closed(client, reason);
@@ -262,7 +262,7 @@ void clients_run_scheduled(struct node *node)
 {
     struct clients *clients = &node->clients;
     list_move_all(&clients->due, &clients->runnable);
-    foresee_keys(node);
+    client_prefetch_keys(node);
     for (struct list *link; (link = list_pop(&clients->due));) {
         run_buffered(CONTAINER_OF(link, struct client, run_link));
         if (node_turn_is_spent(node))

@@ -101,11 +101,11 @@ struct client {
     struct interests watched;
     bool watch_is_broken;
     struct key_wait *key_wait; /* while blocked on keys */
-    struct stream_wait stream_wait;
+    struct repl_wait repl_wait;
     int64_t seen_offset; /* of the stream, after its latest command */
     struct interests subscriptions[SUB_KINDS];
     struct replica_offer offer;
-    struct feed *feed;
+    struct replica_conn *replica_conn;
 };
 
 struct clients {
@@ -117,7 +117,7 @@ struct clients {
     struct buffer shared_input;
     struct clients_memory memory;
     bool retry_postponed;  /* after this turn's work on the store */
-    size_t foreseen_count; /* that were read, and have yet to run; see foresee.h */
+    size_t prefetch_count; /* that were read, and have yet to run; see client_prefetch.h */
 };
 
 void clients_init(struct clients *clients);

@@ -41,7 +41,7 @@ void clients_memory_apply_config(struct node *node)
 
 static size_t bytes_to_count(const struct client *client)
 {
-    return client->feed ? 0 : session_memory_bytes(client);
+    return client->replica_conn ? 0 : session_memory_bytes(client);
 }
 
 static bool is_limited(const struct client *client)
@@ -108,8 +108,8 @@ void client_memory_settle(struct client *client)
 size_t client_congestion_bytes(const struct client *client)
 {
     const struct clients_memory *all = &client->node->clients.memory;
-    if (client->parser.is_guest)
-        return GUEST_BUFFER_BYTES;
+    if (client->parser.is_unauthenticated)
+        return UNAUTHENTICATED_BUFFER_BYTES;
     size_t size = CONGESTED_BYTES;
     if (is_limited(client))
         size = clients_memory_is_over_limit(all) ? 0 : MIN(size, all->limit_bytes / 4);

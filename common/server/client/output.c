@@ -54,7 +54,7 @@ void client_wrote(struct client *client)
 {
     client_memory_count(client);
     if (!client->socket ||
-        (!client->feed && client_enforce_limit(client, fifo_size(&client->reply.out))))
+        (!client->replica_conn && client_enforce_limit(client, fifo_size(&client->reply.out))))
         return;
     if (!client->write_is_blocked)
         list_append(&client->node->clients.writable, &client->write_link);
@@ -86,7 +86,7 @@ size_t client_send(struct client *client, const struct bytes *parts, size_t coun
     }
     size_t sent = (size_t)MAX(result, 0);
     node->stats.writes++;
-    node->stats.meters[client->feed ? METER_REPL_OUTPUT : METER_OUTPUT] += sent;
+    node->stats.meters[client->replica_conn ? METER_REPL_OUTPUT : METER_OUTPUT] += sent;
     if (sent < size) {
         client->write_is_blocked = true;
         client_update_interest(client);
@@ -145,7 +145,7 @@ static void sweep(struct client *client)
                     client->modes & (MODE_SUBSCRIBED | MODE_MONITOR | MODE_REPLICA | MODE_MASTER);
     if (node->config.timeout_s && !may_idle && idle_us > node->config.timeout_s * US_PER_S)
         client_close(client, "it was idle for longer than timeout");
-    else if (!client->feed)
+    else if (!client->replica_conn)
         client_enforce_limit(client, fifo_size(&client->reply.out));
 }
 

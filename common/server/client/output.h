@@ -5,7 +5,7 @@
 
 /* Before it has logged in, a client may leave no more than this unread, or have this much waiting.
  */
-#define GUEST_BUFFER_BYTES (256 * KIB)
+#define UNAUTHENTICATED_BUFFER_BYTES (256 * KIB)
 
 enum { OUTPUT_CONGESTED_HOLDS = 16 * 1024 };
 
@@ -13,7 +13,7 @@ enum { OUTPUT_CONGESTED_HOLDS = 16 * 1024 };
 static inline bool client_has_too_much_output(const struct client *client)
 {
     size_t unsent = fifo_size(&client->reply.out);
-    return (UNLIKELY(unsent >= CLIENT_LEAST_CONGESTED_BYTES) && !client->feed &&
+    return (UNLIKELY(unsent >= CLIENT_LEAST_CONGESTED_BYTES) && !client->replica_conn &&
             unsent >= client_congestion_bytes(client)) ||
            holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
 }

@@ -150,7 +150,8 @@ void session_describe(struct client *client, struct buffer *out)
         fifo_size(&client->input), input->capacity - input->size, session_queued_bytes(client),
         reply->out.buffer.capacity, reply->out.buffer.size, fifo_size(&reply->out));
     buffer_printf(out, " omem=%zu tot-mem=%zu events=%s%s cmd=%s user=%s redir=-1 resp=%d",
-                  client->feed ? feed_unsent_bytes(client->feed) : fifo_size(&reply->out),
+                  client->replica_conn ? replica_conn_unsent_bytes(client->replica_conn)
+                                       : fifo_size(&reply->out),
                   session_memory_bytes(client), client->interest & IO_READABLE ? "r" : "",
                   client->interest & IO_WRITABLE ? "w" : "",
                   client->last_command ? client->last_command->full_name : "NULL",

@@ -23,7 +23,7 @@ void transaction_queue(struct client *client, struct command *command,
     transaction->commands[transaction->count++] =
         (struct queued_command){command, args, request->argc};
     transaction->bytes += memory_block_size(args) + sizeof *transaction->commands;
-    transaction->data_bytes += command->flags & CMD_GROWS ? request->raw.size : 0;
+    transaction->data_bytes += command->flags & CMD_DENY_OOM ? request->raw.size : 0;
     transaction->any_flags |= command->flags;
     transaction->missing_flags |= ~command->flags;
 }

@@ -103,7 +103,7 @@ static void warn_of_machine(struct node *node)
         log_event(&node->log, LOG_WARNING,
                   "The file system of dir has no locks, so nothing keeps a second ebb from using "
                   "the same files");
-    machine_check_socket_settings(node);
+    os_settings_check_sockets(node);
 }
 
 static void log_start(const struct daemon *daemon, struct node *node)

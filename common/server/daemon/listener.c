@@ -56,7 +56,7 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
         }
         if (listener->kind == LISTENER_HTTP) {
             /* One a turn, so that each is served before later ones can crowd it out. */
-            node->io->http_take(node->io, node->listeners.endpoints.http, socket);
+            node->io->http_take(node->io, node->listeners.http_endpoints.http, socket);
             return;
         }
         admit(listener, socket);
@@ -225,7 +225,7 @@ bool listeners_open(struct node *node, struct buffer *error)
         {LISTENER_HTTP, config->metrics_port, config->metrics_bind, "metrics-port", "metrics-bind"},
     };
     bool fine = listeners_are_configured(config, error) &&
-                (!config->metrics_port || endpoints_open(node, error));
+                (!config->metrics_port || http_endpoints_open(node, error));
     for (size_t i = 0; fine && i < COUNT_OF(ports); i++)
         fine = !ports[i].number || open_port(node, &ports[i], error);
     return fine && (!*config->unixsocket || open_path(node, error));
@@ -244,5 +244,5 @@ void listeners_close(struct node *node)
         node->io->close(node->io, listener->socket);
         memory_free(listener);
     }
-    endpoints_close(node);
+    http_endpoints_close(node);
 }

@@ -19,7 +19,7 @@ struct listener {
 
 struct listeners {
     struct listener *first;
-    struct endpoints endpoints;
+    struct http_endpoints http_endpoints;
 };
 
 /* Whether there is anything to listen on. */

@@ -48,8 +48,8 @@ static const char *find_obstacle(const struct node *node, const struct config *w
     if (changes_dir && (node->config.appendonly || node->aof.state != AOF_OFF))
         return "dir cannot change while appendonly is on";
     if (node->loader.file || node->loader.is_reloading || node->snapshot.file ||
-        node->incoming.file || node->backup.is_pruning || node->retention.spill.writing ||
-        node->aof.rewrite.state != REWRITE_IDLE)
+        node->sync_file.file || node->discarded_rdb.is_pruning ||
+        node->backlog_retention.backlog_disk.writing || node->aof.rewrite.state != REWRITE_IDLE)
         return "a file is being read or written; try again";
     return NULL;
 }
@@ -76,12 +76,13 @@ bool reconfigure_files(struct node *node, const struct config *wanted, struct bu
                                                                : io_error_text(lock_file)));
         return false;
     }
-    saver_release_files(node);
-    node->saver.lock_file = lock_file;
+    bgsave_release_files(node);
+    node->bgsave.lock_file = lock_file;
     replace_text(&config->dir, wanted->dir);
     replace_text(&config->dbfilename, wanted->dbfilename);
-    memory_free(node->retention.spill.path);
-    node->retention.spill.path = file_path(config->dir, config->dbfilename, ".backlog");
+    memory_free(node->backlog_retention.backlog_disk.path);
+    node->backlog_retention.backlog_disk.path =
+        file_path(config->dir, config->dbfilename, ".backlog");
     if (changes_dir) {
         aof_rewrite_destroy(node);
         aof_rewrite_init(node);

@@ -12,8 +12,8 @@ void shutdown_begin(struct node *node, struct shutdown_options options)
     struct shutdown *shutdown = &node->shutdown;
     if (node->busy.client) {
         /* The script is half done, so no more of the stream may be written or sent. */
-        node->stream.is_torn = true;
-        node->stream.is_known = false;
+        node->repl_stream.is_torn = true;
+        node->repl_stream.is_known = false;
         log_event(&node->log, LOG_WARNING, "Stopping in the middle of a script, which is dropped");
         node_stop(node, 0);
         return;
@@ -25,9 +25,9 @@ void shutdown_begin(struct node *node, struct shutdown_options options)
     log_event(&node->log, LOG_NOTICE, "Shutting down");
     shutdown->state = SHUTDOWN_AWAITING_REPLICAS;
     shutdown->patience_ends_us = node->monotonic_us + node->config.shutdown_timeout_s * US_PER_S;
-    shutdown->offset = stream_offset(&node->stream);
-    if (!options.now && feeds_count_behind(node, shutdown->offset) > 0)
-        node->feeds.wants_acks = true;
+    shutdown->offset = repl_stream_offset(&node->repl_stream);
+    if (!options.now && replica_conns_count_behind(node, shutdown->offset) > 0)
+        node->replica_conns.wants_acks = true;
     pause_hold_writes(node);
 }
 
@@ -65,13 +65,14 @@ static bool wants_save(const struct node *node)
     /* Half-loaded data must not replace the file, nor must a replica's that it never had. */
     if (node->loader.is_starting || options->save == SHUTDOWN_NOSAVE)
         return false;
-    return options->save == SHUTDOWN_SAVE || (node->config.save.count > 0 && node->stream.is_known);
+    return options->save == SHUTDOWN_SAVE ||
+           (node->config.save.count > 0 && node->repl_stream.is_known);
 }
 
 static void await_replicas(struct node *node)
 {
     struct shutdown *shutdown = &node->shutdown;
-    size_t behind = feeds_count_behind(node, shutdown->offset);
+    size_t behind = replica_conns_count_behind(node, shutdown->offset);
     if (behind > 0 && !shutdown->options.now && node->monotonic_us < shutdown->patience_ends_us) {
         node_wake_at(node, shutdown->patience_ends_us);
         return;
@@ -83,8 +84,8 @@ static void await_replicas(struct node *node)
     shutdown->rewrite_failures = node->aof.rewrite.failures;
     shutdown->awaited_save = 0;
     if (wants_save(node)) {
-        saver_restart(node);
-        shutdown->awaited_save = saver_request(node);
+        bgsave_restart(node);
+        shutdown->awaited_save = bgsave_request(node);
     }
     node_wake_now(node);
 }
@@ -97,9 +98,10 @@ static void await_save(struct node *node)
     bool builds = node->aof.state == AOF_BUILDING && !aof_ignores_errors(node) &&
                   shutdown->options.save != SHUTDOWN_NOSAVE;
     bool build_failed = builds && node->aof.rewrite.failures > shutdown->rewrite_failures;
-    if ((saves && node->saver.finished_count < shutdown->awaited_save) || (builds && !build_failed))
+    if ((saves && node->bgsave.finished_count < shutdown->awaited_save) ||
+        (builds && !build_failed))
         return;
-    if (shutdown->options.force || !(build_failed || (saves && node->saver.last_failed))) {
+    if (shutdown->options.force || !(build_failed || (saves && node->bgsave.last_failed))) {
         stop(node);
         return;
     }

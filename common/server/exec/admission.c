@@ -13,7 +13,7 @@ unsigned admission_guarded_flags(const struct node *node)
     unsigned flags = CMD_DEBUG | CMD_COUNTS_KEYS | CMD_DRAWS_KEY | node->role->guarded_flags(node);
     if (node->loader.is_starting || node->pause.scope == PAUSE_ALL || node->busy.client)
         flags |= CMD_EVERY;
-    if (pause_holds_writes(&node->pause) || node->store.walk.active || node->saver.last_failed ||
+    if (pause_holds_writes(&node->pause) || node->store.walk.active || node->bgsave.last_failed ||
         node->eviction_is_behind)
         flags |= CHANGING_FLAGS;
     return flags;
@@ -69,7 +69,7 @@ static unsigned effective_flags(const struct client *client, const struct comman
     const struct transaction *transaction = client->transaction;
     if (!transaction || !(command->flags & CMD_RUNS_QUEUE))
         return command->flags;
-    unsigned inherited = transaction->any_flags & (CHANGING_FLAGS | CMD_READ | CMD_GROWS);
+    unsigned inherited = transaction->any_flags & (CHANGING_FLAGS | CMD_READ | CMD_DENY_OOM);
     return (command->flags | inherited) & ~(transaction->missing_flags & CMD_ANYTIME);
 }
 
@@ -132,7 +132,7 @@ const char *admission_node_refusal(struct node *node, unsigned flags)
         flags & node->role->guarded_flags(node) ? node->role->refusal(node, flags) : NULL;
     if (!refusal && flags & CMD_WRITE)
         refusal = aof_refusal(&node->aof);
-    if (!refusal && flags & CMD_WRITE && saver_refuses_writes(node))
+    if (!refusal && flags & CMD_WRITE && bgsave_refuses_writes(node))
         return health_reason(node, HEALTH_SAVE_FAILED);
     return refusal;
 }
@@ -167,8 +167,8 @@ int admission_db_after(const struct node *node, int db, const struct command *co
 static bool waits_for_store(struct node *node, int db, const struct command *command,
                             const struct bytes *args, size_t argc)
 {
-    if ((command->flags & CMD_COUNTS_KEYS && !census_can_count(&node->store, db)) ||
-        (command->flags & CMD_DRAWS_KEY && !census_can_draw(&node->store, db))) {
+    if ((command->flags & CMD_COUNTS_KEYS && !visible_keys_can_count(&node->store, db)) ||
+        (command->flags & CMD_DRAWS_KEY && !visible_keys_can_draw(&node->store, db))) {
         node->clients.retry_postponed = true;
         node->store.wake_ms = 0;
         return true;
@@ -182,13 +182,13 @@ static bool must_wait(struct client *client, const struct command *command,
     struct node *node = client->node;
     if (client->modes & MODE_REPLICA || node->busy.client)
         return false;
-    if (!node->role->owns_stream)
+    if (!node->role->is_master)
         flags &= ~(unsigned)CMD_REPLICATES;
     if (node->pause.scope == PAUSE_ALL ||
         (flags & CHANGING_FLAGS && pause_holds_writes(&node->pause) &&
          !aof_error_is_only_pause(node)))
         return true;
-    bool may_grow = flags & CMD_GROWS || (flags & CMD_REPLICATES && !(flags & CMD_PUBSUB));
+    bool may_grow = flags & CMD_DENY_OOM || (flags & CMD_REPLICATES && !(flags & CMD_PUBSUB));
     if (node->eviction_is_behind && may_grow)
         return true;
     const struct transaction *transaction = client->transaction;

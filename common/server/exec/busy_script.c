@@ -5,7 +5,7 @@
 
 static void exchange_buffers(struct node *node)
 {
-    struct busy *busy = &node->busy;
+    struct busy_script *busy = &node->busy;
     struct buffer input = node->clients.shared_input;
     node->clients.shared_input = busy->input;
     busy->input = input;
@@ -13,7 +13,7 @@ static void exchange_buffers(struct node *node)
 
 static void take_events(struct node *node)
 {
-    struct busy *busy = &node->busy;
+    struct busy_script *busy = &node->busy;
     node->io->poll(node->io, 0);
     for (struct io_event event; !node->is_stopped && node->io->next_event(node->io, &event);) {
         if (event.kind == IO_SOCKET_READY)
@@ -26,7 +26,7 @@ static void take_events(struct node *node)
     }
 }
 
-void busy_serve(struct node *node, struct client *client)
+void busy_script_serve(struct node *node, struct client *client)
 {
     struct store *store = &node->store;
     int64_t now_ms = store->now_ms;
@@ -43,7 +43,7 @@ void busy_serve(struct node *node, struct client *client)
     store_set_time(store, now_ms);
 }
 
-void busy_end(struct node *node)
+void busy_script_end(struct node *node)
 {
     struct client *client = node->busy.client;
     if (!client)
@@ -55,9 +55,9 @@ void busy_end(struct node *node)
     clients_resume_postponed(node);
 }
 
-void busy_catch_up(struct node *node)
+void busy_script_catch_up(struct node *node)
 {
-    struct busy *busy = &node->busy;
+    struct busy_script *busy = &node->busy;
     for (size_t i = 0; i < busy->done_jobs.size / sizeof(void *); i++) {
         struct io_job *job = ((struct io_job **)(void *)busy->done_jobs.data)[i];
         job->done(job);

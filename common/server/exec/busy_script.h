@@ -13,8 +13,9 @@ struct client;
     "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."
 
 /* All zeroes is a node that is not busy. */
-struct busy {
-    struct client *client; /* whose command it is, from the first busy_serve until busy_end */
+struct busy_script {
+    struct client
+        *client; /* whose command it is, from the first busy_script_serve until busy_script_end */
     bool stop_was_signalled;
     struct buffer done_jobs; /* of pointers */
     struct batch batch;      /* the node's own is in use, and so is the shared input */
@@ -23,10 +24,10 @@ struct busy {
 
 /* Serves whoever is waiting, and returns at once. Afterwards, if node->is_stopped, the command must
  * end: SHUTDOWN NOSAVE has come, and nothing that the command did is kept. */
-void busy_serve(struct node *node, struct client *client);
+void busy_script_serve(struct node *node, struct client *client);
 
-/* To be called when the long command ends, whether or not it called busy_serve. */
-void busy_end(struct node *node);
+/* To be called when the long command ends, whether or not it called busy_script_serve. */
+void busy_script_end(struct node *node);
 
 /* Handles what was put off. For the node, between commands. */
-void busy_catch_up(struct node *node);
+void busy_script_catch_up(struct node *node);

@@ -41,14 +41,14 @@ void call_store_draft(struct call *call, struct bytes name, struct open_key *dra
     }
 }
 
-void call_begin_unit(struct call *call)
+void call_begin_multi(struct call *call)
 {
-    stream_begin_unit(&call->node->stream);
+    repl_stream_begin_multi(&call->node->repl_stream);
 }
 
-void call_end_unit(struct call *call)
+void call_end_multi(struct call *call)
 {
-    stream_end_unit(&call->node->stream);
+    repl_stream_end_multi(&call->node->repl_stream);
 }
 
 bool call_fail(struct call *call, const char *error)
@@ -117,7 +117,7 @@ bool call_database(struct call *call, struct bytes text, int *db)
 
 bool call_check_string_size(struct call *call, uint64_t size)
 {
-    uint64_t limit = call_is_from_stream(call) ? RDB_STRING_LIMIT_BYTES
+    uint64_t limit = call_is_from_master(call) ? RDB_STRING_LIMIT_BYTES
                                                : (uint64_t)call->node->config.proto_max_bulk_bytes;
     return size <= limit ||
            call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");

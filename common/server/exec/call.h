@@ -40,7 +40,7 @@ static inline int64_t call_now_ms(const struct call *call)
 }
 
 /* Whether the command comes from a master, which has made every decision already. */
-static inline bool call_is_from_stream(const struct call *call)
+static inline bool call_is_from_master(const struct call *call)
 {
     return call->client->modes & MODE_MASTER;
 }
@@ -71,7 +71,7 @@ static inline void call_count_read(struct call *call, struct bytes name, const s
         return;
     }
     call->node->stats.keyspace_misses++;
-    changes_notify(call->node, NOTIFY_MISS, "keymiss", call->db, name);
+    key_changes_notify(call->node, NOTIFY_MISS, "keymiss", call->db, name);
 }
 
 /* The read door, for any type. */
@@ -112,7 +112,7 @@ static inline void call_changed(struct call *call, struct open_key *key,
                                 enum notify_class event_class, const char *event)
 {
     call->changed = true;
-    changes_report(call->node, key, event_class, event);
+    key_changes_report(call->node, key, event_class, event);
     if (key->entry && key->entry->type != TYPE_STRING)
         call_drop_if_empty(call, key);
 }
@@ -121,7 +121,7 @@ static inline void call_changed(struct call *call, struct open_key *key,
 static inline void call_notify(struct call *call, const struct open_key *key,
                                enum notify_class event_class, const char *event)
 {
-    changes_notify(call->node, event_class, event, key->db, key->name);
+    key_changes_notify(call->node, event_class, event, key->db, key->name);
 }
 
 /* call_changed publishes "new" by itself. This is for a command in which that event comes before
@@ -141,8 +141,8 @@ void call_store_draft(struct call *call, struct bytes name, struct open_key *dra
 static inline void call_propagate(struct call *call, const struct bytes *args, size_t count)
 {
     call->propagated = true;
-    if (!call_is_from_stream(call))
-        stream_write(&call->node->stream, call->db, args, count);
+    if (!call_is_from_master(call))
+        repl_stream_write(&call->node->repl_stream, call->db, args, count);
 }
 
 #define CALL_PROPAGATE(call, ...)                                                                  \
@@ -150,8 +150,8 @@ static inline void call_propagate(struct call *call, const struct bytes *args, s
                    sizeof((const struct bytes[]){__VA_ARGS__}) / sizeof(struct bytes))
 
 /* Around several call_propagate, so that replicas apply them as one. */
-void call_begin_unit(struct call *call);
-void call_end_unit(struct call *call);
+void call_begin_multi(struct call *call);
+void call_end_multi(struct call *call);
 
 /* These reply with Redis's error and return false. */
 bool call_fail(struct call *call, const char *error);

@@ -5,15 +5,15 @@
 
 #define SHORT_BYTES ((size_t)128)
 
-bool foresee_defer(struct client *client, struct bytes input)
+bool client_prefetch_defer(struct client *client, struct bytes input)
 {
     struct node *node = client->node;
-    if (input.size > SHORT_BYTES || client->driver != &dispatch_driver || client->feed ||
+    if (input.size > SHORT_BYTES || client->driver != &dispatch_driver || client->replica_conn ||
         client->asks_for_clock || node->busy.client)
         return false;
     buffer_append(&client->input.buffer, input);
     client_schedule(client);
-    node->clients.foreseen_count++;
+    node->clients.prefetch_count++;
     return true;
 }
 
@@ -40,9 +40,9 @@ static void fetch_keys(struct node *node)
     table_prefetch(&store_space(store, db)->table, hashes, count);
 }
 
-void foresee_keys(struct node *node)
+void client_prefetch_keys(struct node *node)
 {
-    if (node->clients.foreseen_count > 1 && !node->busy.client)
+    if (node->clients.prefetch_count > 1 && !node->busy.client)
         fetch_keys(node);
-    node->clients.foreseen_count = 0;
+    node->clients.prefetch_count = 0;
 }

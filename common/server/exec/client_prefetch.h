@@ -5,7 +5,7 @@
 #include "server/client/client.h"
 
 /* Takes all the input that a client has, if it is such a request, and schedules the client. */
-bool foresee_defer(struct client *client, struct bytes input);
+bool client_prefetch_defer(struct client *client, struct bytes input);
 
 /* Fetches the keys that the first clients in `clients.due` are about to use. */
-void foresee_keys(struct node *node);
+void client_prefetch_keys(struct node *node);

@@ -32,7 +32,8 @@ void dispatch_propagate(const struct call *call)
     struct bytes *renamed = call->command->is_renamed ? words_copy(call->args, call->argc) : NULL;
     if (renamed)
         renamed[0] = call->command->name;
-    stream_write(&call->node->stream, call->db, renamed ? renamed : call->args, call->argc);
+    repl_stream_write(&call->node->repl_stream, call->db, renamed ? renamed : call->args,
+                      call->argc);
     memory_free(renamed);
 }
 
@@ -124,7 +125,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
     size_t done = 0;
     for (bool going_on = true; going_on && done < batch->count;) {
         struct command *command = pipeline.commands[done];
-        struct unit unit = dispatch_begin_unit(client);
+        struct command_start unit = dispatch_begin_command(client);
         if (LIKELY(command && batch->requests[done].argc <= command->quick_argc &&
                    !(command->flags & checked) &&
                    command_takes(command, batch->requests[done].argc))) {
@@ -136,7 +137,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
             checked = checked_flags(client);
             going_on = !node_turn_is_spent(node);
         }
-        dispatch_end_unit(client, command, unit);
+        dispatch_end_command(client, command, unit);
         if (UNLIKELY(fifo_size(&node->blocking.signals) > 0))
             blocking_serve(node);
         going_on &= can_go_on(client);
@@ -159,7 +160,7 @@ static size_t run_input(struct client *client, struct bytes input)
     size_t used = 0;
     client->reply.limit_bytes = client_hard_limit_bytes(client);
     while (used < input.size) {
-        client->parser.is_guest = acl_needs_login(client);
+        client->parser.is_unauthenticated = acl_needs_login(client);
         parser_read(&client->parser, bytes_skip(input, used),
                     (size_t)node->config.proto_max_bulk_bytes, batch);
         if (batch->count == 0) {

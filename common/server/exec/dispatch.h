@@ -13,12 +13,12 @@ void dispatch_count_failure(struct call *call);
 void dispatch_propagate(const struct call *call);
 
 /* Runs a command that blocked, and so was counted and shown before. */
-static ALWAYS_INLINE void dispatch_run_again(struct call *call)
+static ALWAYS_INLINE void dispatch_execute(struct call *call)
 {
     call->command->run(call);
-    if (call->changed && !call->propagated && !call_is_from_stream(call)) {
+    if (call->changed && !call->propagated && !call_is_from_master(call)) {
         if (call->raw.size > 0 && !call->command->is_renamed)
-            stream_write_encoded(&call->node->stream, call->db, call->raw);
+            repl_stream_write_encoded(&call->node->repl_stream, call->db, call->raw);
         else
             dispatch_propagate(call);
     }
@@ -29,7 +29,7 @@ static ALWAYS_INLINE void dispatch_run_again(struct call *call)
 /* Runs an admitted command, writes it to the stream and counts it. */
 static ALWAYS_INLINE void dispatch_run(struct call *call)
 {
-    dispatch_run_again(call);
+    dispatch_execute(call);
     call->command->stats.calls++;
     call->node->stats.meters[METER_COMMANDS]++;
     if (UNLIKELY(!list_is_empty(&call->node->monitors)))
@@ -40,30 +40,31 @@ static ALWAYS_INLINE void dispatch_run(struct call *call)
 void dispatch_run_nested(struct call *call);
 
 /* Where the stream and a client's replies stood before a unit. */
-struct unit {
+struct command_start {
     int64_t offset;
     size_t position;
 };
 
-static inline struct unit dispatch_begin_unit(struct client *client)
+static inline struct command_start dispatch_begin_command(struct client *client)
 {
     client->node->clients.current = client;
-    return (struct unit){stream_offset(&client->node->stream), reply_position(&client->reply)};
+    return (struct command_start){repl_stream_offset(&client->node->repl_stream),
+                                  reply_position(&client->reply)};
 }
 
 void dispatch_send_later_pushes(struct client *client);
 
 /* A read that expired a key has written to the stream too, but its reply promises nothing. */
-static inline void dispatch_end_unit(struct client *client, const struct command *command,
-                                     struct unit unit)
+static inline void dispatch_end_command(struct client *client, const struct command *command,
+                                        struct command_start unit)
 {
     struct node *node = client->node;
     node->clients.current = NULL;
-    client->seen_offset = stream_offset(&node->stream);
+    client->seen_offset = repl_stream_offset(&node->repl_stream);
     if (UNLIKELY(node->aof.file || node->config.min_replicas_to_ack) &&
         client->seen_offset != unit.offset && command &&
         command->flags & (CMD_WRITE | CMD_RUNS_QUEUE | CMD_SCRIPT))
-        held_add(client, unit.position);
+        reply_holds_add(client, unit.position);
     if (UNLIKELY(client->later_pushes.size > 0))
         dispatch_send_later_pushes(client);
 }

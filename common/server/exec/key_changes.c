@@ -13,7 +13,7 @@ static void publish_to(struct node *node, const char *prefix, int db, struct byt
     buffer_free(&channel);
 }
 
-void changes_publish(struct node *node, const char *event, int db, struct bytes name)
+void key_changes_publish(struct node *node, const char *event, int db, struct bytes name)
 {
     const struct registry *registries = node->pubsub.registries;
     if (registry_size(&registries[SUB_CHANNEL]) + registry_size(&registries[SUB_PATTERN]) == 0)
@@ -24,16 +24,16 @@ void changes_publish(struct node *node, const char *event, int db, struct bytes 
         publish_to(node, "keyevent", db, bytes_from(event), name);
 }
 
-void changes_announce(struct node *node, struct open_key *key, enum notify_class event_class,
-                      const char *event)
+void key_changes_announce(struct node *node, struct open_key *key, enum notify_class event_class,
+                          const char *event)
 {
     watch_break(node, key->db, key->name, key->entry != NULL);
     if (key->entry)
         blocking_signal(node, key->db, key->name);
     if (key->entry && key->was_absent)
-        changes_notify(node, NOTIFY_NEW, "new", key->db, key->name);
+        key_changes_notify(node, NOTIFY_NEW, "new", key->db, key->name);
     key->was_absent = !key->entry;
-    changes_notify(node, event_class, event, key->db, key->name);
+    key_changes_notify(node, event_class, event, key->db, key->name);
 }
 
 void changes_remove(struct node *node, struct open_key *key, enum notify_class event_class,
@@ -42,10 +42,11 @@ void changes_remove(struct node *node, struct open_key *key, enum notify_class e
     /* The name may live in the entry, so the entry goes last. UNLINK spares a Redis replica the
      * same stall that it spares us. */
     bool unlinks = lazily && key_is_slow_to_free(key);
-    stream_write(&node->stream, key->db,
-                 (struct bytes[]){unlinks ? BYTES("UNLINK") : BYTES("DEL"), key->name}, 2);
+    repl_stream_write(&node->repl_stream, key->db,
+                      (struct bytes[]){unlinks ? BYTES("UNLINK") : BYTES("DEL"), key->name}, 2);
     struct open_key gone = *key;
     gone.entry = NULL;
-    changes_report(node, &gone, event_class, event_class == NOTIFY_EXPIRED ? "expired" : "evicted");
+    key_changes_report(node, &gone, event_class,
+                       event_class == NOTIFY_EXPIRED ? "expired" : "evicted");
     key_delete(key, unlinks ? FREE_LATER : FREE_NOW);
 }

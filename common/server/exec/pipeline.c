@@ -6,14 +6,14 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
 {
     struct node *node = client->node;
     const struct keyspace *space = store_space(&node->store, client->db);
-    bool is_stream = client->modes & MODE_MASTER;
+    bool is_from_master = client->modes & MODE_MASTER;
     uint64_t key_hashes[BATCH_REQUESTS], removed_hashes[BATCH_REQUESTS];
     size_t key_count = 0, removed_count = 0;
     for (size_t i = 0; i < batch->count; i++) {
         const struct request *request = &batch->requests[i];
         struct command *command =
-            is_stream && request->argc
-                ? command_find_in_stream(&node->commands, request->args, request->argc)
+            is_from_master && request->argc
+                ? command_find_in_repl_stream(&node->commands, request->args, request->argc)
                 : command_resolve(&node->commands, request->args, request->argc);
         pipeline->commands[i] = command;
         pipeline->hashes[i] = 0;

@@ -6,7 +6,7 @@
 #include "server/exec/dispatch.h"
 #include "server/exec/pipeline.h"
 
-enum { STREAM_FLAGS = CMD_WRITE | CMD_REPLICATES | CMD_IN_STREAM };
+enum { REPL_STREAM_FLAGS = CMD_WRITE | CMD_REPLICATES | CMD_IN_REPL_STREAM };
 
 /* What a script did on the master depended on its clock and its random numbers, so running it again
  * here could give other data. */
@@ -50,7 +50,7 @@ static bool is_applicable(struct pass *pass, const struct command *command,
     }
     if (command->flags & CMD_SCRIPT && command->flags & CMD_REPLICATES)
         return stop(pass, request, bytes_from(VERBATIM_SCRIPT));
-    if (!(command->flags & STREAM_FLAGS) || command->flags & CMD_DEBUG)
+    if (!(command->flags & REPL_STREAM_FLAGS) || command->flags & CMD_DEBUG)
         return stop(pass, request, BYTES("this command has no place in a replication stream"));
     return command_takes(command, request->argc) ||
            stop(pass, request, BYTES("wrong number of arguments"));
@@ -100,24 +100,24 @@ static size_t batch_bytes(const struct batch *batch)
     return (size_t)(last->data - batch->requests[0].raw.data) + last->size;
 }
 
-static const struct batch *next_in_unit(struct pass *pass, struct bytes *unit)
+static const struct batch *next_in_multi(struct pass *pass, struct bytes *unit)
 {
-    struct batch *batch = &pass->applier->unit_batch;
+    struct batch *batch = &pass->applier->multi_batch;
     parser_read(&(struct parser){0}, *unit, RDB_STRING_LIMIT_BYTES, batch);
     *unit = bytes_skip(*unit, batch_bytes(batch));
     return batch;
 }
 
-static bool unit_must_wait(struct pass *pass, struct bytes unit)
+static bool multi_must_wait(struct pass *pass, struct bytes unit)
 {
     bool waits = false;
     int db = pass->client->db;
     while (unit.size > 0 && walk_has_sink(&pass->node->store.walk)) {
-        const struct batch *batch = next_in_unit(pass, &unit);
+        const struct batch *batch = next_in_multi(pass, &unit);
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
             const struct command *command =
-                command_find_in_stream(&pass->node->commands, request->args, request->argc);
+                command_find_in_repl_stream(&pass->node->commands, request->args, request->argc);
             waits |= must_wait(pass, db, command, request);
             db = admission_db_after(pass->node, db, command, request->args);
         }
@@ -125,13 +125,13 @@ static bool unit_must_wait(struct pass *pass, struct bytes unit)
     return waits;
 }
 
-static bool run_unit(struct pass *pass, struct bytes unit)
+static bool run_multi(struct pass *pass, struct bytes unit)
 {
     uint64_t changes = pass->node->changes;
     int db = pass->client->db;
     while (unit.size > 0) {
         struct pipeline pipeline;
-        pipeline_prepare(&pipeline, pass->client, next_in_unit(pass, &unit));
+        pipeline_prepare(&pipeline, pass->client, next_in_multi(pass, &unit));
         for (size_t i = 0; i < pipeline.batch->count; i++) {
             if (pipeline.commands[i]->flags & CMD_UNQUEUED || run(pass, &pipeline, i))
                 continue;
@@ -153,15 +153,15 @@ static bool postpone(struct pass *pass)
 
 static void relay(struct pass *pass)
 {
-    struct stream *stream = &pass->node->stream;
+    struct repl_stream *stream = &pass->node->repl_stream;
     backlog_append(&stream->backlog,
                    (struct bytes){pass->input.data + pass->relayed, pass->applied - pass->relayed});
     stream->db = pass->client->db;
     pass->relayed = pass->applied;
 }
 
-static bool take_in_unit(struct pass *pass, const struct command *command,
-                         const struct request *request)
+static bool take_in_multi(struct pass *pass, const struct command *command,
+                          const struct request *request)
 {
     struct applier *applier = pass->applier;
     bool is_open = applier->checked_bytes > 0;
@@ -173,10 +173,10 @@ static bool take_in_unit(struct pass *pass, const struct command *command,
         applier->checked_bytes = unit.size;
         return true;
     }
-    if (unit_must_wait(pass, unit))
+    if (multi_must_wait(pass, unit))
         return postpone(pass);
     applier->checked_bytes = 0;
-    if (!run_unit(pass, unit))
+    if (!run_multi(pass, unit))
         return false;
     pass->applied += unit.size;
     return true;
@@ -197,7 +197,7 @@ static bool take(struct pass *pass, struct pipeline *pipeline, size_t index)
         return false;
     if (UNLIKELY(pass->applier->checked_bytes > 0 || command->flags & CMD_UNQUEUED)) {
         pipeline_account(pipeline, index);
-        bool going_on = take_in_unit(pass, command, request);
+        bool going_on = take_in_multi(pass, command, request);
         pipeline->timed_count = index + 1;
         pipeline->timed_until_us = pass->node->monotonic_us;
         return going_on;
@@ -227,7 +227,7 @@ static bool take_batch(struct pass *pass)
     return done == batch->count;
 }
 
-size_t apply_input(struct applier *applier, struct client *client, struct bytes input)
+size_t repl_apply_input(struct applier *applier, struct client *client, struct bytes input)
 {
     struct pass pass = {applier, client, client->node, input, 0, 0};
     while (take_batch(&pass)) {
@@ -243,7 +243,7 @@ size_t apply_input(struct applier *applier, struct client *client, struct bytes 
 void applier_free(struct applier *applier)
 {
     buffer_free(&applier->failure);
-    batch_free(&applier->unit_batch);
+    batch_free(&applier->multi_batch);
     fifo_free(&applier->replies.out);
     *applier = (struct applier){0};
 }

@@ -16,11 +16,11 @@ struct applier {
     struct buffer failure; /* the command and what is wrong with it */
 
     size_t checked_bytes; /* of a transaction whose EXEC has not come */
-    struct batch unit_batch;
+    struct batch multi_batch;
     struct reply replies;
 };
 
 /* `client` is in MODE_MASTER and has the stream's database selected. Returns the bytes consumed. */
-size_t apply_input(struct applier *applier, struct client *client, struct bytes input);
+size_t repl_apply_input(struct applier *applier, struct client *client, struct bytes input);
 
 void applier_free(struct applier *applier);

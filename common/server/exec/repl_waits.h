@@ -9,7 +9,7 @@ struct client;
 
 enum wait_kind { WAIT_NONE, WAIT_FOR_ACKS, WAIT_FOR_SYNCS, WAIT_FOR_TOKEN };
 
-struct stream_wait {
+struct repl_wait {
     enum wait_kind kind;
     struct token token; /* only its offset, but for WAIT_FOR_TOKEN */
     int64_t replicas;
@@ -20,12 +20,12 @@ struct stream_wait {
 #define WAIT_FOR_EVER INT64_C(-1)
 
 /* Replies now if the wait is over already, `timeout_ms` is 0 or the call may not block. */
-void waits_begin(struct call *call, struct stream_wait wait, int64_t timeout_ms);
+void repl_waits_begin(struct call *call, struct repl_wait wait, int64_t timeout_ms);
 
 /* Ends a wait as a timeout does or, if `error` is not NULL, with that. */
-void waits_cancel(struct client *client, const char *error);
+void repl_waits_cancel(struct client *client, const char *error);
 
 /* Ends every WAIT and WAITAOF with an error. */
-void waits_cancel_for_replicas(struct node *node, const char *error);
+void repl_waits_cancel_for_replicas(struct node *node, const char *error);
 
-void waits_work(struct node *node);
+void repl_waits_work(struct node *node);

@@ -7,19 +7,19 @@
 /* Commands are gathered up to this, so that they are applied in batches. */
 #define GATHER_BYTES (32 * KIB)
 
-static struct replay_file *current(const struct replay *replay)
+static struct replay_file *current(const struct aof_replay *replay)
 {
     return &replay->files[replay->index];
 }
 
 /* For a file that nothing is wrong with, where a cut would throw good data away. */
-static enum replay_status refused(struct replay *replay, const char *why)
+static enum replay_status refused(struct aof_replay *replay, const char *why)
 {
     buffer_printf(&replay->error, "%s (at byte %" PRIu64 ")", why, replay->position);
     return REPLAY_FAILED;
 }
 
-static enum replay_status damaged(struct replay *replay, const char *what)
+static enum replay_status damaged(struct aof_replay *replay, const char *what)
 {
     refused(replay, what);
     replay->cause_size = replay->error.size;
@@ -35,43 +35,44 @@ static enum replay_status damaged(struct replay *replay, const char *what)
 
 /* These two take what a record's lines say, while nothing is waiting to be applied. */
 
-static enum replay_status take_database(struct replay *replay, const struct aof_header *header)
+static enum replay_status take_database(struct aof_replay *replay, const struct aof_header *header)
 {
     if (header->has_start && header->db >= replay->node->store.dataset.count)
         return refused(replay, "it uses a database beyond the \"databases\" setting");
     if (header->has_start)
-        replay->client->db = replay->node->stream.db = header->db;
+        replay->client->db = replay->node->repl_stream.db = header->db;
     return REPLAY_MORE;
 }
 
-static enum replay_status take_position(struct replay *replay, const struct aof_header *header)
+static enum replay_status take_position(struct aof_replay *replay, const struct aof_header *header)
 {
     struct node *node = replay->node;
-    struct stream *stream = &node->stream;
-    if (stream->is_known && header->offset != stream_offset(stream))
+    struct repl_stream *stream = &node->repl_stream;
+    if (stream->is_known && header->offset != repl_stream_offset(stream))
         return damaged(replay, "it does not go on from where the file before it ends");
     if (!stream->is_known)
-        node_restart_stream(node, &header->history, header->offset, header->db);
+        replication_restart_at(node, &header->history, header->offset, header->db);
     stream->history = header->history;
     return take_database(replay, header);
 }
 
 /* Keeps as much of the stream as the node kept when it wrote the latest record. */
-static void await_replicas(const struct replay *replay)
+static void await_replicas(const struct aof_replay *replay)
 {
     struct node *node = replay->node;
-    if (replay->needed_offset == AOF_NO_REPLICAS || !node->stream.is_known)
-        retention_stop_awaiting(node, "", 0);
+    if (replay->needed_offset == AOF_NO_REPLICAS || !node->repl_stream.is_known)
+        backlog_retention_stop_awaiting(node, "", 0);
     else
-        retention_await(node, "", 0, MIN(replay->needed_offset, stream_offset(&node->stream)));
+        backlog_retention_await(node, "", 0,
+                                MIN(replay->needed_offset, repl_stream_offset(&node->repl_stream)));
 }
 
-static size_t unapplied_bytes(const struct replay *replay)
+static size_t unapplied_bytes(const struct aof_replay *replay)
 {
     return fifo_size(&replay->commands) - replay->applier.checked_bytes;
 }
 
-static enum replay_status gather(struct replay *replay, struct fifo *input)
+static enum replay_status gather(struct aof_replay *replay, struct fifo *input)
 {
     struct aof_reader *reader = &replay->reader;
     while (unapplied_bytes(replay) < GATHER_BYTES) {
@@ -94,17 +95,17 @@ static enum replay_status gather(struct replay *replay, struct fifo *input)
             replay->needed_offset = reader->header.needed_offset;
         if (item == AOF_FOREIGN) {
             replay->needs_base = true;
-            replay->node->stream.is_known = false;
+            replay->node->repl_stream.is_known = false;
         }
         fifo_consume(input, reader->size);
         replay->position += reader->size;
-        if (!reader->is_in_unit)
+        if (!reader->is_in_multi)
             current(replay)->good_bytes = replay->position;
     }
     return REPLAY_MORE;
 }
 
-enum replay_status replay_step(struct replay *replay, struct fifo *input)
+enum replay_status aof_replay_step(struct aof_replay *replay, struct fifo *input)
 {
     struct node *node = replay->node;
     if (replay->client->state != CLIENT_ACTIVE)
@@ -113,7 +114,7 @@ enum replay_status replay_step(struct replay *replay, struct fifo *input)
         return gather(replay, input);
     size_t checked_before = replay->applier.checked_bytes;
     node->turn_ends_us = node->monotonic_us + SLICE_MAX_US;
-    size_t used = apply_input(&replay->applier, replay->client, fifo_bytes(&replay->commands));
+    size_t used = repl_apply_input(&replay->applier, replay->client, fifo_bytes(&replay->commands));
     fifo_consume(&replay->commands, used);
     await_replicas(replay);
     if (replay->applier.result != APPLY_GOING) {
@@ -126,7 +127,7 @@ enum replay_status replay_step(struct replay *replay, struct fifo *input)
     return is_stuck ? damaged(replay, "a batch ends in the middle of a command") : REPLAY_MORE;
 }
 
-enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
+enum replay_status aof_replay_end_file(struct aof_replay *replay, struct fifo *input)
 {
     struct node *node = replay->node;
     struct replay_file *file = current(replay);
@@ -144,8 +145,9 @@ enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
         return REPLAY_MORE;
     }
     const struct aof_reader *reader = &replay->reader;
-    if (reader->has_records && node->stream.is_known &&
-        stream_offset(&node->stream) != reader->header.offset + (int64_t)reader->header.size) {
+    if (reader->has_records && node->repl_stream.is_known &&
+        repl_stream_offset(&node->repl_stream) !=
+            reader->header.offset + (int64_t)reader->header.size) {
         buffer_printf(&replay->error, "its batches hold more than whole commands and transactions");
         return REPLAY_FAILED;
     }
@@ -157,7 +159,7 @@ enum replay_status replay_end_file(struct replay *replay, struct fifo *input)
         log_event(&node->log, LOG_WARNING,
                   "%s ends in an unfinished %s: its last %" PRIu64
                   " bytes are cut off, at byte %" PRIu64,
-                  file->path, replay->reader.is_in_unit ? "transaction" : "write",
+                  file->path, replay->reader.is_in_multi ? "transaction" : "write",
                   file->size_on_disk - file->good_bytes, file->good_bytes);
     }
     await_replicas(replay);

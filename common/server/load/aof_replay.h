@@ -18,7 +18,7 @@ struct replay_file {
     bool may_be_torn;
 };
 
-struct replay {
+struct aof_replay {
     struct node *node;
     struct replay_file *files;
     size_t count;
@@ -37,17 +37,17 @@ struct replay {
 };
 
 /* Opens the log's files. `*replay` is NULL if there is no log. */
-bool replay_open(struct node *node, struct replay **replay, struct buffer *error);
+bool aof_replay_open(struct node *node, struct aof_replay **replay, struct buffer *error);
 
 /* Consumes from `input` for one slice at the most. */
-enum replay_status replay_step(struct replay *replay, struct fifo *input);
+enum replay_status aof_replay_step(struct aof_replay *replay, struct fifo *input);
 
 /* The file has ended while `input` starved. After REPLAY_MORE there is more to do in it; after
  * REPLAY_STARVED, `index` has moved on. */
-enum replay_status replay_end_file(struct replay *replay, struct fifo *input);
+enum replay_status aof_replay_end_file(struct aof_replay *replay, struct fifo *input);
 
 /* Cuts off a torn end, and has the node append from there. Returns false with `error` set. */
-bool replay_finish(struct replay *replay);
+bool aof_replay_finish(struct aof_replay *replay);
 
 /* `replay` may be NULL. */
-void replay_free(struct replay *replay);
+void aof_replay_free(struct aof_replay *replay);

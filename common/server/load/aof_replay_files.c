@@ -37,7 +37,7 @@ static int64_t measure(struct io *io, struct replay_file *file, bool is_first)
 }
 
 /* Takes over `path`. Returns 0 or the error. */
-static int add_file(struct replay *replay, char *path, bool is_base)
+static int add_file(struct aof_replay *replay, char *path, bool is_base)
 {
     struct io *io = replay->node->io;
     replay->files = memory_resize(replay->files, (replay->count + 1) * sizeof *replay->files);
@@ -65,7 +65,7 @@ static int add_file(struct replay *replay, char *path, bool is_base)
 }
 
 /* Before Redis 7, the log was one file beside the snapshot. */
-static int add_single_file(struct replay *replay)
+static int add_single_file(struct aof_replay *replay)
 {
     const struct config *config = &replay->node->config;
     replay->needs_base = true;
@@ -78,7 +78,7 @@ static size_t ignore_input(struct client *client, struct bytes input)
     return input.size;
 }
 
-bool replay_open(struct node *node, struct replay **result, struct buffer *error)
+bool aof_replay_open(struct node *node, struct aof_replay **result, struct buffer *error)
 {
     static const struct client_driver driver = {ignore_input, NULL};
     struct aof_folder *folder = &node->aof.rewrite.folder;
@@ -90,10 +90,10 @@ bool replay_open(struct node *node, struct replay **result, struct buffer *error
         manifest_free(&manifest);
         return false;
     }
-    struct replay *replay = memory_alloc(sizeof *replay);
-    *replay = (struct replay){.node = node,
-                              .client = client_create(node, NULL, &driver),
-                              .needed_offset = AOF_NO_REPLICAS};
+    struct aof_replay *replay = memory_alloc(sizeof *replay);
+    *replay = (struct aof_replay){.node = node,
+                                  .client = client_create(node, NULL, &driver),
+                                  .needed_offset = AOF_NO_REPLICAS};
     replay->client->modes = MODE_MASTER;
     int failure = manifest.count == 0 ? add_single_file(replay) : 0;
     for (size_t i = 0; i < manifest.count && !failure; i++)
@@ -108,12 +108,12 @@ bool replay_open(struct node *node, struct replay **result, struct buffer *error
     }
     if (!has_no_log)
         buffer_append(error, buffer_bytes(&replay->error));
-    replay_free(replay);
+    aof_replay_free(replay);
     return has_no_log;
 }
 
 /* What a killed process wrote may be in the system's memory only. */
-static bool settle(struct replay *replay, struct replay_file *file)
+static bool settle(struct aof_replay *replay, struct replay_file *file)
 {
     struct io *io = replay->node->io;
     int error = file->good_bytes < file->size_on_disk
@@ -128,7 +128,7 @@ static bool settle(struct replay *replay, struct replay_file *file)
     return !error;
 }
 
-bool replay_finish(struct replay *replay)
+bool aof_replay_finish(struct aof_replay *replay)
 {
     struct node *node = replay->node;
     if (replay->needs_base || !node->config.appendonly)
@@ -145,7 +145,7 @@ bool replay_finish(struct replay *replay)
     return true;
 }
 
-void replay_free(struct replay *replay)
+void aof_replay_free(struct aof_replay *replay)
 {
     if (!replay)
         return;

@@ -44,7 +44,7 @@ static void close_file(struct loader *loader)
 void loader_destroy(struct node *node)
 {
     close_file(&node->loader);
-    replay_free(node->loader.replay);
+    aof_replay_free(node->loader.replay);
     node->loader.replay = NULL;
 }
 
@@ -74,7 +74,7 @@ void loader_begin(struct node *node)
 
 bool loader_start(struct node *node, struct buffer *error)
 {
-    if (node->config.appendonly && !replay_open(node, &node->loader.replay, error))
+    if (node->config.appendonly && !aof_replay_open(node, &node->loader.replay, error))
         return false;
     if (!node->config.appendonly && aof_folder_has_log(&node->aof.rewrite.folder))
         log_event(&node->log, LOG_WARNING, "The log in %s is not loaded, since appendonly is no",
@@ -127,7 +127,7 @@ static void begin_serving(struct node *node)
     allocator_expect_growth(false);
     loader->is_starting = false;
     loader->last_key_count = dataset_key_count(&node->store.dataset);
-    node->saver.saved_changes = node->changes;
+    node->bgsave.saved_changes = node->changes;
     node_take_role(node);
     if (node->aof.state == AOF_OFF)
         aof_rebuild(node, true);
@@ -149,7 +149,7 @@ static void finish_snapshot(struct node *node)
     const struct rdb_position *position = &loader->reader.position;
     loader_install(node, rdb_reader_take(&loader->reader));
     if (loader->is_starting && position->known)
-        node_restart_stream(node, &position->history, position->offset, position->db);
+        replication_restart_at(node, &position->history, position->offset, position->db);
     if (loader->replay) {
         loader->replay->position = loader->replay->files[0].good_bytes = loader->reader.read_bytes;
         leave_snapshot(loader);
@@ -169,7 +169,7 @@ static void finish_snapshot(struct node *node)
 /* That happens if the log was off for a time, or lost its unsynced end in a power cut. */
 static bool snapshot_is_ahead(struct node *node)
 {
-    const struct stream *stream = &node->stream;
+    const struct repl_stream *stream = &node->repl_stream;
     char *path = file_path(node->config.dir, node->config.dbfilename, "");
     struct buffer head = {0};
     struct rdb_reader reader;
@@ -178,7 +178,7 @@ static bool snapshot_is_ahead(struct node *node)
     rdb_reader_init(&reader, &node->store, false);
     rdb_reader_step(&reader, buffer_bytes(&head), &used);
     bool is_ahead = stream->is_known && rdb_position_is_past(&reader.position, &stream->history.id,
-                                                             stream_offset(stream));
+                                                             repl_stream_offset(stream));
     rdb_reader_destroy(&reader);
     buffer_free(&head);
     memory_free(path);
@@ -197,7 +197,7 @@ static void finish_replay(struct node *node)
                   node->config.dbfilename);
         loader_destroy(node);
         open_next_file(node);
-    } else if (replay_finish(loader->replay)) {
+    } else if (aof_replay_finish(loader->replay)) {
         begin_serving(node);
     } else {
         fail(node, buffer_text(&loader->replay->error));
@@ -209,14 +209,14 @@ static void finish_replay(struct node *node)
 static bool on_end_of_file(struct node *node)
 {
     struct loader *loader = &node->loader;
-    struct replay *replay = loader->replay;
+    struct aof_replay *replay = loader->replay;
     if (loader->is_in_snapshot) {
         buffer_printf(&loader->reader.error, "it is cut short (at byte %" PRIu64 ")",
                       loader->file->position);
         fail(node, buffer_text(&loader->reader.error));
         return false;
     }
-    enum replay_status status = replay_end_file(replay, &loader->input);
+    enum replay_status status = aof_replay_end_file(replay, &loader->input);
     if (status == REPLAY_FAILED)
         fail(node, buffer_text(&replay->error));
     else if (replay->index == replay->count)
@@ -233,7 +233,7 @@ static bool refill(struct node *node)
     if (result == READ_ENDED)
         return on_end_of_file(node);
     if (result == READ_FAILED && loader->file->error == -ENOENT && loader->is_starting &&
-        !loader->replay && !node->stream.is_known)
+        !loader->replay && !node->repl_stream.is_known)
         begin_serving(node);
     else if (result == READ_FAILED)
         fail(node, io_error_text(loader->file->error));
@@ -263,7 +263,7 @@ static bool step_snapshot(struct node *node)
 static bool step_commands(struct node *node)
 {
     struct loader *loader = &node->loader;
-    enum replay_status status = replay_step(loader->replay, &loader->input);
+    enum replay_status status = aof_replay_step(loader->replay, &loader->input);
     if (status == REPLAY_FAILED)
         fail(node, buffer_text(&loader->replay->error));
     return status == REPLAY_STARVED ? refill(node) : status == REPLAY_MORE;
@@ -271,7 +271,7 @@ static bool step_commands(struct node *node)
 
 void loader_progress(const struct loader *loader, uint64_t *done_bytes, uint64_t *total_bytes)
 {
-    const struct replay *replay = loader->replay;
+    const struct aof_replay *replay = loader->replay;
     *done_bytes = loader->is_in_snapshot ? loader->reader.read_bytes : replay->position;
     *total_bytes = replay ? 0 : loader->file->shared->size;
     for (size_t i = 0; replay && i < replay->count; i++) {

@@ -19,7 +19,7 @@ struct loader {
     struct fifo input;
     bool is_in_snapshot; /* `reader` is in use */
     struct rdb_reader reader;
-    struct replay *replay; /* if it is the log that is read */
+    struct aof_replay *replay; /* if it is the log that is read */
 
     int64_t started_at_us;
     int64_t started_at_s; /* wall time */

@@ -10,7 +10,7 @@ void loader_reload(struct node *node, struct client *client)
         return;
     loader->is_reloading = true;
     pause_hold_writes(node);
-    loader->awaited_save = saver_request(node);
+    loader->awaited_save = bgsave_request(node);
 }
 
 void loader_restart(struct node *node, struct client *client)
@@ -38,12 +38,12 @@ static void restart(struct node *node)
         return;
     }
     aof_stop(node);
-    feeds_close_all(node, "this node is loading its log again");
+    replica_conns_close_all(node, "this node is loading its log again");
     loader->is_starting = true;
     node_take_role(node);
     loader_install(
         node, dataset_create(node->store.dataset.count, &node->store.secret, node->store.now_ms));
-    node->stream.is_known = false;
+    node->repl_stream.is_known = false;
     if (!loader_start(node, &error)) {
         log_event(&node->log, LOG_WARNING, "%s", buffer_text(&error));
         node_stop(node, 1);
@@ -57,9 +57,9 @@ void reload_work(struct node *node)
     if (UNLIKELY(loader->restart_is_wanted) && node->aof.rewrite.state == REWRITE_IDLE &&
         !node->aof.rewrite.is_wanted && !node->snapshot.file)
         restart(node);
-    if (UNLIKELY(loader->awaited_save) && node->saver.finished_count >= loader->awaited_save) {
+    if (UNLIKELY(loader->awaited_save) && node->bgsave.finished_count >= loader->awaited_save) {
         loader->awaited_save = 0;
-        if (node->saver.last_failed)
+        if (node->bgsave.last_failed)
             reload_end(node, "-ERR Error trying to save the DB, check server logs.");
         else
             loader_begin(node);

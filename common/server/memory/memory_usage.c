@@ -8,19 +8,19 @@
 static size_t replica_bytes(const struct node *node)
 {
     size_t size = 0;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(link);
-        size += session_memory_bytes(feed->client) +
-                (feed->snapshot ? feed->snapshot->chunk.capacity : 0);
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = replica_conn_in_all(link);
+        size += session_memory_bytes(replica_conn->client) +
+                (replica_conn->snapshot ? replica_conn->snapshot->chunk.capacity : 0);
     }
     return size;
 }
 
-size_t footprint_uncounted_bytes(const struct node *node)
+size_t memory_usage_uncounted_bytes(const struct node *node)
 {
     const struct snapshot *snapshot = &node->snapshot;
-    size_t size = backlog_memory_bytes(&node->stream.backlog) + replica_bytes(node) +
-                  node->aof.chunk.capacity + node->retention.spill.chunk.capacity;
+    size_t size = backlog_memory_bytes(&node->repl_stream.backlog) + replica_bytes(node) +
+                  node->aof.chunk.capacity + node->backlog_retention.backlog_disk.chunk.capacity;
     size += clients_memory_bytes(node) + node->clients.shared_input.capacity +
             node->batch.args.capacity * sizeof(struct bytes) + script_usage_of(node).lua_bytes;
     size += node->store.walk.inherited_bytes + node->store.walk.dropped_bytes;
@@ -31,32 +31,33 @@ size_t footprint_uncounted_bytes(const struct node *node)
     return size;
 }
 
-size_t footprint_counted_bytes(const struct node *node)
+size_t memory_usage_counted_bytes(const struct node *node)
 {
     size_t used = memory_used();
-    size_t left_out = footprint_uncounted_bytes(node) + lazyfree_pending(node).bytes;
+    size_t left_out = memory_usage_uncounted_bytes(node) + lazyfree_pending(node).bytes;
     return used - MIN(used, left_out);
 }
 
-size_t footprint_data_bytes(const struct node *node)
+size_t memory_usage_data_bytes(const struct node *node)
 {
-    size_t counted = footprint_counted_bytes(node);
+    size_t counted = memory_usage_counted_bytes(node);
     return counted - MIN(counted, node->startup_memory_bytes);
 }
 
-struct footprint footprint_measure(const struct node *node)
+struct memory_usage memory_usage_measure(const struct node *node)
 {
-    struct footprint footprint = {.used_bytes = memory_used(),
-                                  .backlog_bytes = backlog_memory_bytes(&node->stream.backlog),
-                                  .replica_bytes = replica_bytes(node)};
+    struct memory_usage memory_usage = {.used_bytes = memory_used(),
+                                        .backlog_bytes =
+                                            backlog_memory_bytes(&node->repl_stream.backlog),
+                                        .replica_bytes = replica_bytes(node)};
     size_t client_limit = node->clients.memory.limit_bytes;
-    footprint.client_limit_bytes = client_limit == SIZE_MAX ? 0 : client_limit;
-    footprint.client_bytes = clients_memory_bytes(node);
+    memory_usage.client_limit_bytes = client_limit == SIZE_MAX ? 0 : client_limit;
+    memory_usage.client_bytes = clients_memory_bytes(node);
     for (int i = 0; i < node->store.used_count; i++)
-        footprint.index_bytes += keyspace_index_bytes(store_used_space(&node->store, i));
-    footprint.overhead_bytes = node->startup_memory_bytes + footprint.backlog_bytes +
-                               footprint.replica_bytes + footprint.client_bytes +
-                               footprint.index_bytes;
-    footprint.overhead_bytes = MIN(footprint.overhead_bytes, footprint.used_bytes);
-    return footprint;
+        memory_usage.index_bytes += keyspace_index_bytes(store_used_space(&node->store, i));
+    memory_usage.overhead_bytes = node->startup_memory_bytes + memory_usage.backlog_bytes +
+                                  memory_usage.replica_bytes + memory_usage.client_bytes +
+                                  memory_usage.index_bytes;
+    memory_usage.overhead_bytes = MIN(memory_usage.overhead_bytes, memory_usage.used_bytes);
+    return memory_usage;
 }

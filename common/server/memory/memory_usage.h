@@ -5,7 +5,7 @@
 
 struct node;
 
-struct footprint {
+struct memory_usage {
     size_t used_bytes;
     size_t backlog_bytes;
     size_t replica_bytes;      /* the connections of replicas */
@@ -15,15 +15,15 @@ struct footprint {
     size_t client_limit_bytes; /* what maxmemory-clients comes to, or 0 */
 };
 
-struct footprint footprint_measure(const struct node *node);
+struct memory_usage memory_usage_measure(const struct node *node);
 
 /* What does not count against maxmemory: clients, scripts, replication and a running snapshot.
  * Evicting keys would not make these smaller, and each has a limit of its own. */
-size_t footprint_uncounted_bytes(const struct node *node);
+size_t memory_usage_uncounted_bytes(const struct node *node);
 
 /* What does count. Memory that another thread is about to free is left out, or one large value
  * would cost many small ones their place. */
-size_t footprint_counted_bytes(const struct node *node);
+size_t memory_usage_counted_bytes(const struct node *node);
 
-/* About what the keys take. Unlike footprint_measure, it is quick. */
-size_t footprint_data_bytes(const struct node *node);
+/* About what the keys take. Unlike memory_usage_measure, it is quick. */
+size_t memory_usage_data_bytes(const struct node *node);

@@ -7,8 +7,8 @@ struct call;
 
 enum command_flag {
     CMD_WRITE = 1 << 0,
-    CMD_READ = 1 << 1,  /* reads keys, and writes none */
-    CMD_GROWS = 1 << 2, /* refused above maxmemory */
+    CMD_READ = 1 << 1,     /* reads keys, and writes none */
+    CMD_DENY_OOM = 1 << 2, /* refused above maxmemory */
     CMD_ADMIN = 1 << 3,
     CMD_PUBSUB = 1 << 4,
     CMD_NO_SCRIPT = 1 << 5,
@@ -19,15 +19,15 @@ enum command_flag {
     CMD_NO_AUTH = 1 << 10,
     CMD_NO_MULTI = 1 << 11,
     CMD_DANGEROUS = 1 << 12,
-    CMD_QUICK = 1 << 13,      /* not CMD_FAST, but as a rule too short to time alone */
-    CMD_REPLICATES = 1 << 14, /* not a write, but a master puts it in the stream */
-    CMD_IN_STREAM = 1 << 15,  /* neither, but the stream may hold it */
-    CMD_SUBSCRIBED = 1 << 16, /* runs on a RESP2 connection that has subscribed */
-    CMD_UNQUEUED = 1 << 17,   /* runs at once inside MULTI */
-    CMD_RUNS_QUEUE = 1 << 18, /* EXEC: judged by the commands that it runs */
-    CMD_DEBUG = 1 << 19,      /* needs enable-debug-command */
-    CMD_SECRET = 1 << 20,     /* its arguments may hold a password */
-    CMD_KEYSPACE = 1 << 21,   /* in the ACL category "keyspace", whatever its family */
+    CMD_QUICK = 1 << 13,          /* not CMD_FAST, but as a rule too short to time alone */
+    CMD_REPLICATES = 1 << 14,     /* not a write, but a master puts it in the stream */
+    CMD_IN_REPL_STREAM = 1 << 15, /* neither, but the stream may hold it */
+    CMD_SUBSCRIBED = 1 << 16,     /* runs on a RESP2 connection that has subscribed */
+    CMD_UNQUEUED = 1 << 17,       /* runs at once inside MULTI */
+    CMD_RUNS_QUEUE = 1 << 18,     /* EXEC: judged by the commands that it runs */
+    CMD_DEBUG = 1 << 19,          /* needs enable-debug-command */
+    CMD_SECRET = 1 << 20,         /* its arguments may hold a password */
+    CMD_KEYSPACE = 1 << 21,       /* in the ACL category "keyspace", whatever its family */
 
     CMD_ADMIN_CATEGORY = 1 << 22, /* in "admin", without being CMD_ADMIN */
     CMD_SORTS = 1 << 23,          /* in "set" and "sortedset" as well as its family's */
@@ -38,7 +38,8 @@ enum command_flag {
     CMD_SETTINGS = 1 << 26, /* its arguments are settings, some of which are secret */
     CMD_COUNTED = 1 << 27,  /* fast or quick only without its optional count */
 
-    CMD_COUNTS_KEYS = 1 << 28, /* these two wait until they can be quick; see store/census.h */
+    CMD_COUNTS_KEYS =
+        1 << 28, /* these two wait until they can be quick; see store/visible_keys.h */
     CMD_DRAWS_KEY = 1 << 29,
 
     CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
@@ -138,8 +139,8 @@ struct command *command_find_own(const struct command_table *table, struct bytes
 struct command *command_find_subcommand(const struct command *command, struct bytes name);
 
 /* ebb writes a command's own name in the stream and the log; Redis writes the new one. */
-static inline struct command *command_find_in_stream(const struct command_table *table,
-                                                     const struct bytes *args, size_t argc)
+static inline struct command *command_find_in_repl_stream(const struct command_table *table,
+                                                          const struct bytes *args, size_t argc)
 {
     struct command *command = command_find_own(table, args[0]);
     command = command ? command : command_find(table, args[0]);

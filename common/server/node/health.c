@@ -127,11 +127,11 @@ static bool writes_wait_for_stalled_disk(const struct node *node)
 struct health health_of_disk(const struct node *node)
 {
     struct health health = {0};
-    bool is_master = node->role->owns_stream;
+    bool is_master = node->role->is_master;
     bool aof_fails = aof_refusal(&node->aof) != NULL;
-    bool save_fails = node->saver.last_failed && node->config.save.count > 0;
+    bool save_fails = node->bgsave.last_failed && node->config.save.count > 0;
     if (UNLIKELY(aof_fails || save_fails)) {
-        bool ignores = aof_ignores_errors(node), save_stops_writes = saver_refuses_writes(node);
+        bool ignores = aof_ignores_errors(node), save_stops_writes = bgsave_refuses_writes(node);
         health_add_if(&health, HEALTH_AOF_FAILED, aof_fails && !ignores);
         health_add_if(&health, is_master ? HEALTH_SAVE_FAILED : HEALTH_NOT_SAVING,
                       save_stops_writes || (aof_fails && ignores));

@@ -77,15 +77,16 @@ void node_apply_config(struct node *node)
     slowlog_trim(&node->slowlog, (size_t)config->slowlog_max_len);
     acl_trim_denials(&node->acl, (size_t)config->acl_log_length);
     clients_memory_apply_config(node);
-    machine_apply_socket_settings(node);
+    os_settings_apply_to_sockets(node);
     aof_apply_config(node);
 }
 
-void node_restart_stream(struct node *node, const struct history *history, int64_t offset, int db)
+void replication_restart_at(struct node *node, const struct history *history, int64_t offset,
+                            int db)
 {
-    retention_clear(node);
-    node->feeds.released_offset = 0;
-    stream_restart(&node->stream, history, offset, db);
+    backlog_retention_clear(node);
+    node->replica_conns.released_offset = 0;
+    repl_stream_restart(&node->repl_stream, history, offset, db);
 }
 
 void node_take_role(struct node *node)
@@ -103,7 +104,7 @@ void node_take_role(struct node *node)
     node->role = role;
     node->log.role_letter = role->log_letter;
     role->enter(node);
-    machine_set_oom_score(node, &node->config);
+    os_settings_set_oom_score(node, &node->config);
 }
 
 static void init_parts(struct node *node)
@@ -118,7 +119,7 @@ static void init_parts(struct node *node)
     node->store.context = node;
     node_read_clock(node);
     node->run_id = node_random_id(node);
-    node->stream.history.id = node_random_id(node);
+    node->repl_stream.history.id = node_random_id(node);
     node->started_at_us = node->monotonic_us;
     node->nothing_due_at_us = node->wall_us;
     command_table_init(&node->commands, node->product.families);
@@ -128,11 +129,11 @@ static void init_parts(struct node *node)
     blocking_init(node);
     pubsub_init(node);
     list_init(&node->monitors);
-    list_init(&node->stream_waiters);
-    feeds_init(&node->feeds);
-    retention_init(node);
+    list_init(&node->repl_waiters);
+    replica_conns_init(&node->replica_conns);
+    backlog_retention_init(node);
     aof_init(node);
-    saver_init(node);
+    bgsave_init(node);
     loader_init(&node->loader);
     lazyfree_init(&node->lazyfree);
     shutdown_init(&node->shutdown);
@@ -152,11 +153,11 @@ struct node *node_create(struct io *io, const struct product *product, struct co
     init_parts(node);
     node_take_role(node);
     behind_mark_read(node);
-    backup_find_files(node);
+    discarded_rdb_find_files(node);
     node->startup_memory_bytes = memory_used();
     if (reconfigure_command_names(&node->commands, &node->config, error) && acl_load(node, error) &&
         reconfigure_tls(io, &node->config, error) && listeners_open(node, error) &&
-        saver_claim_files(node, error) && loader_start(node, error))
+        bgsave_claim_files(node, error) && loader_start(node, error))
         return node;
     node_close(node);
     node_destroy(node);
@@ -222,8 +223,8 @@ static void tick(struct node *node)
     clients_sweep(node);
     if (node->loader.is_starting)
         return;
-    feeds_tick(node);
-    saver_tick(node);
+    replica_conns_tick(node);
+    bgsave_tick(node);
     behind_mark_tick(node);
     defrag_tick(node);
     node->role->tick(node);
@@ -255,12 +256,12 @@ static void work_in_background(struct node *node)
         clients_resume_postponed(node);
     if (!node->loader.is_starting)
         node->role->work(node);
-    incoming_work(node);
-    handover_work(node);
+    sync_file_work(node);
+    failover_work(node);
     aof_work(node);
     shutdown_work(node);
-    feeds_work(node);
-    saver_work(node);
+    replica_conns_work(node);
+    bgsave_work(node);
     snapshot_work(node);
     blocking_work(node);
     lazyfree_work(node);
@@ -269,15 +270,15 @@ static void work_in_background(struct node *node)
 
 static void send_all(struct node *node)
 {
-    feeds_request_acks_if_wanted(node);
+    replica_conns_request_acks_if_wanted(node);
     /* Log first: after a crash no client or replica may be ahead of us. */
     aof_flush(node);
-    held_release(node);
-    waits_work(node);
-    feeds_flush(node);
+    reply_holds_release(node);
+    repl_waits_work(node);
+    replica_conns_flush(node);
     clients_flush(node);
     clients_memory_enforce(node);
-    retention_work(node);
+    backlog_retention_work(node);
 }
 
 void node_turn(struct node *node)
@@ -291,22 +292,24 @@ void node_turn(struct node *node)
         health_note_poll(&node->health_clock, node->monotonic_us);
     while ((node->has_events_left = handle_next_event(node)) && !node_turn_is_spent(node) &&
            !node->is_stopped) {
-        if (node->clients.foreseen_count == BATCH_REQUESTS)
+        if (node->clients.prefetch_count == BATCH_REQUESTS)
             clients_run_scheduled(node);
     }
     clients_run_scheduled(node);
     if (UNLIKELY(node->busy.done_jobs.size > 0 || node->busy.stop_was_signalled))
-        busy_catch_up(node);
+        busy_script_catch_up(node);
     if (UNLIKELY(node->is_stopped))
         return;
     send_all(node);
 
-    int64_t sent_offset = stream_offset(&node->stream);
+    int64_t sent_offset = repl_stream_offset(&node->repl_stream);
     work_in_background(node);
     clients_free_closed(node);
-    if (node->has_events_left || (node->feeds.wants_acks && feeds_can_request_acks(node)) ||
+    if (node->has_events_left ||
+        (node->replica_conns.wants_acks && replica_conns_can_request_acks(node)) ||
         !list_is_empty(&node->clients.runnable) || !list_is_empty(&node->clients.due) ||
-        !list_is_empty(&node->clients.writable) || stream_offset(&node->stream) != sent_offset)
+        !list_is_empty(&node->clients.writable) ||
+        repl_stream_offset(&node->repl_stream) != sent_offset)
         node_wake_now(node);
 }
 
@@ -315,27 +318,27 @@ void node_close(struct node *node)
     node->is_stopped = true;
     listeners_close(node);
     aof_stop(node);
-    if (!node->stream.is_torn) {
-        held_release(node);
+    if (!node->repl_stream.is_torn) {
+        reply_holds_release(node);
         clients_flush(node);
     }
     node->role->leave(node);
     loader_destroy(node);
     clients_destroy(node);
-    retention_clear(node);
+    backlog_retention_clear(node);
     snapshot_abandon(node);
     for (;;) {
         snapshot_close(node);
-        incoming_work(node);
+        sync_file_work(node);
         if (node->io->jobs_in_flight == 0)
             break;
         node->io->poll(node->io, US_PER_S);
         while (handle_next_event(node))
             continue;
     }
-    saver_release_files(node);
+    bgsave_release_files(node);
     aof_destroy(node);
-    retention_destroy(node);
+    backlog_retention_destroy(node);
 }
 
 void node_destroy(struct node *node)
@@ -348,13 +351,13 @@ void node_destroy(struct node *node)
     slowlog_trim(&node->slowlog, 0);
     latency_reset(&node->latency, NULL);
     store_destroy(&node->store);
-    audit_free(node->audit);
-    backlog_free(&node->stream.backlog);
+    repl_digest_free(node->repl_digest);
+    backlog_free(&node->repl_stream.backlog);
     batch_free(&node->batch);
     words_free(&node->scratch_keys);
     timers_free(&node->timers);
-    fifo_free(&node->held.deadlines);
-    handover_destroy(node);
+    fifo_free(&node->reply_holds.deadlines);
+    failover_destroy(node);
     acl_destroy(&node->acl);
     command_table_destroy(&node->commands);
     config_free(&node->config);

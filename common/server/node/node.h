@@ -69,7 +69,7 @@ struct node {
     int64_t nothing_due_at_us; /* wall time, as far as active expiry has seen */
     bool active_expiry_is_off; /* by DEBUG */
     bool eviction_is_behind;   /* so commands that add data wait for it */
-    struct stream stream;
+    struct repl_stream repl_stream;
 
     struct acl acl;
     struct clients clients;
@@ -81,21 +81,21 @@ struct node {
     struct pubsub pubsub;
     struct list monitors;
     struct pause pause;
-    struct busy busy;
+    struct busy_script busy;
     struct scripts *scripts;                 /* NULL until one is needed */
     void (*free_scripts)(struct node *node); /* set with it */
-    struct list stream_waiters;
-    struct held held;
-    struct handover handover;
-    struct feeds feeds;
-    struct retention retention;
+    struct list repl_waiters;
+    struct reply_holds reply_holds;
+    struct failover failover;
+    struct replica_conns replica_conns;
+    struct backlog_retention backlog_retention;
     struct aof aof;
-    struct backup backup;
+    struct discarded_rdb discarded_rdb;
     struct behind_mark behind_mark;
     struct snapshot snapshot;
-    struct audit *audit; /* the latest, or NULL */
-    struct saver saver;
-    struct incoming incoming;
+    struct repl_digest *repl_digest; /* the latest, or NULL */
+    struct bgsave bgsave;
+    struct sync_file sync_file;
     struct loader loader;
     struct lazyfree lazyfree;
     struct defrag defrag;
@@ -134,7 +134,8 @@ void node_stop(struct node *node, int exit_status);
 void node_take_role(struct node *node);
 
 /* Puts the node, whose data was replaced, at that place in that stream. */
-void node_restart_stream(struct node *node, const struct history *history, int64_t offset, int db);
+void replication_restart_at(struct node *node, const struct history *history, int64_t offset,
+                            int db);
 
 /* To be called after settings have changed. */
 void node_apply_config(struct node *node);

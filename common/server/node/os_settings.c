@@ -2,7 +2,7 @@
 
 #include "server/node/node.h"
 
-void machine_apply_socket_settings(struct node *node)
+void os_settings_apply_to_sockets(struct node *node)
 {
     const struct config *config = &node->config;
     struct io *io = node->io;
@@ -12,7 +12,7 @@ void machine_apply_socket_settings(struct node *node)
     io->source_address = config->source_address;
 }
 
-void machine_check_socket_settings(struct node *node)
+void os_settings_check_sockets(struct node *node)
 {
     struct io *io = node->io;
     if (!io->try_socket_options)
@@ -29,7 +29,7 @@ void machine_check_socket_settings(struct node *node)
                   io_error_text(errors.mark));
 }
 
-bool machine_set_oom_score(struct node *node, const struct config *config)
+bool os_settings_set_oom_score(struct node *node, const struct config *config)
 {
     static const enum io_oom_score kinds[] = {[OOM_SCORE_NO] = IO_OOM_INHERITED,
                                               [OOM_SCORE_YES] = IO_OOM_RELATIVE,

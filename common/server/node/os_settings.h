@@ -7,10 +7,10 @@
 struct node;
 
 /* Passes the settings for new sockets on to the I/O interface. */
-void machine_apply_socket_settings(struct node *node);
+void os_settings_apply_to_sockets(struct node *node);
 
 /* Logs a warning for each of those that the system refuses. */
-void machine_check_socket_settings(struct node *node);
+void os_settings_check_sockets(struct node *node);
 
 /* Sets the OOM score that `config` gives to the node's role. Returns false after a warning. */
-bool machine_set_oom_score(struct node *node, const struct config *config);
+bool os_settings_set_oom_score(struct node *node, const struct config *config);

@@ -27,7 +27,7 @@ struct link_report {
 struct role {
     const char *name; /* as HELLO says it */
     char log_letter;
-    bool owns_stream; /* it writes the stream, rather than relay it */
+    bool is_master; /* it writes the stream, rather than relay it */
 
     /* `enter` sets node->role_state, and `leave` frees it. */
     void (*enter)(struct node *node);

@@ -46,8 +46,8 @@ static void on_changed(struct io_job *job)
 /* A node that would start with no place in any history needs no mark to know that. */
 static bool is_wanted(struct node *node)
 {
-    if (node->role->owns_stream || !config_persists(&node->config) ||
-        !(node->stream.is_known || node->stream.is_torn))
+    if (node->role->is_master || !config_persists(&node->config) ||
+        !(node->repl_stream.is_known || node->repl_stream.is_torn))
         return false;
     struct health health = health_check(node);
     return aof_refusal(&node->aof) || health_has(health, HEALTH_NEEDS_FULL_SYNC) ||

@@ -54,28 +54,28 @@ static struct io_http_answer answer(void *context, const char *path)
 static void on_ready(struct io_watcher *watcher, unsigned readiness)
 {
     (void)readiness;
-    struct node *node = CONTAINER_OF(watcher, struct node, listeners.endpoints.watcher);
+    struct node *node = CONTAINER_OF(watcher, struct node, listeners.http_endpoints.watcher);
     struct round round = {node};
-    node->io->http_serve(node->io, node->listeners.endpoints.http, answer, &round);
+    node->io->http_serve(node->io, node->listeners.http_endpoints.http, answer, &round);
     buffer_free(&round.page);
     buffer_free(&round.line);
     node_read_stopwatch(node);
 }
 
-bool endpoints_open(struct node *node, struct buffer *error)
+bool http_endpoints_open(struct node *node, struct buffer *error)
 {
-    struct endpoints *endpoints = &node->listeners.endpoints;
-    endpoints->watcher.ready = on_ready;
-    int result = node->io->http_open(node->io, &endpoints->watcher, &endpoints->http);
+    struct http_endpoints *http_endpoints = &node->listeners.http_endpoints;
+    http_endpoints->watcher.ready = on_ready;
+    int result = node->io->http_open(node->io, &http_endpoints->watcher, &http_endpoints->http);
     if (result)
         buffer_printf(error, "metrics-port: cannot serve HTTP: %s", io_error_text(result));
     return result == 0;
 }
 
-void endpoints_close(struct node *node)
+void http_endpoints_close(struct node *node)
 {
-    struct endpoints *endpoints = &node->listeners.endpoints;
-    if (endpoints->http)
-        node->io->http_close(node->io, endpoints->http);
-    endpoints->http = NULL;
+    struct http_endpoints *http_endpoints = &node->listeners.http_endpoints;
+    if (http_endpoints->http)
+        node->io->http_close(node->io, http_endpoints->http);
+    http_endpoints->http = NULL;
 }

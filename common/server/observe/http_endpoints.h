@@ -7,10 +7,10 @@
 struct node;
 
 /* All zeroes is off. */
-struct endpoints {
+struct http_endpoints {
     struct io_http *http;
     struct io_watcher watcher;
 };
 
-bool endpoints_open(struct node *node, struct buffer *error);
-void endpoints_close(struct node *node);
+bool http_endpoints_open(struct node *node, struct buffer *error);
+void http_endpoints_close(struct node *node);

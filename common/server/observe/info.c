@@ -55,23 +55,23 @@ static void info_server(struct node *node, struct buffer *out)
     info_count(out, "io_threads_active", 0);
 }
 
-struct client_census info_count_clients(const struct node *node)
+struct client_counts info_count_clients(const struct node *node)
 {
-    struct client_census census = {0};
+    struct client_counts census = {0};
     LIST_EACH (link, &node->clients.all) {
         const struct client *client = client_in_all(link);
         census.most_input_bytes = MAX(census.most_input_bytes, client->input.buffer.capacity);
         census.most_output_bytes = MAX(census.most_output_bytes, fifo_size(&client->reply.out));
         census.blocked += client->state != CLIENT_ACTIVE;
         census.timed += client->timer.position != 0;
-        census.of_replicas += client->feed || client->asks_for_clock;
+        census.of_replicas += client->replica_conn || client->asks_for_clock;
     }
     return census;
 }
 
 static void info_clients(struct node *node, struct buffer *out)
 {
-    struct client_census census = info_count_clients(node);
+    struct client_counts census = info_count_clients(node);
     info_count(out, "connected_clients", node->clients.count - census.of_replicas);
     info_number(out, "maxclients", node->config.maxclients);
     info_count(out, "client_recent_max_input_buffer", census.most_input_bytes);

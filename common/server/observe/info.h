@@ -14,12 +14,12 @@ __attribute__((format(printf, 3, 4))) void info_field(struct buffer *out, const 
 void info_count(struct buffer *out, const char *name, uint64_t value);
 void info_number(struct buffer *out, const char *name, int64_t value);
 
-struct client_census {
+struct client_counts {
     size_t of_replicas, blocked, timed;
     size_t most_input_bytes, most_output_bytes;
 };
 
-struct client_census info_count_clients(const struct node *node);
+struct client_counts info_count_clients(const struct node *node);
 
 /* The sections that have files of their own. */
 void info_memory(struct node *node, struct buffer *out);

@@ -43,16 +43,16 @@ static void describe_allocator(struct buffer *out)
 
 void info_memory(struct node *node, struct buffer *out)
 {
-    struct footprint footprint = footprint_measure(node);
+    struct memory_usage memory_usage = memory_usage_measure(node);
     struct io_usage usage = node->io->usage(node->io);
-    size_t used = footprint.used_bytes;
-    size_t dataset = used - footprint.overhead_bytes;
+    size_t used = memory_usage.used_bytes;
+    size_t dataset = used - memory_usage.overhead_bytes;
     size_t peak = node->stats.peak_memory_bytes = MAX(node->stats.peak_memory_bytes, used);
     size_fields(out, "used_memory", used);
     size_fields(out, "used_memory_rss", usage.resident_bytes);
     size_fields(out, "used_memory_peak", peak);
     info_field(out, "used_memory_peak_perc", "%.2f%%", 100 * ratio(used, peak));
-    info_count(out, "used_memory_overhead", footprint.overhead_bytes);
+    info_count(out, "used_memory_overhead", memory_usage.overhead_bytes);
     info_count(out, "used_memory_startup", node->startup_memory_bytes);
     info_count(out, "used_memory_dataset", dataset);
     info_field(out, "used_memory_dataset_perc", "%.2f%%",
@@ -68,12 +68,12 @@ void info_memory(struct node *node, struct buffer *out)
     describe_allocator(out);
     info_field(out, "mem_fragmentation_ratio", "%.2f", ratio(usage.resident_bytes, used));
     info_number(out, "mem_fragmentation_bytes", (int64_t)usage.resident_bytes - (int64_t)used);
-    info_count(out, "mem_not_counted_for_evict", footprint_uncounted_bytes(node));
-    info_count(out, "mem_replication_backlog", footprint.backlog_bytes);
-    info_count(out, "mem_total_replication_buffers", footprint.backlog_bytes);
-    info_count(out, "mem_clients_slaves", footprint.replica_bytes);
-    info_count(out, "mem_clients_normal", footprint.client_bytes);
-    info_count(out, "mem_clients_limit", footprint.client_limit_bytes);
+    info_count(out, "mem_not_counted_for_evict", memory_usage_uncounted_bytes(node));
+    info_count(out, "mem_replication_backlog", memory_usage.backlog_bytes);
+    info_count(out, "mem_total_replication_buffers", memory_usage.backlog_bytes);
+    info_count(out, "mem_clients_slaves", memory_usage.replica_bytes);
+    info_count(out, "mem_clients_normal", memory_usage.client_bytes);
+    info_count(out, "mem_clients_limit", memory_usage.client_limit_bytes);
     info_field(out, "mem_allocator", "%s", allocator_name());
     info_count(out, "active_defrag_running", node->defrag.is_running);
     info_count(out, "lazyfree_pending_objects", lazyfree_pending(node).objects);

@@ -45,7 +45,7 @@ static void describe_log(const struct node *node, struct buffer *out)
     info_count(out, "aof_current_size", aof_size_bytes(aof));
     info_count(out, "aof_base_size", aof->rewritten_bytes);
     info_number(out, "aof_buffer_length",
-                aof->file ? stream_offset(&node->stream) - aof->written_offset : 0);
+                aof->file ? repl_stream_offset(&node->repl_stream) - aof->written_offset : 0);
     info_count(out, "aof_pending_bio_fsync", aof->sync.file != NULL);
     info_count(out, "aof_pending_rewrite", is_scheduled);
     info_count(out, "aof_delayed_fsync", 0); /* no write is put off for a sync */
@@ -62,22 +62,22 @@ static bool is_loading(struct node *node)
 
 void info_persistence(struct node *node, struct buffer *out)
 {
-    const struct saver *saver = &node->saver;
+    const struct bgsave *bgsave = &node->bgsave;
     const struct walk *walk = &node->store.walk;
     info_count(out, "loading", is_loading(node));
     info_count(out, "async_loading", node->loader.is_reloading);
     info_field(out, "current_fork_perc", "%.2f", percent(walk->taken_keys, walk->total_keys));
     info_count(out, "current_save_keys_processed", walk->taken_keys);
     info_count(out, "current_save_keys_total", walk->total_keys);
-    info_count(out, "rdb_changes_since_last_save", node->changes - saver->saved_changes);
-    info_count(out, "rdb_bgsave_in_progress", saver->is_running || saver->is_requested);
-    info_number(out, "rdb_last_save_time", saver->last_save_s);
-    info_field(out, "rdb_last_bgsave_status", "%s", saver->last_failed ? "err" : "ok");
+    info_count(out, "rdb_changes_since_last_save", node->changes - bgsave->saved_changes);
+    info_count(out, "rdb_bgsave_in_progress", bgsave->is_running || bgsave->is_requested);
+    info_number(out, "rdb_last_save_time", bgsave->last_save_s);
+    info_field(out, "rdb_last_bgsave_status", "%s", bgsave->last_failed ? "err" : "ok");
     info_number(out, "rdb_last_bgsave_time_sec",
-                saver->last_duration_us < 0 ? -1 : saver->last_duration_us / US_PER_S);
+                bgsave->last_duration_us < 0 ? -1 : bgsave->last_duration_us / US_PER_S);
     info_number(out, "rdb_current_bgsave_time_sec",
-                saver->is_running ? (node->monotonic_us - saver->started_at_us) / US_PER_S : -1);
-    info_count(out, "rdb_saves", saver->save_count);
+                bgsave->is_running ? (node->monotonic_us - bgsave->started_at_us) / US_PER_S : -1);
+    info_count(out, "rdb_saves", bgsave->save_count);
     /* Nothing is forked, and loading drops no key. */
     static const char *const absent[] = {"rdb_last_cow_size",         "aof_last_cow_size",
                                          "current_cow_peak",          "current_cow_size",

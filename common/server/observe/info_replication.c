@@ -3,36 +3,37 @@
 
 #include <inttypes.h>
 
-static const char *state_name(const struct feed *feed)
+static const char *state_name(const struct replica_conn *replica_conn)
 {
-    if (feed->state == FEED_ONLINE)
+    if (replica_conn->state == REPLICA_CONN_ONLINE)
         return "online";
-    return feed->has_header ? "send_bulk" : "wait_bgsave";
+    return replica_conn->has_header ? "send_bulk" : "wait_bgsave";
 }
 
-static void describe_feeds(const struct node *node, struct buffer *out)
+static void describe_replicas(const struct node *node, struct buffer *out)
 {
     size_t number = 0;
-    info_count(out, "connected_slaves", node->feeds.count);
+    info_count(out, "connected_slaves", node->replica_conns.count);
     if (node->config.min_replicas_to_write && node->config.min_replicas_max_lag_s)
-        info_count(out, "min_slaves_good_slaves", feeds_count_good(node));
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(link);
+        info_count(out, "min_slaves_good_slaves", replica_conns_count_good(node));
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = replica_conn_in_all(link);
         buffer_printf(out, "slave%zu", number++);
-        enum health_fault fault = feed->client->offer.fault;
+        enum health_fault fault = replica_conn->client->offer.fault;
         info_field(out, "", "ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64 "%s%s",
-                   feed->ip, feed->client->offer.port, state_name(feed), feed->acked_offset,
-                   (node->monotonic_us - feed->heard_at_us) / US_PER_S, fault ? ",health=" : "",
-                   fault ? health_name(fault) : "");
+                   replica_conn->ip, replica_conn->client->offer.port, state_name(replica_conn),
+                   replica_conn->acked_offset,
+                   (node->monotonic_us - replica_conn->heard_at_us) / US_PER_S,
+                   fault ? ",health=" : "", fault ? health_name(fault) : "");
     }
 }
 
 static void describe_absent(const struct node *node, struct buffer *out)
 {
     size_t number = 0;
-    info_count(out, "repl_backlog_absent_replicas", node->retention.absent_count);
-    for (size_t i = 0; i < node->retention.absent_count; i++) {
-        const struct absent_replica *absent = &node->retention.absent[i];
+    info_count(out, "repl_backlog_absent_replicas", node->backlog_retention.absent_count);
+    for (size_t i = 0; i < node->backlog_retention.absent_count; i++) {
+        const struct absent_replica *absent = &node->backlog_retention.absent[i];
         if (absent->port == 0)
             continue;
         buffer_printf(out, "absent_replica%zu", number++);
@@ -63,11 +64,11 @@ static void describe_health(struct node *node, struct buffer *out)
 
 void info_replication(struct node *node, struct buffer *out)
 {
-    const struct history *history = &node->stream.history;
-    const struct backlog *backlog = &node->stream.backlog;
+    const struct history *history = &node->repl_stream.history;
+    const struct backlog *backlog = &node->repl_stream.backlog;
     node->role->describe(node, out);
-    describe_feeds(node, out);
-    info_field(out, "master_failover_state", "%s", handover_state_name(&node->handover));
+    describe_replicas(node, out);
+    info_field(out, "master_failover_state", "%s", failover_state_name(&node->failover));
     info_field(out, "master_replid", "%s", history->id.text);
     if (history->ancestor_count > 0)
         info_field(out, "master_replid2", "%s", history->ancestors[0].id.text);
@@ -78,12 +79,15 @@ void info_replication(struct node *node, struct buffer *out)
                 history->ancestor_count ? history->ancestors[0].last_offset + 1 : -1);
     info_count(out, "repl_backlog_active", 1);
     info_number(out, "repl_backlog_size", node->config.repl_backlog_bytes);
-    info_number(out, "repl_backlog_first_byte_offset", retention_first_offset(node) + 1);
-    info_number(out, "repl_backlog_histlen", backlog->end_offset - retention_first_offset(node));
+    info_number(out, "repl_backlog_first_byte_offset", backlog_retention_first_offset(node) + 1);
+    info_number(out, "repl_backlog_histlen",
+                backlog->end_offset - backlog_retention_first_offset(node));
     info_number(out, "repl_backlog_disk_bytes",
-                node->retention.spill.end_offset - node->retention.spill.start_offset);
+                node->backlog_retention.backlog_disk.end_offset -
+                    node->backlog_retention.backlog_disk.start_offset);
     describe_absent(node, out);
     info_field(out, "last_full_sync_reason", "%s",
-               node->feeds.last_full_sync_reason ? node->feeds.last_full_sync_reason : "");
+               node->replica_conns.last_full_sync_reason ? node->replica_conns.last_full_sync_reason
+                                                         : "");
     describe_health(node, out);
 }

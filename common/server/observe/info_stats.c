@@ -40,7 +40,7 @@ static void describe_expiry(struct node *node, struct buffer *out)
                  {"expire_lateness_max_ms", 100}};
     const struct stats *stats = &node->stats;
     info_count(out, "expired_keys", stats->expired_keys);
-    info_count(out, "overdue_keys", census_overdue_count(&node->store));
+    info_count(out, "overdue_keys", visible_keys_overdue_count(&node->store));
     for (size_t i = 0; i < COUNT_OF(marks); i++)
         info_field(out, marks[i].name, "%.3f",
                    (double)histogram_percentile(&stats->expiry_lateness_us, marks[i].percent) /

@@ -9,39 +9,39 @@
 
 #include <stdio.h>
 
-static void write_node(struct node *node, struct exposition *page)
+static void write_node(struct node *node, struct prometheus *page)
 {
     struct io_usage usage = node->io->usage(node->io);
-    exposition_family(page, "ebb_build_info", "Always 1; the label is ebb's version.");
-    exposition_sample(page, "version", EBB_VERSION, 1);
-    exposition_single(page, "ebb_uptime_seconds", "Time since the node started.",
-                      exposition_seconds(node->monotonic_us - node->started_at_us));
-    exposition_single(page, "ebb_loading", "Whether the node is loading its files.",
+    prometheus_family(page, "ebb_build_info", "Always 1; the label is ebb's version.");
+    prometheus_sample(page, "version", EBB_VERSION, 1);
+    prometheus_single(page, "ebb_uptime_seconds", "Time since the node started.",
+                      prometheus_seconds(node->monotonic_us - node->started_at_us));
+    prometheus_single(page, "ebb_loading", "Whether the node is loading its files.",
                       node->loader.is_starting);
-    exposition_single(page, "process_cpu_seconds_total", "User and system time of all threads.",
-                      exposition_seconds(usage.user_cpu_us + usage.system_cpu_us));
-    exposition_single(page, "ebb_loop_cpu_seconds_total",
+    prometheus_single(page, "process_cpu_seconds_total", "User and system time of all threads.",
+                      prometheus_seconds(usage.user_cpu_us + usage.system_cpu_us));
+    prometheus_single(page, "ebb_loop_cpu_seconds_total",
                       "The same, of the one thread that runs commands.",
-                      exposition_seconds(usage.thread_user_cpu_us + usage.thread_system_cpu_us));
-    exposition_single(page, "process_resident_memory_bytes", "Resident memory.",
+                      prometheus_seconds(usage.thread_user_cpu_us + usage.thread_system_cpu_us));
+    prometheus_single(page, "process_resident_memory_bytes", "Resident memory.",
                       (double)usage.resident_bytes);
 }
 
-static void write_health(struct node *node, struct exposition *page)
+static void write_health(struct node *node, struct prometheus *page)
 {
     struct health health = health_check(node);
-    exposition_single(page, "ebb_healthy", "Whether the node has no fault.", health.faults == 0);
-    exposition_family(page, "ebb_health_fault", "Whether the node has that fault.");
+    prometheus_single(page, "ebb_healthy", "Whether the node has no fault.", health.faults == 0);
+    prometheus_family(page, "ebb_health_fault", "Whether the node has that fault.");
     for (enum health_fault fault = HEALTH_OK + 1; fault < HEALTH_FAULTS; fault++)
-        exposition_sample(page, "fault", health_name(fault), health_has(health, fault));
-    exposition_single(page, "ebb_ready", "Whether /readyz answers 200.",
+        prometheus_sample(page, "fault", health_name(fault), health_has(health, fault));
+    prometheus_single(page, "ebb_ready", "Whether /readyz answers 200.",
                       !health_find(node, health, EFFECT_NOT_READY));
     if (node->role->report_link)
-        exposition_single(page, "ebb_promotable", "Whether Sentinel may promote this replica.",
+        prometheus_single(page, "ebb_promotable", "Whether Sentinel may promote this replica.",
                           health_priority(node, health) > 0);
 }
 
-static void write_key_counts(struct node *node, struct exposition *page, bool with_deadline)
+static void write_key_counts(struct node *node, struct prometheus *page, bool with_deadline)
 {
     for (int db = 0; db < node->store.dataset.count; db++) {
         const struct keyspace *space = store_space(&node->store, db);
@@ -49,112 +49,112 @@ static void write_key_counts(struct node *node, struct exposition *page, bool wi
             continue;
         char number[16];
         snprintf(number, sizeof number, "%d", db);
-        exposition_sample(page, "db", number,
+        prometheus_sample(page, "db", number,
                           (double)(with_deadline ? space->deadlines.count : space->table.count));
     }
 }
 
-static void write_keys(struct node *node, struct exposition *page)
+static void write_keys(struct node *node, struct prometheus *page)
 {
     const struct stats *stats = &node->stats;
-    exposition_family(page, "ebb_keys", "Keys held, overdue ones too.");
+    prometheus_family(page, "ebb_keys", "Keys held, overdue ones too.");
     write_key_counts(node, page, false);
-    exposition_family(page, "ebb_expiring_keys", "Keys held that have a deadline.");
+    prometheus_family(page, "ebb_expiring_keys", "Keys held that have a deadline.");
     write_key_counts(node, page, true);
-    exposition_single(page, "ebb_overdue_keys", "Keys past their deadline and not yet deleted.",
-                      (double)census_overdue_count(&node->store));
-    exposition_histogram(page, "ebb_expiry_lateness_seconds",
+    prometheus_single(page, "ebb_overdue_keys", "Keys past their deadline and not yet deleted.",
+                      (double)visible_keys_overdue_count(&node->store));
+    prometheus_histogram(page, "ebb_expiry_lateness_seconds",
                          "Time from a key's deadline to its deletion by this node as master.",
                          &stats->expiry_lateness_us);
-    exposition_single(page, "ebb_expired_keys_total", "Keys that this node expired as master.",
+    prometheus_single(page, "ebb_expired_keys_total", "Keys that this node expired as master.",
                       (double)stats->expired_keys);
-    exposition_single(page, "ebb_evicted_keys_total", "Keys evicted for maxmemory.",
+    prometheus_single(page, "ebb_evicted_keys_total", "Keys evicted for maxmemory.",
                       (double)stats->evicted_keys);
-    exposition_single(page, "ebb_keyspace_hits_total", "Reads that found their key.",
+    prometheus_single(page, "ebb_keyspace_hits_total", "Reads that found their key.",
                       (double)stats->keyspace_hits);
-    exposition_single(page, "ebb_keyspace_misses_total", "Reads that did not find their key.",
+    prometheus_single(page, "ebb_keyspace_misses_total", "Reads that did not find their key.",
                       (double)stats->keyspace_misses);
 }
 
-static void write_memory(struct node *node, struct exposition *page)
+static void write_memory(struct node *node, struct prometheus *page)
 {
-    struct footprint footprint = footprint_measure(node);
-    exposition_single(page, "ebb_memory_used_bytes", "Memory allocated.",
-                      (double)footprint.used_bytes);
-    exposition_single(page, "ebb_memory_uncounted_bytes",
+    struct memory_usage memory_usage = memory_usage_measure(node);
+    prometheus_single(page, "ebb_memory_used_bytes", "Memory allocated.",
+                      (double)memory_usage.used_bytes);
+    prometheus_single(page, "ebb_memory_uncounted_bytes",
                       "The part of it that does not count against maxmemory.",
-                      (double)footprint_uncounted_bytes(node));
-    exposition_single(page, "ebb_memory_limit_bytes", "The maxmemory setting; 0 is no limit.",
+                      (double)memory_usage_uncounted_bytes(node));
+    prometheus_single(page, "ebb_memory_limit_bytes", "The maxmemory setting; 0 is no limit.",
                       (double)node->config.maxmemory_bytes);
-    exposition_single(page, "ebb_clients_memory_limit_bytes",
+    prometheus_single(page, "ebb_clients_memory_limit_bytes",
                       "What maxmemory-clients comes to; 0 is no limit.",
-                      (double)footprint.client_limit_bytes);
-    exposition_single(page, "ebb_memory_evicts", "Whether maxmemory-policy allows eviction.",
+                      (double)memory_usage.client_limit_bytes);
+    prometheus_single(page, "ebb_memory_evicts", "Whether maxmemory-policy allows eviction.",
                       node->config.maxmemory_policy != EVICT_NOTHING);
-    exposition_family(page, "ebb_memory_part_bytes", "Memory allocated, by what it is for.");
-    exposition_sample(page, "part", "dataset",
-                      (double)(footprint.used_bytes - footprint.overhead_bytes));
-    exposition_sample(page, "part", "indexes", (double)footprint.index_bytes);
-    exposition_sample(page, "part", "backlog", (double)footprint.backlog_bytes);
-    exposition_sample(page, "part", "clients", (double)footprint.client_bytes);
-    exposition_sample(page, "part", "replicas", (double)footprint.replica_bytes);
-    exposition_sample(page, "part", "startup", (double)node->startup_memory_bytes);
-    exposition_single(page, "ebb_script_memory_bytes", "Memory that Lua holds.",
+    prometheus_family(page, "ebb_memory_part_bytes", "Memory allocated, by what it is for.");
+    prometheus_sample(page, "part", "dataset",
+                      (double)(memory_usage.used_bytes - memory_usage.overhead_bytes));
+    prometheus_sample(page, "part", "indexes", (double)memory_usage.index_bytes);
+    prometheus_sample(page, "part", "backlog", (double)memory_usage.backlog_bytes);
+    prometheus_sample(page, "part", "clients", (double)memory_usage.client_bytes);
+    prometheus_sample(page, "part", "replicas", (double)memory_usage.replica_bytes);
+    prometheus_sample(page, "part", "startup", (double)node->startup_memory_bytes);
+    prometheus_single(page, "ebb_script_memory_bytes", "Memory that Lua holds.",
                       (double)script_usage_of(node).lua_bytes);
 }
 
-static void write_persistence(struct node *node, struct exposition *page)
+static void write_persistence(struct node *node, struct prometheus *page)
 {
-    const struct saver *saver = &node->saver;
+    const struct bgsave *bgsave = &node->bgsave;
     const struct aof *aof = &node->aof;
-    exposition_single(page, "ebb_rdb_enabled", "Whether there are save rules.",
+    prometheus_single(page, "ebb_rdb_enabled", "Whether there are save rules.",
                       node->config.save.count > 0);
-    exposition_single(page, "ebb_rdb_saving", "Whether a snapshot is being written.",
-                      saver->is_running);
-    exposition_single(page, "ebb_rdb_failing", "Whether the latest save failed.",
-                      saver->last_failed);
-    exposition_single(page, "ebb_rdb_last_save_timestamp_seconds",
+    prometheus_single(page, "ebb_rdb_saving", "Whether a snapshot is being written.",
+                      bgsave->is_running);
+    prometheus_single(page, "ebb_rdb_failing", "Whether the latest save failed.",
+                      bgsave->last_failed);
+    prometheus_single(page, "ebb_rdb_last_save_timestamp_seconds",
                       "When the latest save succeeded, or else the node started.",
-                      (double)saver->last_save_s);
-    exposition_single(page, "ebb_rdb_unsaved_changes", "Changes to keys since then.",
-                      (double)(node->changes - saver->saved_changes));
-    exposition_single(page, "ebb_aof_enabled", "Whether appendonly is on.",
+                      (double)bgsave->last_save_s);
+    prometheus_single(page, "ebb_rdb_unsaved_changes", "Changes to keys since then.",
+                      (double)(node->changes - bgsave->saved_changes));
+    prometheus_single(page, "ebb_aof_enabled", "Whether appendonly is on.",
                       node->config.appendonly);
-    exposition_single(page, "ebb_aof_failing",
+    prometheus_single(page, "ebb_aof_failing",
                       "Whether writes are refused because the log cannot be written.",
                       aof_refusal(aof) != NULL);
-    exposition_single(page, "ebb_aof_size_bytes", "The size of the log's files.",
+    prometheus_single(page, "ebb_aof_size_bytes", "The size of the log's files.",
                       aof->state == AOF_OFF ? 0 : (double)aof_size_bytes(aof));
-    exposition_single(page, "ebb_aof_rewriting", "Whether the log is being rewritten.",
+    prometheus_single(page, "ebb_aof_rewriting", "Whether the log is being rewritten.",
                       aof->rewrite.state != REWRITE_IDLE);
-    exposition_single(page, "ebb_aof_rewrite_failing", "Whether the latest rewrite failed.",
+    prometheus_single(page, "ebb_aof_rewrite_failing", "Whether the latest rewrite failed.",
                       aof->rewrite.failures > 0);
 }
 
-static void write_clients(struct node *node, struct exposition *page)
+static void write_clients(struct node *node, struct prometheus *page)
 {
     const struct stats *stats = &node->stats;
     const uint64_t *meters = stats->meters;
-    struct client_census census = info_count_clients(node);
-    exposition_single(page, "ebb_clients", "Open connections, but for those of replicas.",
+    struct client_counts census = info_count_clients(node);
+    prometheus_single(page, "ebb_clients", "Open connections, but for those of replicas.",
                       (double)(node->clients.count - census.of_replicas));
-    exposition_single(page, "ebb_blocked_clients", "Connections that are blocked or paused.",
+    prometheus_single(page, "ebb_blocked_clients", "Connections that are blocked or paused.",
                       (double)census.blocked);
-    exposition_single(page, "ebb_clients_limit", "The maxclients setting.",
+    prometheus_single(page, "ebb_clients_limit", "The maxclients setting.",
                       (double)node->config.maxclients);
-    exposition_single(page, "ebb_connections_total", "Connections accepted.",
+    prometheus_single(page, "ebb_connections_total", "Connections accepted.",
                       (double)stats->connections);
-    exposition_single(page, "ebb_rejected_connections_total", "Connections turned away.",
+    prometheus_single(page, "ebb_rejected_connections_total", "Connections turned away.",
                       (double)stats->rejected_connections);
-    exposition_single(page, "ebb_evicted_clients_total",
+    prometheus_single(page, "ebb_evicted_clients_total",
                       "Connections closed for maxmemory-clients.", (double)stats->evicted_clients);
-    exposition_family(page, "ebb_received_bytes_total", "Bytes read from the network.");
-    exposition_sample(page, "traffic", "clients", (double)meters[METER_INPUT]);
-    exposition_sample(page, "traffic", "replication", (double)meters[METER_REPL_INPUT]);
-    exposition_family(page, "ebb_sent_bytes_total", "Bytes written to the network.");
-    exposition_sample(page, "traffic", "clients", (double)meters[METER_OUTPUT]);
-    exposition_sample(page, "traffic", "replication", (double)meters[METER_REPL_OUTPUT]);
-    exposition_single(page, "ebb_error_replies_total", "Replies that were errors.",
+    prometheus_family(page, "ebb_received_bytes_total", "Bytes read from the network.");
+    prometheus_sample(page, "traffic", "clients", (double)meters[METER_INPUT]);
+    prometheus_sample(page, "traffic", "replication", (double)meters[METER_REPL_INPUT]);
+    prometheus_family(page, "ebb_sent_bytes_total", "Bytes written to the network.");
+    prometheus_sample(page, "traffic", "clients", (double)meters[METER_OUTPUT]);
+    prometheus_sample(page, "traffic", "replication", (double)meters[METER_REPL_OUTPUT]);
+    prometheus_single(page, "ebb_error_replies_total", "Replies that were errors.",
                       (double)stats->error_replies);
 }
 
@@ -174,7 +174,7 @@ static const struct command_column {
 };
 
 struct column_writer {
-    struct exposition *page;
+    struct prometheus *page;
     const struct command_column *column;
 };
 
@@ -184,22 +184,22 @@ static void write_command(void *context, struct command *command)
     if (command->stats.calls + command->stats.rejected == 0)
         return;
     uint64_t value = bytes_load_word((const char *)&command->stats + writer->column->offset);
-    exposition_sample(writer->page, "command", command->full_name,
+    prometheus_sample(writer->page, "command", command->full_name,
                       (double)value / writer->column->divisor);
 }
 
-static void write_commands(struct node *node, struct exposition *page)
+static void write_commands(struct node *node, struct prometheus *page)
 {
     for (size_t i = 0; i < COUNT_OF(command_columns); i++) {
         struct column_writer writer = {page, &command_columns[i]};
-        exposition_family(page, writer.column->name, writer.column->help);
+        prometheus_family(page, writer.column->name, writer.column->help);
         command_table_each(&node->commands, write_command, &writer);
     }
 }
 
 void metrics_write(struct node *node, struct buffer *out)
 {
-    struct exposition page = {out};
+    struct prometheus page = {out};
     write_node(node, &page);
     write_health(node, &page);
     write_keys(node, &page);

@@ -9,4 +9,4 @@ struct node;
 void metrics_write(struct node *node, struct buffer *out);
 
 /* The part that has a file of its own. */
-void metrics_replication(struct node *node, struct exposition *page);
+void metrics_replication(struct node *node, struct prometheus *page);

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 struct row {
-    const struct feed *feed;
+    const struct replica_conn *replica_conn;
     struct buffer address;
 };
 
@@ -14,7 +14,7 @@ static int compare_rows(const void *first, const void *second)
 {
     const struct row *a = first, *b = second;
     int order = bytes_compare(buffer_bytes(&a->address), buffer_bytes(&b->address));
-    int64_t a_us = a->feed->heard_at_us, b_us = b->feed->heard_at_us;
+    int64_t a_us = a->replica_conn->heard_at_us, b_us = b->replica_conn->heard_at_us;
     return order ? order : (a_us < b_us) - (a_us > b_us);
 }
 
@@ -23,10 +23,11 @@ static int compare_rows(const void *first, const void *second)
 static size_t list_replicas(const struct node *node, struct row *rows)
 {
     size_t count = 0, kept = 0;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = rows[count].feed = feed_in_all(link);
-        buffer_printf(&rows[count++].address, strchr(feed->ip, ':') ? "[%s]:%d" : "%s:%d", feed->ip,
-                      feed->client->offer.port);
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = rows[count].replica_conn =
+            replica_conn_in_all(link);
+        buffer_printf(&rows[count++].address, strchr(replica_conn->ip, ':') ? "[%s]:%d" : "%s:%d",
+                      replica_conn->ip, replica_conn->client->offer.port);
     }
     qsort(rows, count, sizeof *rows, compare_rows);
     for (size_t i = 0; i < count; i++) {
@@ -39,80 +40,81 @@ static size_t list_replicas(const struct node *node, struct row *rows)
     return kept;
 }
 
-static void write_replicas(const struct node *node, struct exposition *page)
+static void write_replicas(const struct node *node, struct prometheus *page)
 {
-    struct row *rows = memory_zeroed((node->feeds.count + 1) * sizeof *rows);
+    struct row *rows = memory_zeroed((node->replica_conns.count + 1) * sizeof *rows);
     size_t count = list_replicas(node, rows);
-    exposition_single(page, "ebb_replicas", "Replicas connected to this node.", (double)count);
-    exposition_family(page, "ebb_replica_online", "Whether it is past its sync.");
+    prometheus_single(page, "ebb_replicas", "Replicas connected to this node.", (double)count);
+    prometheus_family(page, "ebb_replica_online", "Whether it is past its sync.");
     for (size_t i = 0; i < count; i++)
-        exposition_sample(page, "replica", buffer_text(&rows[i].address),
-                          rows[i].feed->state == FEED_ONLINE);
-    exposition_family(page, "ebb_replica_lag_bytes", "Stream that it has not acknowledged.");
+        prometheus_sample(page, "replica", buffer_text(&rows[i].address),
+                          rows[i].replica_conn->state == REPLICA_CONN_ONLINE);
+    prometheus_family(page, "ebb_replica_lag_bytes", "Stream that it has not acknowledged.");
     for (size_t i = 0; i < count; i++) {
-        const struct feed *feed = rows[i].feed;
-        if (feed->state == FEED_ONLINE && feed->used_psync)
-            exposition_sample(page, "replica", buffer_text(&rows[i].address),
-                              (double)(stream_offset(&node->stream) - feed->safe_offset));
+        const struct replica_conn *replica_conn = rows[i].replica_conn;
+        if (replica_conn->state == REPLICA_CONN_ONLINE && replica_conn->used_psync)
+            prometheus_sample(
+                page, "replica", buffer_text(&rows[i].address),
+                (double)(repl_stream_offset(&node->repl_stream) - replica_conn->safe_offset));
     }
-    exposition_family(page, "ebb_replica_silence_seconds",
+    prometheus_family(page, "ebb_replica_silence_seconds",
                       "Time since it acknowledged anything, or its sync made progress.");
     for (size_t i = 0; i < count; i++) {
-        exposition_sample(page, "replica", buffer_text(&rows[i].address),
-                          exposition_seconds(node->monotonic_us - rows[i].feed->heard_at_us));
+        prometheus_sample(
+            page, "replica", buffer_text(&rows[i].address),
+            prometheus_seconds(node->monotonic_us - rows[i].replica_conn->heard_at_us));
         buffer_free(&rows[i].address);
     }
     memory_free(rows);
 }
 
-static void write_link(struct node *node, struct exposition *page)
+static void write_link(struct node *node, struct prometheus *page)
 {
     struct link_report link = node->role->report_link(node);
-    exposition_single(page, "ebb_master_link_up", "Whether the master's stream is arriving.",
+    prometheus_single(page, "ebb_master_link_up", "Whether the master's stream is arriving.",
                       link.is_up);
-    exposition_single(page, "ebb_master_syncing", "Whether a full sync is arriving.",
+    prometheus_single(page, "ebb_master_syncing", "Whether a full sync is arriving.",
                       link.is_syncing);
-    exposition_single(page, "ebb_replication_stopped",
+    prometheus_single(page, "ebb_replication_stopped",
                       "Whether this replica has stopped following until it is told to again.",
                       node->role->is_stopped(node));
     if (link.staleness_us >= 0)
-        exposition_single(page, "ebb_staleness_seconds",
+        prometheus_single(page, "ebb_staleness_seconds",
                           "This replica has all that the master had this long ago.",
-                          exposition_seconds(link.staleness_us));
-    exposition_single(page, "ebb_staleness_limit_seconds",
+                          prometheus_seconds(link.staleness_us));
+    prometheus_single(page, "ebb_staleness_limit_seconds",
                       "The replica-max-staleness-ms setting; 0 is off.",
-                      exposition_seconds(node->config.max_staleness_ms * US_PER_MS));
+                      prometheus_seconds(node->config.max_staleness_ms * US_PER_MS));
     if (link.clock_width_us < 0)
         return;
     /* Not node->wall_us, which stands still during a script. */
-    exposition_single(page, "ebb_clock_skew_seconds",
+    prometheus_single(page, "ebb_clock_skew_seconds",
                       "The bound on the master's clock, minus this machine's clock.",
-                      exposition_seconds(link.clock_us - node->io->wall_us(node->io)));
-    exposition_single(page, "ebb_clock_error_seconds",
+                      prometheus_seconds(link.clock_us - node->io->wall_us(node->io)));
+    prometheus_single(page, "ebb_clock_error_seconds",
                       "How much earlier than that bound the master's clock may be.",
-                      exposition_seconds(link.clock_width_us));
+                      prometheus_seconds(link.clock_width_us));
 }
 
-void metrics_replication(struct node *node, struct exposition *page)
+void metrics_replication(struct node *node, struct prometheus *page)
 {
     const struct stats *stats = &node->stats;
-    int64_t offset = stream_offset(&node->stream);
-    exposition_single(page, "ebb_master", "Whether this node is a master.",
-                      node->role->owns_stream);
-    exposition_single(page, "ebb_stream_offset_bytes", "This node's offset in the stream.",
+    int64_t offset = repl_stream_offset(&node->repl_stream);
+    prometheus_single(page, "ebb_master", "Whether this node is a master.", node->role->is_master);
+    prometheus_single(page, "ebb_stream_offset_bytes", "This node's offset in the stream.",
                       (double)offset);
-    exposition_single(page, "ebb_backlog_bytes",
+    prometheus_single(page, "ebb_backlog_bytes",
                       "How far back a replica can resume, from memory or disk.",
-                      (double)(offset - retention_first_offset(node)));
-    exposition_family(page, "ebb_syncs_served_total", "Syncs begun for replicas.");
-    exposition_sample(page, "kind", "full", (double)stats->sync_full);
-    exposition_sample(page, "kind", "partial", (double)stats->sync_partial_ok);
-    exposition_single(page, "ebb_refused_resumes_total",
+                      (double)(offset - backlog_retention_first_offset(node)));
+    prometheus_family(page, "ebb_syncs_served_total", "Syncs begun for replicas.");
+    prometheus_sample(page, "kind", "full", (double)stats->sync_full);
+    prometheus_sample(page, "kind", "partial", (double)stats->sync_partial_ok);
+    prometheus_single(page, "ebb_refused_resumes_total",
                       "Requests to resume that got a full sync instead.",
                       (double)stats->sync_partial_err);
-    exposition_family(page, "ebb_syncs_taken_total", "Syncs begun from a master.");
-    exposition_sample(page, "kind", "full", (double)stats->full_syncs_taken);
-    exposition_sample(page, "kind", "partial", (double)stats->partial_syncs_taken);
+    prometheus_family(page, "ebb_syncs_taken_total", "Syncs begun from a master.");
+    prometheus_sample(page, "kind", "full", (double)stats->full_syncs_taken);
+    prometheus_sample(page, "kind", "partial", (double)stats->partial_syncs_taken);
     write_replicas(node, page);
     if (node->role->report_link)
         write_link(node, page);

@@ -5,13 +5,13 @@
 /* A histogram is exact at powers of two. */
 enum { FIRST_BOUND_US = 1 << 10, LAST_BOUND_US = 1 << 26 };
 
-static void begin(struct exposition *page, const char *name, const char *type, const char *help)
+static void begin(struct prometheus *page, const char *name, const char *type, const char *help)
 {
     page->family = name;
     buffer_printf(page->out, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, type);
 }
 
-void exposition_family(struct exposition *page, const char *name, const char *help)
+void prometheus_family(struct prometheus *page, const char *name, const char *help)
 {
     begin(page, name, strcmp(strrchr(name, '_'), "_total") == 0 ? "counter" : "gauge", help);
 }
@@ -22,7 +22,7 @@ static void end_line(struct buffer *out, double value)
     buffer_printf(out, value >= 1e15 ? " %.0f\n" : " %.15g\n", value);
 }
 
-void exposition_sample(struct exposition *page, const char *label, const char *label_value,
+void prometheus_sample(struct prometheus *page, const char *label, const char *label_value,
                        double value)
 {
     struct buffer *out = page->out;
@@ -36,21 +36,21 @@ void exposition_sample(struct exposition *page, const char *label, const char *l
     end_line(out, value);
 }
 
-void exposition_single(struct exposition *page, const char *name, const char *help, double value)
+void prometheus_single(struct prometheus *page, const char *name, const char *help, double value)
 {
-    exposition_family(page, name, help);
+    prometheus_family(page, name, help);
     buffer_append(page->out, bytes_from(name));
     end_line(page->out, value);
 }
 
-void exposition_histogram(struct exposition *page, const char *name, const char *help,
+void prometheus_histogram(struct prometheus *page, const char *name, const char *help,
                           const struct histogram *histogram_us)
 {
     struct buffer *out = page->out;
     begin(page, name, "histogram", help);
     for (int64_t bound_us = FIRST_BOUND_US; bound_us <= LAST_BOUND_US; bound_us *= 2)
         buffer_printf(out, "%s_bucket{le=\"%.6f\"} %" PRIu64 "\n", name,
-                      exposition_seconds(bound_us),
+                      prometheus_seconds(bound_us),
                       histogram_count_below(histogram_us, (uint64_t)bound_us));
     buffer_printf(out, "%s_bucket{le=\"+Inf\"} %" PRIu64 "\n", name, histogram_us->count);
     buffer_printf(out, "%s_sum", name);

@@ -14,7 +14,7 @@
 
 bool aof_ignores_errors(const struct node *node)
 {
-    return node->config.replica_ignores_disk_errors && !node->role->owns_stream;
+    return node->config.replica_ignores_disk_errors && !node->role->is_master;
 }
 
 bool aof_error_is_only_pause(const struct node *node)
@@ -26,7 +26,8 @@ bool aof_error_is_only_pause(const struct node *node)
 bool aof_has_room_for_messages(const struct node *node)
 {
     return !aof_refusal(&node->aof) ||
-           stream_offset(&node->stream) - aof_published_offset(node) < UNWRITTEN_MESSAGES_BYTES;
+           repl_stream_offset(&node->repl_stream) - aof_published_offset(node) <
+               UNWRITTEN_MESSAGES_BYTES;
 }
 
 static void update_hold(struct node *node)
@@ -48,13 +49,13 @@ static void raise_fault(struct node *node, const char *step, const char *cause)
     struct aof *aof = &node->aof;
     if (aof->fault.size == 0)
         log_event(&node->log, LOG_WARNING, "%s until the log can be written: %s%s",
-                  node->role->owns_stream    ? "Writes are refused"
+                  node->role->is_master      ? "Writes are refused"
                   : aof_ignores_errors(node) ? "The master's writes are kept in memory only"
                                              : "The master's writes are not applied",
                   step, cause);
     aof->fault.size = 0;
     buffer_printf(&aof->fault, "MISCONF Errors writing to the AOF file: %s%s", step, cause);
-    held_fail_unlogged(node, buffer_text(&aof->fault));
+    reply_holds_fail_unwritten(node, buffer_text(&aof->fault));
     update_hold(node);
     clients_resume_postponed(node); /* to be refused, rather than wait */
 }
@@ -80,9 +81,9 @@ static void use_file(struct node *node, struct shared_file *file, bool has_start
     aof->file = file;
     aof->has_torn_end = false;
     aof->has_start = has_start;
-    aof->start_db = node->stream.db;
-    aof->written_id = node->stream.history.id;
-    aof->written_offset = aof->synced_offset = stream_offset(&node->stream);
+    aof->start_db = node->repl_stream.db;
+    aof->written_id = node->repl_stream.history.id;
+    aof->written_offset = aof->synced_offset = repl_stream_offset(&node->repl_stream);
     aof->synced_bytes = file->size;
 }
 
@@ -162,7 +163,7 @@ static int write_chunk(struct node *node, uint64_t *written_bytes)
 static void put_header(struct node *node)
 {
     struct aof *aof = &node->aof;
-    const struct stream *stream = &node->stream;
+    const struct repl_stream *stream = &node->repl_stream;
     struct aof_header header;
     header.has_start = !aof->has_start;
     header.has_history =
@@ -171,10 +172,10 @@ static void put_header(struct node *node)
         header.history = stream->history;
     header.db = aof->start_db;
     header.offset = aof->written_offset;
-    header.size = (size_t)(stream_offset(stream) - aof->written_offset);
-    header.needed_offset = retention_needed_offset(node);
+    header.size = (size_t)(repl_stream_offset(stream) - aof->written_offset);
+    header.needed_offset = backlog_retention_needed_offset(node);
     header.checksum = aof_batch_checksum(header.offset);
-    for (int64_t at = header.offset; at < stream_offset(stream);) {
+    for (int64_t at = header.offset; at < repl_stream_offset(stream);) {
         struct bytes part = backlog_read(&stream->backlog, at);
         header.checksum = rdb_checksum(header.checksum, part);
         at += (int64_t)part.size;
@@ -189,11 +190,11 @@ static void put_header(struct node *node)
 static int write_record(struct node *node)
 {
     struct aof *aof = &node->aof;
-    const struct stream *stream = &node->stream;
+    const struct repl_stream *stream = &node->repl_stream;
     uint64_t size = 0;
     int error = 0;
     put_header(node);
-    for (int64_t at = aof->written_offset; at < stream_offset(stream) && !error;) {
+    for (int64_t at = aof->written_offset; at < repl_stream_offset(stream) && !error;) {
         struct bytes part = backlog_read(&stream->backlog, at);
         at += (int64_t)part.size;
         if (aof->chunk.size >= CHUNK_BYTES)
@@ -208,7 +209,7 @@ static int write_record(struct node *node)
     aof->file->size += size;
     aof->has_start = true;
     aof->written_id = stream->history.id;
-    aof->written_offset = stream_offset(stream);
+    aof->written_offset = repl_stream_offset(stream);
     return 0;
 }
 
@@ -217,9 +218,9 @@ static int write_record(struct node *node)
 static bool is_behind(const struct node *node)
 {
     const struct aof *aof = &node->aof;
-    const struct stream *stream = &node->stream;
+    const struct repl_stream *stream = &node->repl_stream;
     return aof->file && stream->is_known &&
-           (aof->has_torn_end || aof->written_offset != stream_offset(stream) ||
+           (aof->has_torn_end || aof->written_offset != repl_stream_offset(stream) ||
             !history_id_equal(&aof->written_id, &stream->history.id));
 }
 
@@ -325,7 +326,7 @@ int64_t aof_published_offset(const struct node *node)
     if (UNLIKELY(aof->sync_has_failed))
         return aof->trusted_offset;
     if (!aof->file)
-        return stream_offset(&node->stream);
+        return repl_stream_offset(&node->repl_stream);
     return node->config.appendfsync == FSYNC_ALWAYS ? aof->synced_offset : aof->written_offset;
 }
 

@@ -13,15 +13,15 @@
 static const char SAVING[] = ".saving";
 static const char INCOMING[] = ".incoming";
 
-void saver_init(struct node *node)
+void bgsave_init(struct node *node)
 {
-    struct saver *saver = &node->saver;
-    *saver = (struct saver){.last_save_s = node->wall_us / US_PER_S,
-                            .last_success_us = node->monotonic_us,
-                            .last_duration_us = -1,
-                            .lock_file = -1};
-    list_init(&saver->waiters);
-    list_init(&saver->next_waiters);
+    struct bgsave *bgsave = &node->bgsave;
+    *bgsave = (struct bgsave){.last_save_s = node->wall_us / US_PER_S,
+                              .last_success_us = node->monotonic_us,
+                              .last_duration_us = -1,
+                              .lock_file = -1};
+    list_init(&bgsave->waiters);
+    list_init(&bgsave->next_waiters);
 }
 
 static void remove_leftover(struct node *node, const char *suffix)
@@ -32,11 +32,11 @@ static void remove_leftover(struct node *node, const char *suffix)
     memory_free(path);
 }
 
-bool saver_claim_files(struct node *node, struct buffer *error)
+bool bgsave_claim_files(struct node *node, struct buffer *error)
 {
     const struct config *config = &node->config;
     char *path = file_path(config->dir, config->dbfilename, ".lock");
-    int file = node->saver.lock_file = node->io->file_lock(node->io, path);
+    int file = node->bgsave.lock_file = node->io->file_lock(node->io, path);
     if (file == -EAGAIN) {
         buffer_printf(error, "another ebb is using %s/%s; give each one its own folder with --dir",
                       config->dir, config->dbfilename);
@@ -52,58 +52,58 @@ bool saver_claim_files(struct node *node, struct buffer *error)
     return file != -EAGAIN;
 }
 
-void saver_release_files(struct node *node)
+void bgsave_release_files(struct node *node)
 {
-    if (node->saver.lock_file >= 0)
-        node->io->file_close(node->io, node->saver.lock_file);
-    node->saver.lock_file = -1;
+    if (node->bgsave.lock_file >= 0)
+        node->io->file_close(node->io, node->bgsave.lock_file);
+    node->bgsave.lock_file = -1;
 }
 
-void saver_note_saved(struct node *node, uint64_t changes)
+void bgsave_note_saved(struct node *node, uint64_t changes)
 {
-    struct saver *saver = &node->saver;
-    saver->saved_changes = changes;
-    saver->last_save_s = node->wall_us / US_PER_S;
-    saver->last_success_us = node->monotonic_us;
+    struct bgsave *bgsave = &node->bgsave;
+    bgsave->saved_changes = changes;
+    bgsave->last_save_s = node->wall_us / US_PER_S;
+    bgsave->last_success_us = node->monotonic_us;
 }
 
-static void start_over(struct saver *saver)
+static void start_over(struct bgsave *bgsave)
 {
-    saver->is_running = false;
-    saver->is_requested |= !saver->is_for_replicas;
-    list_move_all(&saver->next_waiters, &saver->waiters);
+    bgsave->is_running = false;
+    bgsave->is_requested |= !bgsave->is_for_replicas;
+    list_move_all(&bgsave->next_waiters, &bgsave->waiters);
 }
 
 static void on_saved(struct node *node, const char *error)
 {
-    struct saver *saver = &node->saver;
+    struct bgsave *bgsave = &node->bgsave;
     const struct config *config = &node->config;
     if (error &&
         disk_makes_room(node, config->save.count > 0 && config->stop_writes_on_bgsave_error)) {
-        saver->not_before_us = node->monotonic_us + ROOM_RETRY_US;
-        start_over(saver);
+        bgsave->not_before_us = node->monotonic_us + ROOM_RETRY_US;
+        start_over(bgsave);
         return;
     }
-    saver->is_running = false;
-    saver->finished_count = saver->started_count;
-    if (saver->is_for_replicas && !error) {
-        saver->save_count++;
+    bgsave->is_running = false;
+    bgsave->finished_count = bgsave->started_count;
+    if (bgsave->is_for_replicas && !error) {
+        bgsave->save_count++;
         return;
     }
-    saver->last_failed = error != NULL;
-    saver->last_duration_us = node->monotonic_us - saver->started_at_us;
+    bgsave->last_failed = error != NULL;
+    bgsave->last_duration_us = node->monotonic_us - bgsave->started_at_us;
     if (!error) {
-        saver->save_count++;
-        saver_note_saved(node, saver->changes_at_start);
+        bgsave->save_count++;
+        bgsave_note_saved(node, bgsave->changes_at_start);
         log_event(&node->log, LOG_NOTICE, "Saved %s in %" PRId64 " ms", node->config.dbfilename,
-                  saver->last_duration_us / US_PER_MS);
-        clients_release(&saver->waiters, "+OK");
+                  bgsave->last_duration_us / US_PER_MS);
+        clients_release(&bgsave->waiters, "+OK");
         return;
     }
     log_event(&node->log, LOG_WARNING, "The save failed: %s", error);
     struct buffer reply = {0};
     buffer_printf(&reply, "-ERR the save failed: %s", error);
-    clients_release(&saver->waiters, buffer_text(&reply));
+    clients_release(&bgsave->waiters, buffer_text(&reply));
     buffer_free(&reply);
 }
 
@@ -117,90 +117,90 @@ static struct file_writer *open_writer(struct node *node, const char *name, cons
     return writer;
 }
 
-struct file_writer *saver_open_copy(struct node *node, const char *name)
+struct file_writer *bgsave_open_copy(struct node *node, const char *name)
 {
     return open_writer(node, name, SAVING);
 }
 
 static void start(struct node *node, bool is_for_replicas)
 {
-    struct saver *saver = &node->saver;
-    struct file_writer *file = saver_open_copy(node, node->config.dbfilename);
-    saver->is_for_replicas = file->is_for_readers = is_for_replicas;
-    saver->is_requested = false;
-    saver->is_running = true;
-    saver->started_count++;
-    saver->started_at_us = node->monotonic_us;
-    saver->changes_at_start = node->changes;
-    list_move_all(&saver->waiters, &saver->next_waiters);
+    struct bgsave *bgsave = &node->bgsave;
+    struct file_writer *file = bgsave_open_copy(node, node->config.dbfilename);
+    bgsave->is_for_replicas = file->is_for_readers = is_for_replicas;
+    bgsave->is_requested = false;
+    bgsave->is_running = true;
+    bgsave->started_count++;
+    bgsave->started_at_us = node->monotonic_us;
+    bgsave->changes_at_start = node->changes;
+    list_move_all(&bgsave->waiters, &bgsave->next_waiters);
     log_event(&node->log, LOG_NOTICE, "Saving %zu keys%s", dataset_key_count(&node->store.dataset),
               is_for_replicas ? " for replicas only" : "");
     snapshot_start(node, file, on_saved);
 }
 
-void saver_work(struct node *node)
+void bgsave_work(struct node *node)
 {
-    struct saver *saver = &node->saver;
-    if (LIKELY(!saver->is_requested) || !snapshot_can_start(node))
+    struct bgsave *bgsave = &node->bgsave;
+    if (LIKELY(!bgsave->is_requested) || !snapshot_can_start(node))
         return;
-    if (node->monotonic_us < saver->not_before_us) {
-        node_wake_at(node, saver->not_before_us);
+    if (node->monotonic_us < bgsave->not_before_us) {
+        node_wake_at(node, bgsave->not_before_us);
         return;
     }
     /* A master's snapshot that is on its way into place must not land on top of a newer one. */
-    if (node->incoming.file && !node->incoming.is_open)
+    if (node->sync_file.file && !node->sync_file.is_open)
         return;
     start(node, false);
 }
 
-uint64_t saver_request(struct node *node)
+uint64_t bgsave_request(struct node *node)
 {
-    uint64_t number = node->saver.started_count + 1;
-    node->saver.is_requested = true;
-    saver_work(node);
+    uint64_t number = node->bgsave.started_count + 1;
+    node->bgsave.is_requested = true;
+    bgsave_work(node);
     return number;
 }
 
-void saver_request_for_replicas(struct node *node)
+void bgsave_request_for_replicas(struct node *node)
 {
-    if (node->config.save.count > 0 || node->saver.is_requested)
-        saver_request(node);
+    if (node->config.save.count > 0 || node->bgsave.is_requested)
+        bgsave_request(node);
     else if (snapshot_can_start(node))
         start(node, true);
 }
 
-void saver_restart(struct node *node)
+void bgsave_restart(struct node *node)
 {
-    struct saver *saver = &node->saver;
-    if (!saver->is_running)
+    struct bgsave *bgsave = &node->bgsave;
+    if (!bgsave->is_running)
         return;
     snapshot_abandon(node);
-    start_over(saver);
+    start_over(bgsave);
 }
 
-struct file_writer *saver_open_incoming(struct node *node)
+struct file_writer *bgsave_open_sync_file(struct node *node)
 {
     return open_writer(node, node->config.dbfilename, INCOMING);
 }
 
-void saver_tick(struct node *node)
+void bgsave_tick(struct node *node)
 {
-    const struct saver *saver = &node->saver;
+    const struct bgsave *bgsave = &node->bgsave;
     const struct save_rules *save = &node->config.save;
-    if (saver->is_running || saver->is_requested || node->stream.is_torn ||
-        (saver->last_failed && node->monotonic_us - saver->started_at_us < RETRY_AFTER_US))
+    if (bgsave->is_running || bgsave->is_requested || node->repl_stream.is_torn ||
+        (bgsave->last_failed && node->monotonic_us - bgsave->started_at_us < RETRY_AFTER_US))
         return;
     /* While writes are refused no rule could come due, so a failed save is simply tried again. */
-    bool is_due = saver_refuses_writes(node);
+    bool is_due = bgsave_refuses_writes(node);
     for (size_t i = 0; i < save->count; i++)
-        is_due |= node->changes - saver->saved_changes >= (uint64_t)save->rules[i].changes &&
-                  node->monotonic_us - saver->last_success_us >= save->rules[i].after_s * US_PER_S;
+        is_due |= node->changes - bgsave->saved_changes >= (uint64_t)save->rules[i].changes &&
+                  node->monotonic_us - bgsave->last_success_us >= save->rules[i].after_s * US_PER_S;
     if (is_due)
-        saver_request(node);
+        bgsave_request(node);
 }
 
-bool saver_refuses_writes(const struct node *node)
+bool bgsave_refuses_writes(const struct node *node)
 {
-    return node->saver.last_failed && node->config.stop_writes_on_bgsave_error &&
+    return node->bgsave.last_failed && node->config.stop_writes_on_bgsave_error &&
            node->config.save.count > 0;
 }

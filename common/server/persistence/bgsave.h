@@ -6,7 +6,7 @@
 struct node;
 struct buffer;
 
-struct saver {
+struct bgsave {
     bool is_requested;
     bool is_running;
     bool is_for_replicas;    /* the running one, which will not replace the file */
@@ -26,33 +26,33 @@ struct saver {
     int lock_file;
 };
 
-void saver_init(struct node *node);
+void bgsave_init(struct node *node);
 
 /* Locks the data files against another daemon, and removes what a crash left half written. */
-bool saver_claim_files(struct node *node, struct buffer *error);
-void saver_release_files(struct node *node);
+bool bgsave_claim_files(struct node *node, struct buffer *error);
+void bgsave_release_files(struct node *node);
 
 /* Starts a save now, or as soon as one can. Returns the number that it will have. */
-uint64_t saver_request(struct node *node);
+uint64_t bgsave_request(struct node *node);
 
 /* Call it each turn until a snapshot runs. With no save rules it leaves the snapshot file alone, or
  * a node that is meant to keep nothing would come back with the data of its last full sync. */
-void saver_request_for_replicas(struct node *node);
+void bgsave_request_for_replicas(struct node *node);
 
 /* Drops the running save, since its data is being replaced. Whoever waits for it gets the next. */
-void saver_restart(struct node *node);
+void bgsave_restart(struct node *node);
 
 /* Notes that the file now holds the data as it was after that many changes. */
-void saver_note_saved(struct node *node, uint64_t changes);
+void bgsave_note_saved(struct node *node, uint64_t changes);
 
 /* A writer for a snapshot of the node's own data, in its dir. */
-struct file_writer *saver_open_copy(struct node *node, const char *name);
+struct file_writer *bgsave_open_copy(struct node *node, const char *name);
 
 /* A writer that replaces the snapshot file with one that comes from a master. */
-struct file_writer *saver_open_incoming(struct node *node);
+struct file_writer *bgsave_open_sync_file(struct node *node);
 
-void saver_work(struct node *node);
-void saver_tick(struct node *node);
+void bgsave_work(struct node *node);
+void bgsave_tick(struct node *node);
 
 /* Whether stop-writes-on-bgsave-error applies now. */
-bool saver_refuses_writes(const struct node *node);
+bool bgsave_refuses_writes(const struct node *node);

@@ -13,9 +13,9 @@
 
 struct node;
 
-enum backup_status { BACKUP_WAITING, BACKUP_DONE, BACKUP_FAILED };
+enum discarded_rdb_status { DISCARDED_RDB_WAITING, DISCARDED_RDB_DONE, DISCARDED_RDB_FAILED };
 
-struct backup {
+struct discarded_rdb {
     bool is_running;
     bool has_failed;
     bool has_saved;
@@ -34,12 +34,13 @@ struct backup {
 };
 
 /* Notes whether `dir` has backups. It blocks, and is for the node's start. */
-void backup_find_files(struct node *node);
+void discarded_rdb_find_files(struct node *node);
 
 /* Deletes the smallest backup, if there is one. Returns whether that was done so recently that a
  * write that failed should be tried again before it counts as a failure. */
-bool backup_makes_room(struct node *node);
+bool discarded_rdb_makes_room(struct node *node);
 
-/* Call it, without changing the data, until it is no longer BACKUP_WAITING; postponed clients are
- * resumed when it is worth asking again. `incoming_bytes` is the size of the master's snapshot. */
-enum backup_status backup_ensure(struct node *node, uint64_t incoming_bytes);
+/* Call it, without changing the data, until it is no longer DISCARDED_RDB_WAITING; postponed
+ * clients are resumed when it is worth asking again. `snapshot_bytes` is the size of the master's
+ * snapshot. */
+enum discarded_rdb_status discarded_rdb_ensure(struct node *node, uint64_t snapshot_bytes);

@@ -38,9 +38,10 @@ struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t sn
 
 bool disk_makes_room(struct node *node, bool writes_depend_on_it)
 {
-    return retention_makes_room(node) ||
+    return backlog_retention_makes_room(node) ||
            (writes_depend_on_it && !aof_ignores_errors(node) &&
-            node->monotonic_us < node->retention.full_until_us && backup_makes_room(node));
+            node->monotonic_us < node->backlog_retention.full_until_us &&
+            discarded_rdb_makes_room(node));
 }
 
 static void look(struct io_job *job)
@@ -79,5 +80,5 @@ bool disk_reserve_runs_out(struct reserve_watch *watch, struct node *node)
 
 struct disk_reserve disk_reserve_now(const struct node *node)
 {
-    return disk_reserve_for(node, footprint_data_bytes(node));
+    return disk_reserve_for(node, memory_usage_data_bytes(node));
 }

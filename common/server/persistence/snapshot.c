@@ -7,7 +7,7 @@
 bool snapshot_can_start(const struct node *node)
 {
     return !node->snapshot.file && !node->snapshot.is_reserved && !node->store.walk.active &&
-           node->stream.unit_depth == 0 && !node->loader.is_starting;
+           node->repl_stream.multi_depth == 0 && !node->loader.is_starting;
 }
 
 static bool policy_uses_access(int64_t policy)
@@ -20,10 +20,10 @@ void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_f
 {
     ASSERT(snapshot_can_start(node));
     struct snapshot *snapshot = &node->snapshot;
-    struct stream *stream = &node->stream;
+    struct repl_stream *stream = &node->repl_stream;
     *snapshot = (struct snapshot){
         .file = file,
-        .position = {stream->is_known, stream->history, stream_offset(stream), stream->db},
+        .position = {stream->is_known, stream->history, repl_stream_offset(stream), stream->db},
         .is_producing = true,
         .done = done,
     };

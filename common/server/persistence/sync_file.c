@@ -4,62 +4,62 @@
 
 #include <errno.h>
 
-bool incoming_has_room(struct node *node)
+bool sync_file_has_room(struct node *node)
 {
-    struct incoming *incoming = &node->incoming;
-    if (incoming->is_open) {
-        incoming->was_full = incoming->file && file_writer_is_full(incoming->file);
-        return !incoming->was_full;
+    struct sync_file *sync_file = &node->sync_file;
+    if (sync_file->is_open) {
+        sync_file->was_full = sync_file->file && file_writer_is_full(sync_file->file);
+        return !sync_file->was_full;
     }
-    if (incoming->file)
+    if (sync_file->file)
         return false; /* the one before has the same temporary name */
-    incoming->file = saver_open_incoming(node);
-    return incoming->is_open = true;
+    sync_file->file = bgsave_open_sync_file(node);
+    return sync_file->is_open = true;
 }
 
-void incoming_append(struct node *node, struct bytes data)
+void sync_file_append(struct node *node, struct bytes data)
 {
-    struct file_writer *file = node->incoming.file;
+    struct file_writer *file = node->sync_file.file;
     if (!file || file->state != WRITER_WRITING)
         return;
     buffer_append(&file->pending, data);
     file_writer_pump(file);
 }
 
-void incoming_commit(struct node *node)
+void sync_file_commit(struct node *node)
 {
-    struct incoming *incoming = &node->incoming;
+    struct sync_file *sync_file = &node->sync_file;
     /* Until the file is in place, the new data counts as not saved. */
-    incoming->changes = ++node->changes;
-    if (incoming->is_open && incoming->file)
-        file_writer_commit(incoming->file);
-    incoming->is_open = false;
+    sync_file->changes = ++node->changes;
+    if (sync_file->is_open && sync_file->file)
+        file_writer_commit(sync_file->file);
+    sync_file->is_open = false;
 }
 
-void incoming_abandon(struct node *node)
+void sync_file_abandon(struct node *node)
 {
-    struct incoming *incoming = &node->incoming;
-    if (incoming->is_open && incoming->file)
-        file_writer_abandon(incoming->file);
-    incoming->is_open = false;
+    struct sync_file *sync_file = &node->sync_file;
+    if (sync_file->is_open && sync_file->file)
+        file_writer_abandon(sync_file->file);
+    sync_file->is_open = false;
 }
 
-void incoming_work(struct node *node)
+void sync_file_work(struct node *node)
 {
-    struct file_writer *file = node->incoming.file;
+    struct file_writer *file = node->sync_file.file;
     if (LIKELY(!file) || file_writer_is_full(file))
         return;
     if (file->state == WRITER_COMMITTED)
-        saver_note_saved(node, node->incoming.changes);
+        bgsave_note_saved(node, node->sync_file.changes);
     else if (file->state == WRITER_FAILED && file->shared->error != -ECANCELED)
         log_event(&node->log, LOG_WARNING,
                   "The master's snapshot is not kept on disk: cannot %s %s: %s", file->failed_step,
                   file->temporary_path, io_error_text(file->shared->error));
-    if (file_writer_is_over(file) || node->incoming.was_full)
+    if (file_writer_is_over(file) || node->sync_file.was_full)
         clients_resume_postponed(node);
-    node->incoming.was_full = false;
+    node->sync_file.was_full = false;
     if (file_writer_is_over(file)) {
         file_writer_free(file);
-        node->incoming.file = NULL;
+        node->sync_file.file = NULL;
     }
 }

@@ -7,20 +7,20 @@
 
 struct node;
 
-struct incoming {
+struct sync_file {
     struct file_writer *file;
     bool is_open;     /* a transfer is writing to it, or would be if it had not failed */
     bool was_full;    /* and the transfer waits for room */
     uint64_t changes; /* of the node, when it was committed */
 };
 
-/* Whether incoming_append may be called. The first call of a transfer opens the file. If not, the
+/* Whether sync_file_append may be called. The first call of a transfer opens the file. If not, the
  * client should be postponed; it is resumed in time. */
-bool incoming_has_room(struct node *node);
-void incoming_append(struct node *node, struct bytes data);
+bool sync_file_has_room(struct node *node);
+void sync_file_append(struct node *node, struct bytes data);
 
 /* Each ends the transfer, and does nothing if none is open. */
-void incoming_commit(struct node *node);
-void incoming_abandon(struct node *node);
+void sync_file_commit(struct node *node);
+void sync_file_abandon(struct node *node);
 
-void incoming_work(struct node *node);
+void sync_file_work(struct node *node);

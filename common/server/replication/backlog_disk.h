@@ -7,13 +7,13 @@
 #include "io/file_reader.h"
 #include "io/files.h"
 
-struct spill_segment {
+struct backlog_disk_segment {
     struct list link;
     int64_t start_offset;
     struct shared_file *file;
 };
 
-struct spill {
+struct backlog_disk {
     struct io *io;
     char *path;            /* that each file has for a moment */
     const char *directory; /* these two are for the owner to set while no write runs */
@@ -34,27 +34,27 @@ struct spill {
 };
 
 /* Takes over `path`. */
-void spill_init(struct spill *spill, struct io *io, char *path);
+void backlog_disk_init(struct backlog_disk *backlog_disk, struct io *io, char *path);
 
 /* It is clear, and no job is in flight. */
-void spill_destroy(struct spill *spill);
+void backlog_disk_destroy(struct backlog_disk *backlog_disk);
 
-static inline bool spill_is_empty(const struct spill *spill)
+static inline bool backlog_disk_is_empty(const struct backlog_disk *backlog_disk)
 {
-    return list_is_empty(&spill->segments);
+    return list_is_empty(&backlog_disk->segments);
 }
 
 /* Unless a write is running, starts one of the backlog from `from` towards `to`. If the spill is
  * not empty, `from` is its end. A file takes about `segment_bytes`. */
-void spill_write(struct spill *spill, const struct backlog *backlog, int64_t from, int64_t to,
-                 uint64_t segment_bytes);
+void backlog_disk_write(struct backlog_disk *backlog_disk, const struct backlog *backlog,
+                        int64_t from, int64_t to, uint64_t segment_bytes);
 
 /* Drops the files that hold nothing from `offset` on. */
-void spill_trim(struct spill *spill, int64_t offset);
-void spill_clear(struct spill *spill);
+void backlog_disk_trim(struct backlog_disk *backlog_disk, int64_t offset);
+void backlog_disk_clear(struct backlog_disk *backlog_disk);
 
-/* Frees the files' blocks before it returns. spill_clear must follow. */
-void spill_empty_files(struct spill *spill);
+/* Frees the files' blocks before it returns. backlog_disk_clear must follow. */
+void backlog_disk_empty_files(struct backlog_disk *backlog_disk);
 
 /* Reads from `offset` to the end of the file that holds it. NULL if none does. */
-struct file_reader *spill_open(const struct spill *spill, int64_t offset);
+struct file_reader *backlog_disk_open(const struct backlog_disk *backlog_disk, int64_t offset);

@@ -21,8 +21,8 @@ struct absent_replica {
     int64_t since_us;
 };
 
-struct retention {
-    struct spill spill;
+struct backlog_retention {
+    struct backlog_disk backlog_disk;
     struct reserve_watch reserve_watch;
     int64_t retry_at_us;           /* after the disk has failed */
     int64_t tolerated_queue_bytes; /* that may wait in memory for the disk; 0 while few do */
@@ -33,32 +33,32 @@ struct retention {
     struct absent_replica absent[ABSENT_LIMIT];
 };
 
-void retention_init(struct node *node);
-void retention_destroy(struct node *node);
+void backlog_retention_init(struct node *node);
+void backlog_retention_destroy(struct node *node);
 
 /* Forgets all of the stream that is on disk, and whom it was for. */
-void retention_clear(struct node *node);
+void backlog_retention_clear(struct node *node);
 
 /* Keeps the stream from `offset` for a replica that is gone. One with port 0 stands for any that
  * the node had before it started, and lasts five minutes at the most. */
-void retention_await(struct node *node, const char *ip, int port, int64_t offset);
-void retention_stop_awaiting(struct node *node, const char *ip, int port);
+void backlog_retention_await(struct node *node, const char *ip, int port, int64_t offset);
+void backlog_retention_stop_awaiting(struct node *node, const char *ip, int port);
 
 /* The lowest offset that a replica may resume from, or -1 if there is no replica. */
-int64_t retention_needed_offset(const struct node *node);
+int64_t backlog_retention_needed_offset(const struct node *node);
 
 /* The lowest offset that is held, in memory or on disk. */
-int64_t retention_first_offset(const struct node *node);
+int64_t backlog_retention_first_offset(const struct node *node);
 
 /* How far behind a replica may be before that counts against its output limit. */
-size_t retention_allowance_bytes(const struct node *node);
+size_t backlog_retention_allowance_bytes(const struct node *node);
 
 /* Deletes the backlog on disk if some file has found the disk full. Returns whether that was done
  * so recently that a write that failed should be tried again before it counts as a failure. */
-bool retention_makes_room(struct node *node);
+bool backlog_retention_makes_room(struct node *node);
 
 /* The same for a command that has failed to write a file: it blocks until the room is there. */
-bool retention_makes_room_now(struct node *node);
+bool backlog_retention_makes_room_now(struct node *node);
 
 /* Moves bytes to disk and drops those that nobody needs. */
-void retention_work(struct node *node);
+void backlog_retention_work(struct node *node);

@@ -11,8 +11,8 @@
 
 struct node;
 
-struct handover {
-    enum { HANDOVER_NONE, HANDOVER_AWAITING_REPLICA, HANDOVER_SWITCHING } state;
+struct failover {
+    enum { FAILOVER_NONE, FAILOVER_AWAITING_REPLICA, FAILOVER_SWITCHING } state;
     char *host; /* NULL for whichever replica is ready first */
     int port;
     int64_t gives_up_at_us; /* 0 for never */
@@ -22,19 +22,19 @@ struct handover {
 };
 
 /* `host` may be NULL, and `timeout_ms` 0. Returns NULL, or the error. */
-const char *handover_begin(struct node *node, const struct bytes *host, int port,
+const char *failover_begin(struct node *node, const struct bytes *host, int port,
                            int64_t timeout_ms, bool forces);
 
 /* These do nothing if there is none. */
-void handover_abort(struct node *node, const char *reason);
-void handover_complete(struct node *node);
+void failover_abort(struct node *node, const char *reason);
+void failover_complete(struct node *node);
 
 /* Whether replicas get what the AOF cannot take. Without it none could catch up with a master whose
  * disk has failed. It is safe: should this node restart with less, it takes a new replication id,
  * and so a replica that is ahead gets a full sync. */
-bool handover_bypasses_aof(const struct node *node);
+bool failover_bypasses_aof(const struct node *node);
 
-void handover_work(struct node *node);
-void handover_destroy(struct node *node);
+void failover_work(struct node *node);
+void failover_destroy(struct node *node);
 
-const char *handover_state_name(const struct handover *handover);
+const char *failover_state_name(const struct failover *failover);

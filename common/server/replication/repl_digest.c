@@ -15,60 +15,60 @@ static uint64_t locator_of(int db, const struct entry *entry)
     return XXH3_64bits_withSeed(name.data, name.size, (uint64_t)db);
 }
 
-static int part_of(const struct audit *audit, uint64_t locator)
+static int part_of(const struct repl_digest *repl_digest, uint64_t locator)
 {
-    uint64_t start = locator >> 8 * (AUDIT_PREFIX_LIMIT_BYTES - audit->prefix_bytes);
-    return start >> 8 == audit->prefix ? (int)(start & 0xff) : NOT_COVERED;
+    uint64_t start = locator >> 8 * (REPL_DIGEST_PREFIX_LIMIT_BYTES - repl_digest->prefix_bytes);
+    return start >> 8 == repl_digest->prefix ? (int)(start & 0xff) : NOT_COVERED;
 }
 
-static void add_key(struct audit *audit, uint64_t locator, int db, const struct entry *entry,
-                    const struct digest_contents *contents)
+static void add_key(struct repl_digest *repl_digest, uint64_t locator, int db,
+                    const struct entry *entry, const struct digest_contents *contents)
 {
-    int part = part_of(audit, locator);
-    digest_add_contents(&audit->parts[part], db, entry, contents);
-    if (!audit->is_listed[part] ||
-        audit->keys.size == AUDIT_LISTED_LIMIT * sizeof(struct audit_key))
+    int part = part_of(repl_digest, locator);
+    digest_add_contents(&repl_digest->parts[part], db, entry, contents);
+    if (!repl_digest->is_listed[part] ||
+        repl_digest->keys.size == REPL_DIGEST_LISTED_LIMIT * sizeof(struct repl_digest_key))
         return;
     struct bytes name = entry_name(entry);
-    struct audit_key key = {
+    struct repl_digest_key key = {
         locator, (uint64_t)contents->sum, entry_deadline_ms(entry), db, entry->type, name.size};
-    buffer_append(&audit->keys, (struct bytes){(const char *)&key, sizeof key});
-    buffer_append(&audit->names, bytes_prefix(name, AUDIT_NAME_LIMIT_BYTES));
+    buffer_append(&repl_digest->keys, (struct bytes){(const char *)&key, sizeof key});
+    buffer_append(&repl_digest->names, bytes_prefix(name, REPL_DIGEST_NAME_LIMIT_BYTES));
 }
 
 static void take(void *context, int db, const struct entry *entry)
 {
-    struct audit *audit = context;
+    struct repl_digest *repl_digest = context;
     uint64_t locator = locator_of(db, entry);
-    if (part_of(audit, locator) != NOT_COVERED) {
+    if (part_of(repl_digest, locator) != NOT_COVERED) {
         struct digest_contents contents = digest_contents_of(entry);
-        add_key(audit, locator, db, entry, &contents);
+        add_key(repl_digest, locator, db, entry, &contents);
     }
-    audit->keys_left--;
+    repl_digest->keys_left--;
 }
 
 static bool take_part(void *context, int db, const struct entry *entry)
 {
-    struct audit *audit = context;
+    struct repl_digest *repl_digest = context;
     uint64_t locator = locator_of(db, entry);
-    if (part_of(audit, locator) != NOT_COVERED) {
-        if (!digest_contents_step(&audit->large, entry))
+    if (part_of(repl_digest, locator) != NOT_COVERED) {
+        if (!digest_contents_step(&repl_digest->large, entry))
             return false;
-        add_key(audit, locator, db, entry, &audit->large);
-        audit->large = (struct digest_contents){0};
+        add_key(repl_digest, locator, db, entry, &repl_digest->large);
+        repl_digest->large = (struct digest_contents){0};
     }
-    audit->keys_left--;
+    repl_digest->keys_left--;
     return true;
 }
 
-void audit_free(struct audit *audit)
+void repl_digest_free(struct repl_digest *repl_digest)
 {
-    if (!audit)
+    if (!repl_digest)
         return;
-    digest_contents_free(&audit->large);
-    buffer_free(&audit->keys);
-    buffer_free(&audit->names);
-    memory_free(audit);
+    digest_contents_free(&repl_digest->large);
+    buffer_free(&repl_digest->keys);
+    buffer_free(&repl_digest->names);
+    memory_free(repl_digest);
 }
 
 /* A snapshot's file may still be on its way to the disk. */
@@ -80,48 +80,51 @@ static bool walk_is_free(const struct node *node)
 static void begin(struct node *node, struct bytes id, struct bytes prefix, struct bytes listed)
 {
     struct store *store = &node->store;
-    audit_free(node->audit);
-    struct audit *audit = node->audit = memory_zeroed(sizeof *audit);
-    bytes_put(audit->id, id);
-    for (; audit->prefix_bytes < prefix.size; audit->prefix_bytes++)
-        audit->prefix = audit->prefix << 8 | (uint8_t)prefix.data[audit->prefix_bytes];
+    repl_digest_free(node->repl_digest);
+    struct repl_digest *repl_digest = node->repl_digest = memory_zeroed(sizeof *repl_digest);
+    bytes_put(repl_digest->id, id);
+    for (; repl_digest->prefix_bytes < prefix.size; repl_digest->prefix_bytes++)
+        repl_digest->prefix =
+            repl_digest->prefix << 8 | (uint8_t)prefix.data[repl_digest->prefix_bytes];
     for (size_t i = 0; i < listed.size; i++)
-        audit->is_listed[(uint8_t)listed.data[i]] = true;
-    audit->keys_left = dataset_key_count(&store->dataset);
-    walk_start(&store->walk, &store->dataset, (struct walk_sink){audit, take, take_part},
+        repl_digest->is_listed[(uint8_t)listed.data[i]] = true;
+    repl_digest->keys_left = dataset_key_count(&store->dataset);
+    walk_start(&store->walk, &store->dataset, (struct walk_sink){repl_digest, take, take_part},
                &store->garbage);
     node_wake_now(node);
 }
 
-const char *audit_start(struct node *node, struct bytes prefix, struct bytes listed)
+const char *repl_digest_start(struct node *node, struct bytes prefix, struct bytes listed)
 {
-    if (prefix.size > AUDIT_PREFIX_LIMIT_BYTES || listed.size > AUDIT_PARTS)
+    if (prefix.size > REPL_DIGEST_PREFIX_LIMIT_BYTES || listed.size > REPL_DIGEST_PARTS)
         return "ERR the prefix has at most 7 bytes, and there are at most 256 parts";
-    if (!node->role->owns_stream)
+    if (!node->role->is_master)
         return "ERR a digest is started on the master";
     if (pause_holds_writes(&node->pause) || node->shutdown.state != SHUTDOWN_NONE)
         return "TRYAGAIN Writes are held, so nothing can enter the stream.";
     if (!walk_is_free(node))
         return "TRYAGAIN A snapshot or another digest is running.";
     struct history_id random = node_random_id(node);
-    struct bytes id = {random.text, AUDIT_ID_BYTES};
+    struct bytes id = {random.text, REPL_DIGEST_ID_BYTES};
     struct buffer mark = {0};
     buffer_printf(&mark, MARK " %.*s ", BYTES_SHOWN(id));
     buffer_append_quoted(&mark, prefix);
     buffer_append_byte(&mark, ' ');
     buffer_append_quoted(&mark, listed);
-    stream_write_heartbeat(&node->stream, (struct bytes[]){BYTES("PING"), buffer_bytes(&mark)}, 2);
+    repl_stream_write_heartbeat(&node->repl_stream,
+                                (struct bytes[]){BYTES("PING"), buffer_bytes(&mark)}, 2);
     buffer_free(&mark);
     begin(node, id, prefix, listed);
     return NULL;
 }
 
-void audit_follow(struct node *node, struct bytes argument)
+void repl_digest_follow(struct node *node, struct bytes argument)
 {
     struct words words = {0};
     if (bytes_starts_with(argument, BYTES(MARK " ")) && walk_is_free(node) &&
         words_split(&words, argument) && words.count == MARK_WORDS &&
-        words.items[1].size == AUDIT_ID_BYTES && words.items[2].size <= AUDIT_PREFIX_LIMIT_BYTES)
+        words.items[1].size == REPL_DIGEST_ID_BYTES &&
+        words.items[2].size <= REPL_DIGEST_PREFIX_LIMIT_BYTES)
         begin(node, words.items[1], words.items[2], words.items[3]);
     words_free(&words);
 }

@@ -14,41 +14,43 @@
 struct node;
 
 enum {
-    AUDIT_ID_BYTES = 16,
-    AUDIT_PARTS = 256,
-    AUDIT_PREFIX_LIMIT_BYTES = 7,
-    AUDIT_LISTED_LIMIT = 4096,
-    AUDIT_NAME_LIMIT_BYTES = 256,
+    REPL_DIGEST_ID_BYTES = 16,
+    REPL_DIGEST_PARTS = 256,
+    REPL_DIGEST_PREFIX_LIMIT_BYTES = 7,
+    REPL_DIGEST_LISTED_LIMIT = 4096,
+    REPL_DIGEST_NAME_LIMIT_BYTES = 256,
 };
 
-struct audit_key {
+struct repl_digest_key {
     uint64_t locator;
     uint64_t contents;
     int64_t deadline_ms;
     int db;
     enum value_type type;
-    size_t name_size; /* of the whole name; `names` has at most AUDIT_NAME_LIMIT_BYTES of it */
+    size_t
+        name_size; /* of the whole name; `names` has at most REPL_DIGEST_NAME_LIMIT_BYTES of it */
 };
 
-struct audit {
-    char id[AUDIT_ID_BYTES + 1];
+struct repl_digest {
+    char id[REPL_DIGEST_ID_BYTES + 1];
     uint64_t prefix;
     size_t prefix_bytes;
-    bool is_listed[AUDIT_PARTS];
+    bool is_listed[REPL_DIGEST_PARTS];
 
     size_t keys_left; /* 0 when it is done */
     struct digest_contents large;
-    struct digest parts[AUDIT_PARTS];
-    struct buffer keys; /* of struct audit_key, the first AUDIT_LISTED_LIMIT of the listed parts */
+    struct digest parts[REPL_DIGEST_PARTS];
+    struct buffer keys; /* of struct repl_digest_key, the first REPL_DIGEST_LISTED_LIMIT of the
+                           listed parts */
     struct buffer names;
 };
 
 /* On a master. `listed` has a byte for each part whose keys are wanted. Returns NULL, or the error.
  */
-const char *audit_start(struct node *node, struct bytes prefix, struct bytes listed);
+const char *repl_digest_start(struct node *node, struct bytes prefix, struct bytes listed);
 
 /* For the argument of any PING in the stream. */
-void audit_follow(struct node *node, struct bytes argument);
+void repl_digest_follow(struct node *node, struct bytes argument);
 
-/* `audit` may be NULL. */
-void audit_free(struct audit *audit);
+/* `repl_digest` may be NULL. */
+void repl_digest_free(struct repl_digest *repl_digest);

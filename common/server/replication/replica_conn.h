@@ -16,12 +16,17 @@
 struct node;
 struct client;
 
-enum feed_state { FEED_AWAITING_SNAPSHOT, FEED_SENDING_SNAPSHOT, FEED_AWAITING_ACK, FEED_ONLINE };
+enum replica_conn_state {
+    REPLICA_CONN_AWAITING_SNAPSHOT,
+    REPLICA_CONN_SENDING_SNAPSHOT,
+    REPLICA_CONN_AWAITING_ACK,
+    REPLICA_CONN_ONLINE
+};
 
-struct feed {
+struct replica_conn {
     struct client *client;
     struct list link;
-    enum feed_state state;
+    enum replica_conn_state state;
     bool used_psync; /* one that used SYNC never acknowledges */
     char *ip;
     int64_t offset; /* sent so far; set once it has a snapshot */
@@ -30,8 +35,8 @@ struct feed {
     int64_t safe_offset;   /* it has no less, or will have once its snapshot is in */
     bool is_superseded;    /* the same replica has connected again */
     int64_t superseded_at_us;
-    bool has_synced;           /* it has resumed, or acknowledged since its snapshot */
-    struct file_reader *spill; /* while it is so far behind that it reads from disk */
+    bool has_synced;                  /* it has resumed, or acknowledged since its snapshot */
+    struct file_reader *backlog_disk; /* while it is so far behind that it reads from disk */
     int64_t created_at_us;
     int64_t heard_at_us; /* an acknowledgement, or progress of the snapshot */
     int64_t keepalive_at_us;
@@ -42,63 +47,64 @@ struct feed {
     struct history_id mark;
 };
 
-struct feeds {
+struct replica_conns {
     struct list all;
     size_t count;
     bool wants_acks;                   /* replicas are to be asked at the end of this turn */
-    int64_t released_offset;           /* see feeds_published_offset */
+    int64_t released_offset;           /* see replica_conns_published_offset */
     const char *last_full_sync_reason; /* of one that this node gave or took; NULL before any */
 };
 
-void feeds_init(struct feeds *feeds);
+void replica_conns_init(struct replica_conns *replica_conns);
 
 /* Turn a client into a replica. `id` and `next_offset` are PSYNC's arguments. */
-void feed_start_psync(struct client *client, struct bytes id, int64_t next_offset);
-void feed_start_sync(struct client *client);
+void replica_conn_start_psync(struct client *client, struct bytes id, int64_t next_offset);
+void replica_conn_start_sync(struct client *client);
 
-void feed_acknowledge(struct feed *feed, int64_t offset, int64_t synced_offset);
+void replica_conn_acknowledge(struct replica_conn *replica_conn, int64_t offset,
+                              int64_t synced_offset);
 
 /* For client_close. */
-void feed_end(struct feed *feed, const char *reason);
+void replica_conn_end(struct replica_conn *replica_conn, const char *reason);
 
-size_t feed_unsent_bytes(const struct feed *feed);
+size_t replica_conn_unsent_bytes(const struct replica_conn *replica_conn);
 
 /* Whether it was sent a whole snapshot, or had no need of one. It may have that and not say so
  * before its link breaks. */
-bool feed_may_resume(const struct feed *feed);
+bool replica_conn_may_resume(const struct replica_conn *replica_conn);
 
 /* The lowest offset that it would resume from if its link broke now. */
-int64_t feed_needed_offset(const struct feed *feed);
+int64_t replica_conn_needed_offset(const struct replica_conn *replica_conn);
 
 /* How far replicas may be sent the stream: as far as the AOF has it, or all of it once FAILOVER has
  * had to get around a failing disk. */
-int64_t feeds_published_offset(const struct node *node);
+int64_t replica_conns_published_offset(const struct node *node);
 
 /* Sends the stream. */
-void feeds_flush(struct node *node);
-void feeds_work(struct node *node);
-void feeds_tick(struct node *node);
-void feeds_close_all(struct node *node, const char *reason);
+void replica_conns_flush(struct node *node);
+void replica_conns_work(struct node *node);
+void replica_conns_tick(struct node *node);
+void replica_conns_close_all(struct node *node, const char *reason);
 
-/* In feed_acks.c: */
+/* In replica_conn_acks.c: */
 
 /* Only a master can ask; replicas acknowledge each second anyway. */
-void feeds_request_acks_if_wanted(struct node *node);
-bool feeds_can_request_acks(const struct node *node);
+void replica_conns_request_acks_if_wanted(struct node *node);
+bool replica_conns_can_request_acks(const struct node *node);
 
 /* Online replicas that could acknowledge `offset` and have not. */
-size_t feeds_count_behind(const struct node *node, int64_t offset);
+size_t replica_conns_count_behind(const struct node *node, int64_t offset);
 
 /* Replicas that have applied `offset`, or have it synced in their logs. */
-size_t feeds_count_at(const struct node *node, int64_t offset, bool synced);
+size_t replica_conns_count_at(const struct node *node, int64_t offset, bool synced);
 
 /* The highest offset that `count` replicas have acknowledged, or 0. */
-int64_t feeds_acked_by(const struct node *node, size_t count);
+int64_t replica_conns_acked_by(const struct node *node, size_t count);
 
 /* Replicas that have acknowledged within min-replicas-max-lag. */
-size_t feeds_count_good(const struct node *node);
+size_t replica_conns_count_good(const struct node *node);
 
-static inline struct feed *feed_in_all(const struct list *link)
+static inline struct replica_conn *replica_conn_in_all(const struct list *link)
 {
-    return CONTAINER_OF(link, struct feed, link);
+    return CONTAINER_OF(link, struct replica_conn, link);
 }

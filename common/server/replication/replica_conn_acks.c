@@ -2,88 +2,93 @@
 #include "server/node/node.h"
 #include "server/replication/replica_conn_snapshot.h"
 
-void feed_acknowledge(struct feed *feed, int64_t offset, int64_t synced_offset)
+void replica_conn_acknowledge(struct replica_conn *replica_conn, int64_t offset,
+                              int64_t synced_offset)
 {
-    feed->heard_at_us = feed->client->node->monotonic_us;
-    if (feed->state == FEED_AWAITING_ACK)
-        feed_go_online(feed);
-    if (feed->state != FEED_ONLINE || offset > feed->offset)
+    replica_conn->heard_at_us = replica_conn->client->node->monotonic_us;
+    if (replica_conn->state == REPLICA_CONN_AWAITING_ACK)
+        replica_conn_go_online(replica_conn);
+    if (replica_conn->state != REPLICA_CONN_ONLINE || offset > replica_conn->offset)
         return;
-    feed->acked_offset = MAX(feed->acked_offset, offset);
-    feed->safe_offset = MAX(feed->safe_offset, offset);
-    feed->synced_offset = MIN(synced_offset, offset);
-    feed->has_synced = true;
+    replica_conn->acked_offset = MAX(replica_conn->acked_offset, offset);
+    replica_conn->safe_offset = MAX(replica_conn->safe_offset, offset);
+    replica_conn->synced_offset = MIN(synced_offset, offset);
+    replica_conn->has_synced = true;
     /* The buffer has carried its snapshot, and a replica is never idle enough to lose it. */
-    if (fifo_size(&feed->client->reply.out) == 0)
-        fifo_free(&feed->client->reply.out);
+    if (fifo_size(&replica_conn->client->reply.out) == 0)
+        fifo_free(&replica_conn->client->reply.out);
 }
 
-bool feeds_can_request_acks(const struct node *node)
+bool replica_conns_can_request_acks(const struct node *node)
 {
-    return !aof_refusal(&node->aof) || handover_bypasses_aof(node);
+    return !aof_refusal(&node->aof) || failover_bypasses_aof(node);
 }
 
-void feeds_request_acks_if_wanted(struct node *node)
+void replica_conns_request_acks_if_wanted(struct node *node)
 {
-    if (LIKELY(!node->feeds.wants_acks) || !feeds_can_request_acks(node))
+    if (LIKELY(!node->replica_conns.wants_acks) || !replica_conns_can_request_acks(node))
         return;
-    node->feeds.wants_acks = false;
+    node->replica_conns.wants_acks = false;
     /* Also with no replica attached: one that resumes meets the request right after the write. */
-    if (node->role->owns_stream)
-        stream_write_heartbeat(&node->stream,
-                               (struct bytes[]){BYTES("REPLCONF"), BYTES("GETACK"), BYTES("*")}, 3);
+    if (node->role->is_master)
+        repl_stream_write_heartbeat(
+            &node->repl_stream, (struct bytes[]){BYTES("REPLCONF"), BYTES("GETACK"), BYTES("*")},
+            3);
 }
 
-static bool acknowledges(const struct feed *feed)
+static bool acknowledges(const struct replica_conn *replica_conn)
 {
-    return feed->state == FEED_ONLINE && feed->used_psync;
+    return replica_conn->state == REPLICA_CONN_ONLINE && replica_conn->used_psync;
 }
 
-size_t feeds_count_behind(const struct node *node, int64_t offset)
+size_t replica_conns_count_behind(const struct node *node, int64_t offset)
 {
     size_t count = 0;
-    LIST_EACH (link, &node->feeds.all)
-        count += acknowledges(feed_in_all(link)) && feed_in_all(link)->acked_offset < offset;
+    LIST_EACH (link, &node->replica_conns.all)
+        count += acknowledges(replica_conn_in_all(link)) &&
+                 replica_conn_in_all(link)->acked_offset < offset;
     return count;
 }
 
 /* A replica that has reconnected may have a dead connection here too, and must not count twice. One
  * that was sent a snapshot may yet refuse it. */
-static bool counts(const struct feed *feed)
+static bool counts(const struct replica_conn *replica_conn)
 {
-    const struct client *client = feed->client;
-    return acknowledges(feed) && feed->has_synced && !feed->is_superseded &&
+    const struct client *client = replica_conn->client;
+    return acknowledges(replica_conn) && replica_conn->has_synced && !replica_conn->is_superseded &&
            !health_find(client->node, (struct health){1U << client->offer.fault}, EFFECT_NO_QUORUM);
 }
 
-size_t feeds_count_at(const struct node *node, int64_t offset, bool synced)
+size_t replica_conns_count_at(const struct node *node, int64_t offset, bool synced)
 {
     size_t count = 0;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(link);
-        count += counts(feed) && (synced ? feed->synced_offset : feed->acked_offset) >= offset;
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = replica_conn_in_all(link);
+        count += counts(replica_conn) &&
+                 (synced ? replica_conn->synced_offset : replica_conn->acked_offset) >= offset;
     }
     return count;
 }
 
-int64_t feeds_acked_by(const struct node *node, size_t count)
+int64_t replica_conns_acked_by(const struct node *node, size_t count)
 {
     int64_t highest = 0;
-    LIST_EACH (link, &node->feeds.all) {
-        int64_t offset = feed_in_all(link)->acked_offset;
-        if (offset > highest && feeds_count_at(node, offset, false) >= count)
+    LIST_EACH (link, &node->replica_conns.all) {
+        int64_t offset = replica_conn_in_all(link)->acked_offset;
+        if (offset > highest && replica_conns_count_at(node, offset, false) >= count)
             highest = offset;
     }
     return highest;
 }
 
-size_t feeds_count_good(const struct node *node)
+size_t replica_conns_count_good(const struct node *node)
 {
     size_t count = 0;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(link);
-        count += counts(feed) && (node->monotonic_us - feed->heard_at_us) / US_PER_S <=
-                                     node->config.min_replicas_max_lag_s;
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = replica_conn_in_all(link);
+        count +=
+            counts(replica_conn) && (node->monotonic_us - replica_conn->heard_at_us) / US_PER_S <=
+                                        node->config.min_replicas_max_lag_s;
     }
     return count;
 }

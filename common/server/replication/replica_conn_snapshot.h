@@ -1,14 +1,14 @@
-/* The states of a feed that belong to a full sync. For feed.c. */
+/* The states of a feed that belong to a full sync. For replica_conn.c. */
 #pragma once
 
 #include "server/replication/replica_conn.h"
 
 /* A file's next chunk is read only when less than this is waiting for the socket. */
-#define FEED_LOW_WATER_BYTES (128 * KIB)
+#define REPLICA_CONN_LOW_WATER_BYTES (128 * KIB)
 
-void feed_await_snapshot(struct feed *feed);
+void replica_conn_await_snapshot(struct replica_conn *replica_conn);
 
 /* May close the client. */
-void feed_send_snapshot(struct feed *feed);
+void replica_conn_send_snapshot(struct replica_conn *replica_conn);
 
-void feed_go_online(struct feed *feed);
+void replica_conn_go_online(struct replica_conn *replica_conn);

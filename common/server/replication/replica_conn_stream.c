@@ -8,123 +8,130 @@
 #define IN_FLIGHT_BYTES ((int64_t)(16 * MIB))
 #define EBB_IN_FLIGHT_BYTES ((int64_t)(1024 * MIB))
 
-static bool follows_stream(const struct feed *feed)
+static bool follows_stream(const struct replica_conn *replica_conn)
 {
-    return feed->state != FEED_AWAITING_SNAPSHOT && !feed->client->offer.wants_snapshot_only;
+    return replica_conn->state != REPLICA_CONN_AWAITING_SNAPSHOT &&
+           !replica_conn->client->offer.wants_snapshot_only;
 }
 
-size_t feed_unsent_bytes(const struct feed *feed)
+size_t replica_conn_unsent_bytes(const struct replica_conn *replica_conn)
 {
-    return follows_stream(feed)
-               ? (size_t)(stream_offset(&feed->client->node->stream) - feed->offset)
+    return follows_stream(replica_conn)
+               ? (size_t)(repl_stream_offset(&replica_conn->client->node->repl_stream) -
+                          replica_conn->offset)
                : 0;
 }
 
-bool feed_may_resume(const struct feed *feed)
+bool replica_conn_may_resume(const struct replica_conn *replica_conn)
 {
-    return feed->used_psync && feed->state >= FEED_AWAITING_ACK;
+    return replica_conn->used_psync && replica_conn->state >= REPLICA_CONN_AWAITING_ACK;
 }
 
-int64_t feed_needed_offset(const struct feed *feed)
+int64_t replica_conn_needed_offset(const struct replica_conn *replica_conn)
 {
-    const struct node *node = feed->client->node;
-    if (!follows_stream(feed))
-        return stream_offset(&node->stream);
-    if (!feed_may_resume(feed) || node->config.repl_backlog_disk_bytes == 0)
-        return feed->offset;
-    return MAX(feed->safe_offset,
-               feed->offset - (feed->client->offer.is_ebb ? EBB_IN_FLIGHT_BYTES : IN_FLIGHT_BYTES));
+    const struct node *node = replica_conn->client->node;
+    if (!follows_stream(replica_conn))
+        return repl_stream_offset(&node->repl_stream);
+    if (!replica_conn_may_resume(replica_conn) || node->config.repl_backlog_disk_bytes == 0)
+        return replica_conn->offset;
+    return MAX(replica_conn->safe_offset,
+               replica_conn->offset -
+                   (replica_conn->client->offer.is_ebb ? EBB_IN_FLIGHT_BYTES : IN_FLIGHT_BYTES));
 }
 
-static void close_spill(struct feed *feed)
+static void close_backlog_disk(struct replica_conn *replica_conn)
 {
-    file_reader_free(feed->spill);
-    feed->spill = NULL;
+    file_reader_free(replica_conn->backlog_disk);
+    replica_conn->backlog_disk = NULL;
 }
 
 /* These two may close the client. */
 
-static void send_from_disk(struct feed *feed, int64_t end)
+static void send_from_disk(struct replica_conn *replica_conn, int64_t end)
 {
-    struct client *client = feed->client;
+    struct client *client = replica_conn->client;
     struct buffer *out = &client->reply.out.buffer;
-    if (fifo_size(&client->reply.out) >= FEED_LOW_WATER_BYTES)
+    if (fifo_size(&client->reply.out) >= REPLICA_CONN_LOW_WATER_BYTES)
         return;
-    if (!feed->spill)
-        feed->spill = spill_open(&client->node->retention.spill, feed->offset);
+    if (!replica_conn->backlog_disk)
+        replica_conn->backlog_disk =
+            backlog_disk_open(&client->node->backlog_retention.backlog_disk, replica_conn->offset);
     size_t before = out->size;
-    enum file_read_result result = feed->spill ? file_reader_read(feed->spill, out) : READ_FAILED;
+    enum file_read_result result = replica_conn->backlog_disk
+                                       ? file_reader_read(replica_conn->backlog_disk, out)
+                                       : READ_FAILED;
     if (result == READ_FAILED) {
         /* Or it would resume into the same fault, again and again. */
         struct node *node = client->node;
         client_close(client, "the backlog on disk cannot be read");
-        spill_clear(&node->retention.spill);
+        backlog_disk_clear(&node->backlog_retention.backlog_disk);
         return;
     }
     if (result == READ_WAITING)
         return;
-    size_t size = MIN(out->size - before, (size_t)(end - feed->offset));
+    size_t size = MIN(out->size - before, (size_t)(end - replica_conn->offset));
     if (result == READ_ENDED || size < out->size - before)
-        close_spill(feed);
+        close_backlog_disk(replica_conn);
     out->size = before + size;
-    feed->offset += (int64_t)size;
+    replica_conn->offset += (int64_t)size;
     client_wrote(client);
     node_wake_now(client->node);
 }
 
-static void send_from_memory(struct feed *feed, int64_t end)
+static void send_from_memory(struct replica_conn *replica_conn, int64_t end)
 {
-    struct client *client = feed->client;
-    close_spill(feed);
+    struct client *client = replica_conn->client;
+    close_backlog_disk(replica_conn);
     if (fifo_size(&client->reply.out) == 0) {
         struct bytes parts[IO_WRITE_PARTS];
         size_t count = 0;
-        for (int64_t at = feed->offset; count < COUNT_OF(parts) && at < end; count++) {
-            parts[count] =
-                bytes_prefix(backlog_read(&client->node->stream.backlog, at), (size_t)(end - at));
+        for (int64_t at = replica_conn->offset; count < COUNT_OF(parts) && at < end; count++) {
+            parts[count] = bytes_prefix(backlog_read(&client->node->repl_stream.backlog, at),
+                                        (size_t)(end - at));
             at += (int64_t)parts[count].size;
         }
         size_t sent = client_send(client, parts, count);
-        if (!client->feed)
+        if (!client->replica_conn)
             return;
-        feed->offset += (int64_t)sent;
+        replica_conn->offset += (int64_t)sent;
     }
-    if (!client->write_is_blocked && feed->offset < end)
+    if (!client->write_is_blocked && replica_conn->offset < end)
         node_wake_now(client->node);
 }
 
 /* The output limit is about memory, so what the backlog keeps anyway, or keeps on disk, is free. */
-static void enforce_limit(struct feed *feed)
+static void enforce_limit(struct replica_conn *replica_conn)
 {
-    const struct node *node = feed->client->node;
-    size_t unsent = feed_unsent_bytes(feed);
-    size_t allowance = retention_allowance_bytes(node);
+    const struct node *node = replica_conn->client->node;
+    size_t unsent = replica_conn_unsent_bytes(replica_conn);
+    size_t allowance = backlog_retention_allowance_bytes(node);
     client_enforce_limit(
-        feed->client,
+        replica_conn->client,
         unsent > allowance ? unsent - allowance + (size_t)node->config.repl_backlog_bytes : 0);
 }
 
-int64_t feeds_published_offset(const struct node *node)
+int64_t replica_conns_published_offset(const struct node *node)
 {
     int64_t published = aof_published_offset(node);
-    return MAX(published, node->feeds.released_offset);
+    return MAX(published, node->replica_conns.released_offset);
 }
 
-void feeds_flush(struct node *node)
+void replica_conns_flush(struct node *node)
 {
-    if (UNLIKELY(handover_bypasses_aof(node)))
-        node->feeds.released_offset = stream_offset(&node->stream);
-    LIST_EACH (link, &node->feeds.all) {
-        struct feed *feed = feed_in_all(link);
-        struct client *client = feed->client;
-        int64_t end = feeds_published_offset(node);
-        if (feed->state == FEED_ONLINE && !client->write_is_blocked && feed->offset < end) {
-            if (feed->offset < node->stream.backlog.start_offset)
-                send_from_disk(feed, end);
+    if (UNLIKELY(failover_bypasses_aof(node)))
+        node->replica_conns.released_offset = repl_stream_offset(&node->repl_stream);
+    LIST_EACH (link, &node->replica_conns.all) {
+        struct replica_conn *replica_conn = replica_conn_in_all(link);
+        struct client *client = replica_conn->client;
+        int64_t end = replica_conns_published_offset(node);
+        if (replica_conn->state == REPLICA_CONN_ONLINE && !client->write_is_blocked &&
+            replica_conn->offset < end) {
+            if (replica_conn->offset < node->repl_stream.backlog.start_offset)
+                send_from_disk(replica_conn, end);
             else
-                send_from_memory(feed, end);
+                send_from_memory(replica_conn, end);
         }
-        if (client->feed)
-            enforce_limit(feed);
+        if (client->replica_conn)
+            enforce_limit(replica_conn);
     }
 }

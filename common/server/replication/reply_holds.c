@@ -18,18 +18,19 @@ static struct client *holder(const struct list *link)
 
 static bool needs_acks(const struct node *node)
 {
-    return node->config.min_replicas_to_ack > 0 && node->role->owns_stream;
+    return node->config.min_replicas_to_ack > 0 && node->role->is_master;
 }
 
-void held_add(struct client *client, size_t position)
+void reply_holds_add(struct client *client, size_t position)
 {
     struct node *node = client->node;
     if (UNLIKELY(aof_refusal(&node->aof)))
         return; /* no write gets this far, so it has only published messages */
-    node->feeds.wants_acks |= needs_acks(node);
+    node->replica_conns.wants_acks |= needs_acks(node);
     if (position == reply_position(&client->reply) || client->state == CLIENT_CLOSED)
         return;
-    holds_add(&client->holds, &client->reply, position, (uint64_t)stream_offset(&node->stream));
+    holds_add(&client->holds, &client->reply, position,
+              (uint64_t)repl_stream_offset(&node->repl_stream));
     list_append(&node->clients.holding, &client->hold_link);
 }
 
@@ -55,8 +56,8 @@ static void fail_between(struct node *node, int64_t after, int64_t last, const c
 
 static void enforce_deadlines(struct node *node, int64_t acked)
 {
-    struct held *held = &node->held;
-    int64_t end = stream_offset(&node->stream);
+    struct reply_holds *held = &node->reply_holds;
+    int64_t end = repl_stream_offset(&node->repl_stream);
     if (held->covered_offset != end || fifo_size(&held->deadlines) == 0) {
         struct deadline next = {end, node->monotonic_us + node->config.ack_timeout_ms * US_PER_MS};
         buffer_append(&held->deadlines.buffer, (struct bytes){(const char *)&next, sizeof next});
@@ -77,18 +78,18 @@ static void enforce_deadlines(struct node *node, int64_t acked)
         fail_between(node, acked, too_late, UNCONFIRMED, "");
 }
 
-void held_release(struct node *node)
+void reply_holds_release(struct node *node)
 {
-    if (UNLIKELY(node->held.has_stepped_down))
-        fail_between(node, node->held.last_confirmed_offset, INT64_MAX, UNCONFIRMED, "");
-    node->held.has_stepped_down = false;
+    if (UNLIKELY(node->reply_holds.has_stepped_down))
+        fail_between(node, node->reply_holds.last_confirmed_offset, INT64_MAX, UNCONFIRMED, "");
+    node->reply_holds.has_stepped_down = false;
     if (LIKELY(list_is_empty(&node->clients.holding))) {
-        fifo_consume(&node->held.deadlines, fifo_size(&node->held.deadlines));
+        fifo_consume(&node->reply_holds.deadlines, fifo_size(&node->reply_holds.deadlines));
         return;
     }
     int64_t reached = aof_published_offset(node);
     if (needs_acks(node)) {
-        int64_t acked = feeds_acked_by(node, (size_t)node->config.min_replicas_to_ack);
+        int64_t acked = replica_conns_acked_by(node, (size_t)node->config.min_replicas_to_ack);
         reached = MIN(reached, acked);
         enforce_deadlines(node, acked);
     }
@@ -103,17 +104,17 @@ void held_release(struct node *node)
     }
 }
 
-void held_fail_unlogged(struct node *node, const char *cause)
+void reply_holds_fail_unwritten(struct node *node, const char *cause)
 {
     fail_between(node, aof_published_offset(node), INT64_MAX, cause,
                  ". The write is applied, but may be lost");
 }
 
-void held_fail_unconfirmed(struct node *node)
+void reply_holds_fail_unconfirmed(struct node *node)
 {
-    if (!needs_acks(node) || node->held.has_stepped_down)
+    if (!needs_acks(node) || node->reply_holds.has_stepped_down)
         return;
-    node->held.has_stepped_down = true;
-    node->held.last_confirmed_offset =
-        feeds_acked_by(node, (size_t)node->config.min_replicas_to_ack);
+    node->reply_holds.has_stepped_down = true;
+    node->reply_holds.last_confirmed_offset =
+        replica_conns_acked_by(node, (size_t)node->config.min_replicas_to_ack);
 }

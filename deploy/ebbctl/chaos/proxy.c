@@ -33,7 +33,7 @@ struct tunnel {
     struct proxy *proxy;
     struct side replica, master;
     uv_connect_t connect;
-    bool is_past_handshake, is_stream;
+    bool is_past_handshake, is_from_master;
     size_t full_answer_bytes; /* from the master, up to the end of +FULLRESYNC's line; or 0 */
     int open_handles;
     char scratch[READ_BYTES];
@@ -52,7 +52,7 @@ static void on_closed(uv_handle_t *handle)
 static void close_tunnel(struct tunnel *tunnel)
 {
     list_remove(&tunnel->link);
-    tunnel->proxy->stream_count -= tunnel->is_stream;
+    tunnel->proxy->stream_count -= tunnel->is_from_master;
     uv_close((uv_handle_t *)&tunnel->replica.socket, on_closed);
     uv_close((uv_handle_t *)&tunnel->master.socket, on_closed);
 }
@@ -91,7 +91,7 @@ static void overhear(struct tunnel *tunnel, struct side *side, struct bytes data
     tunnel->is_past_handshake = true;
     if (tunnel->replica.has_ended)
         return; /* an attempt that the replica gave up during a fault */
-    tunnel->is_stream = true;
+    tunnel->is_from_master = true;
     if (sync.is_full && skip_past(&answer, "\n"))
         tunnel->full_answer_bytes = tunnel->master.handshake.size - answer.size;
     tunnel->proxy->stream_count++;

@@ -22,7 +22,7 @@ static void refuse(struct trial *trial, const char *path, const char *cause)
     trial->verdict = strstr(cause, strerror(EACCES)) ? VERDICT_UNREADABLE : VERDICT_REFUSED;
 }
 
-static void take_files(struct trial *trial, const struct replay *replay)
+static void take_files(struct trial *trial, const struct aof_replay *replay)
 {
     trial->files = memory_alloc(replay->count * sizeof *trial->files);
     for (size_t i = 0; i < replay->count; i++) {
@@ -52,8 +52,8 @@ static void inspect(void *context, struct node *node, const char *failure)
 {
     struct trial *trial = context;
     trial->verdict = VERDICT_GOOD;
-    trial->position = (struct rdb_position){node->stream.is_known, node->stream.history,
-                                            stream_offset(&node->stream)};
+    trial->position = (struct rdb_position){node->repl_stream.is_known, node->repl_stream.history,
+                                            repl_stream_offset(&node->repl_stream)};
     if (failure)
         refuse(trial, node->loader.path, failure);
     else

@@ -25,7 +25,7 @@ static enum round_outcome ask_master(const struct comparison *comparison, struct
 static void judge(struct finding *finding, const struct round *round, const struct answer *master,
                   const struct answer *replica)
 {
-    for (size_t i = 0; i < AUDIT_PARTS; i++)
+    for (size_t i = 0; i < REPL_DIGEST_PARTS; i++)
         finding->differing_parts += !bytes_equal(master->parts[i], replica->parts[i]);
     finding->verdict = finding->differing_parts ? VERDICT_DIFFERS : VERDICT_SAME;
     finding->offset = round->offset;
@@ -43,10 +43,10 @@ struct search {
 static void narrow(struct search *search, const struct answer *master, const struct answer *replica,
                    size_t most_parts)
 {
-    int64_t room = AUDIT_LISTED_LIMIT / 2;
+    int64_t room = REPL_DIGEST_LISTED_LIMIT / 2;
     int too_large = -1;
     search->listed.size = 0;
-    for (int i = 0; i < AUDIT_PARTS && search->listed.size < most_parts; i++) {
+    for (int i = 0; i < REPL_DIGEST_PARTS && search->listed.size < most_parts; i++) {
         int64_t count = MAX(master->key_counts[i], replica->key_counts[i]);
         if (bytes_equal(master->parts[i], replica->parts[i]))
             continue;
@@ -59,7 +59,7 @@ static void narrow(struct search *search, const struct answer *master, const str
     }
     if (search->listed.size > 0)
         return;
-    if (too_large >= 0 && search->prefix.size < AUDIT_PREFIX_LIMIT_BYTES)
+    if (too_large >= 0 && search->prefix.size < REPL_DIGEST_PREFIX_LIMIT_BYTES)
         buffer_append_byte(&search->prefix, (uint8_t)too_large);
     else
         search->prefix.size = 0; /* what differed here has been overwritten, or has expired */

@@ -64,7 +64,7 @@ void finding_add_examples(struct finding *finding, const struct answer *master,
             bool has_twin = find_key(other, key.locator, &twin);
             if (side == 0 && has_twin)
                 add_if_different(finding, &key, &twin);
-            else if (!has_twin && other->keys->elements < AUDIT_LISTED_LIMIT)
+            else if (!has_twin && other->keys->elements < REPL_DIGEST_LISTED_LIMIT)
                 add_if_different(finding, side == 0 ? &key : NULL, side == 0 ? NULL : &key);
         }
     }

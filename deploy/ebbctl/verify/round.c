@@ -40,7 +40,7 @@ enum round_outcome round_start(struct round *round, struct peer *master, struct 
             tool_monotonic_ms() > limit_ms)
             return explain_refusal(master);
     }
-    if (!is_array(reply, 2) || reply_text(reply->element[0]).size != AUDIT_ID_BYTES)
+    if (!is_array(reply, 2) || reply_text(reply->element[0]).size != REPL_DIGEST_ID_BYTES)
         return fail_to_understand(master);
     *bytes_put(round->id, reply_text(reply->element[0])) = '\0';
     round->offset = reply->element[1]->integer;
@@ -49,11 +49,12 @@ enum round_outcome round_start(struct round *round, struct peer *master, struct 
 
 static bool read_answer(const redisReply *reply, struct answer *answer)
 {
-    if (!is_array(reply->element[1], AUDIT_PARTS) || reply->element[2]->type != REDIS_REPLY_ARRAY)
+    if (!is_array(reply->element[1], REPL_DIGEST_PARTS) ||
+        reply->element[2]->type != REDIS_REPLY_ARRAY)
         return false;
     answer->key_count = 0;
     answer->keys = reply->element[2];
-    for (size_t i = 0; i < AUDIT_PARTS; i++) {
+    for (size_t i = 0; i < REPL_DIGEST_PARTS; i++) {
         struct bytes part = answer->parts[i] = reply_text(reply->element[1]->element[i]);
         if (part.size != DIGEST_TEXT_BYTES)
             return false;

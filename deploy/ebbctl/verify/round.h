@@ -5,14 +5,14 @@
 #include "server/replication/repl_digest.h"
 
 struct round {
-    char id[AUDIT_ID_BYTES + 1];
+    char id[REPL_DIGEST_ID_BYTES + 1];
     int64_t offset;
 };
 
 /* One node's answer. It points into the peer's latest reply. */
 struct answer {
-    struct bytes parts[AUDIT_PARTS];
-    int64_t key_counts[AUDIT_PARTS];
+    struct bytes parts[REPL_DIGEST_PARTS];
+    int64_t key_counts[REPL_DIGEST_PARTS];
     int64_t key_count;
     const redisReply *keys;
 };

@@ -99,7 +99,7 @@ static enum exit_status run(int count, char **arguments)
     bool as_json = false;
     const struct option_row rows[] = {
         {"examples", "N", "Name up to this many keys of a replica that differs (10)",
-         .number = &comparison.most_examples, 0, AUDIT_PARTS},
+         .number = &comparison.most_examples, 0, REPL_DIGEST_PARTS},
         {"wait-s", "N", "Give up on a node that stays busy or makes no progress this long (30)",
          .number = &wait_s, 1, 86400},
         {"json", NULL, "Print the result as JSON", .flag = &as_json},

@@ -159,7 +159,7 @@ static void limit_memory(struct keeper *keeper, struct host *host)
     if (!host->node)
         return;
     int64_t limit_bytes =
-        (int64_t)(host->memory.used_bytes - footprint_uncounted_bytes(host->node));
+        (int64_t)(host->memory.used_bytes - memory_usage_uncounted_bytes(host->node));
     limit_bytes += sim_between(sim, -20000, 50000);
     const char *policy = SIM_PICK(sim, policies);
     sim_client_send(keeper_orders(keeper, host),

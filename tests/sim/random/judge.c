@@ -27,7 +27,7 @@ static void lose_sight(struct host *host)
 static void begin_line(struct host *host)
 {
     struct ledger *ledger = &judge_of(host)->ledger;
-    const struct history *history = &host->node->stream.history;
+    const struct history *history = &host->node->repl_stream.history;
     const struct ancestor *parent = history->ancestor_count ? history->ancestors : NULL;
     struct point *start = parent ? ledger_find(ledger, parent->id.text, parent->last_offset) : NULL;
     DEMAND(start || !parent, host, "position", "its new id starts where no master has been");
@@ -39,7 +39,7 @@ static void begin_line(struct host *host)
 static struct point *find_point(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
-    const struct stream *stream = &host->node->stream;
+    const struct repl_stream *stream = &host->node->repl_stream;
     const char *id = stream->history.id.text;
     if (dossier->line && (!is_master(host) || !bytes_equal(dossier->line->id, bytes_from(id))))
         end_line(host);

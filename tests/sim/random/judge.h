@@ -136,14 +136,14 @@ struct judge {
     size_t token_count;
 
     struct started_audit {
-        char id[AUDIT_ID_BYTES + 1];
+        char id[REPL_DIGEST_ID_BYTES + 1];
         struct digest digest;
     } * audits;
-    size_t audit_count;
+    size_t repl_digest_count;
 
     /* While a command runs: */
     int depth;
-    bool is_in_unit; /* from the first command of a transaction or script */
+    bool is_in_multi; /* from the first command of a transaction or script */
     bool unit_has_changes;
     bool is_in_modelled_command;
     int64_t unit_now_ms;

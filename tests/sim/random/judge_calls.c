@@ -136,7 +136,7 @@ static void run_judged(struct host *host, struct call *call)
         judge_look(host);
         DEMAND(!judge->unit_has_changes || judge->unit_writes <= 1 || host->is_dead, host, "stream",
                "it wrote one %s as several units", call->command->full_name);
-        judge->is_in_unit = false;
+        judge->is_in_multi = false;
     } else {
         struct bytes reply = run(call);
         check_stamps(host, reply);
@@ -152,7 +152,7 @@ void judge_call(struct call *call)
 {
     struct host *host = host_of(call->node->io);
     struct judge *judge = judge_of(host);
-    if (call_is_from_stream(call) || host->is_dead || !host_is_serving(host)) {
+    if (call_is_from_master(call) || host->is_dead || !host_is_serving(host)) {
         run(call);
         return;
     }
@@ -160,11 +160,11 @@ void judge_call(struct call *call)
     bool reads_data = call->command->flags & CMD_READ;
     if (judge->depth++ == 0)
         judge->unit_now_ms = call_now_ms(call);
-    if (!judge->is_in_unit) {
+    if (!judge->is_in_multi) {
         judge->unit_writes = 0;
         judge->unit_has_changes = false;
     }
-    judge->is_in_unit = judge->depth > 1;
+    judge->is_in_multi = judge->depth > 1;
     DEMAND(call_now_ms(call) == judge->unit_now_ms, host, "instant",
            "the time moves inside a unit");
     if (judge->depth == 1 || reads_data)

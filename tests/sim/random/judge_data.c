@@ -15,7 +15,7 @@ static bool may_be_evicted(const struct host *host, const struct model_value *va
     const struct config *config = &host->node->config;
     return config->maxmemory_bytes > 0 && config->maxmemory_policy != EVICT_NOTHING &&
            (config->maxmemory_policy > EVICT_VOLATILE_TTL || value->deadline_ms) &&
-           !judge_of(host)->is_in_unit;
+           !judge_of(host)->is_in_multi;
 }
 
 static void judge_changes(struct host *host, const struct model_state *before,
@@ -42,7 +42,7 @@ static void judge_changes(struct host *host, const struct model_state *before,
 
 static struct bytes copy_new_bytes(struct host *host, int64_t from)
 {
-    const struct backlog *backlog = &host->node->stream.backlog;
+    const struct backlog *backlog = &host->node->repl_stream.backlog;
     DEMAND(backlog_holds(backlog, from), host, "stream", "offset %" PRId64 " is gone", from);
     size_t size = (size_t)(backlog->end_offset - from);
     char *copy = arena_take(&judge_of(host)->ledger.arena, size);
@@ -73,7 +73,7 @@ void judge_follow_master(struct host *host)
 
 void judge_compare_bytes(struct host *host, const struct point *from)
 {
-    const struct backlog *backlog = &host->node->stream.backlog;
+    const struct backlog *backlog = &host->node->repl_stream.backlog;
     for (const struct point *point = dossier_of(host)->at; point && point != from;
          point = point->parent) {
         int64_t offset = point->offset - (int64_t)point->unit.size;
@@ -198,25 +198,26 @@ void judge_note_audit(struct host *host)
 {
     struct judge *judge = judge_of(host);
     struct started_audit started = {.digest = digest_of(host)};
-    memcpy(started.id, host->node->audit->id, sizeof started.id);
-    ARENA_APPEND(&judge->ledger.arena, judge->audits, judge->audit_count, started);
+    memcpy(started.id, host->node->repl_digest->id, sizeof started.id);
+    ARENA_APPEND(&judge->ledger.arena, judge->audits, judge->repl_digest_count, started);
 }
 
 void judge_audit(struct host *host)
 {
     const struct judge *judge = judge_of(host);
-    const struct audit *audit = host->node->audit;
+    const struct repl_digest *repl_digest = host->node->repl_digest;
     struct dossier *dossier = dossier_of(host);
-    if (!audit || audit->keys_left > 0 || dossier->compared_audit == bytes_load_word(audit->id))
+    if (!repl_digest || repl_digest->keys_left > 0 ||
+        dossier->compared_audit == bytes_load_word(repl_digest->id))
         return;
-    dossier->compared_audit = bytes_load_word(audit->id);
+    dossier->compared_audit = bytes_load_word(repl_digest->id);
     const struct started_audit *started = judge->audits;
-    while (strcmp(started->id, audit->id) != 0)
+    while (strcmp(started->id, repl_digest->id) != 0)
         started++;
     unsigned __int128 sum = 0;
-    for (size_t i = 0; i < AUDIT_PARTS; i++)
-        sum += audit->parts[i].sum;
+    for (size_t i = 0; i < REPL_DIGEST_PARTS; i++)
+        sum += repl_digest->parts[i].sum;
     DEMAND(sum == started->digest.sum, host, "digest", "%s is not of the data at its mark",
-           audit->id);
+           repl_digest->id);
     COUNT_PATH(host, PATH_DIGEST_COMPARED);
 }

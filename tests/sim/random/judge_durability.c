@@ -77,7 +77,7 @@ static void note_bypass(struct host *host)
     int64_t patience_us = HEALTH_PATIENCE_US - 100 * US_PER_MS; /* the node's clock is its own */
     if (dossier->is_syncing)
         dossier->vitals.bypassed_offset = MIN(dossier->vitals.bypassed_offset, offset_of(host));
-    if (node->handover.state == HANDOVER_AWAITING_REPLICA &&
+    if (node->failover.state == FAILOVER_AWAITING_REPLICA &&
         (aof_refusal(&node->aof) || host_job_age_us(host, NULL) > patience_us))
         dossier->vitals.bypassed_offset = offset_of(host);
 }
@@ -104,12 +104,13 @@ void judge_note_promises(struct host *host)
     if (!dossier->has_log || node->aof.state != AOF_WHOLE || dossier->is_syncing)
         return;
     const struct point *sure = dossier->through_kill.point;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(link);
-        if (feed->state == FEED_ONLINE && feed->offset > feed->safe_offset &&
-            feed->offset > dossier->vitals.bypassed_offset &&
-            (!sure || feed->offset != sure->offset))
-            judge_sent(host, feed->offset);
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = replica_conn_in_all(link);
+        if (replica_conn->state == REPLICA_CONN_ONLINE &&
+            replica_conn->offset > replica_conn->safe_offset &&
+            replica_conn->offset > dossier->vitals.bypassed_offset &&
+            (!sure || replica_conn->offset != sure->offset))
+            judge_sent(host, replica_conn->offset);
     }
     const struct link *link = node->role_state;
     sure = dossier->through_power_cut.point;

@@ -35,12 +35,12 @@ static void judge_aof(struct host *host, struct vitals *vitals)
 
 static void judge_save(struct host *host, struct vitals *vitals)
 {
-    const struct saver *saver = &host->node->saver;
-    DEMAND(!saver->last_failed || vitals->save_has_failed ||
+    const struct bgsave *bgsave = &host->node->bgsave;
+    DEMAND(!bgsave->last_failed || vitals->save_has_failed ||
                essential_faults(host) > vitals->faults_before_save,
            host, "extras", "a save has failed, though only an optional file is in the way");
-    vitals->save_has_failed = saver->last_failed;
-    if (!saver->is_running)
+    vitals->save_has_failed = bgsave->last_failed;
+    if (!bgsave->is_running)
         vitals->faults_before_save = essential_faults(host);
 }
 

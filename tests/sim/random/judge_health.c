@@ -65,8 +65,8 @@ static bool is_stuck_on_errors(const struct host *host)
 {
     int64_t since_us = vitals_of(host)->unlogged_since_us;
     return since_us && aof_has_failed(host) &&
-           ((host->node->retention.spill.end_offset == 0 &&
-             !host->node->backup.room_comes_until_us) ||
+           ((host->node->backlog_retention.backlog_disk.end_offset == 0 &&
+             !host->node->discarded_rdb.room_comes_until_us) ||
             lasted_us(host, since_us) > PROGRESS_BOUND_US);
 }
 
@@ -113,7 +113,7 @@ static void note_replica(struct host *host)
         vitals->owes_full_sync = state < LINK_SETTLING;
     track(host, &vitals->starved_since_us,
           upstream && vitals->offset == offset_of(host) &&
-              feeds_published_offset(upstream->node) > offset_of(host));
+              replica_conns_published_offset(upstream->node) > offset_of(host));
     vitals->offset = offset_of(host);
     track(host, &vitals->unlogged_since_us, aof_has_failed(host));
     track(host, &vitals->shunned_since_us,
@@ -131,7 +131,7 @@ static void note_master(struct host *host)
     vitals->starved_since_us = vitals->unlogged_since_us = vitals->shunned_since_us = 0;
     vitals->owes_full_sync = false;
     vitals->fit_at_us = host->sim->now_us;
-    if (node->pause.scope != PAUSE_NONE || node->handover.state != HANDOVER_NONE)
+    if (node->pause.scope != PAUSE_NONE || node->failover.state != FAILOVER_NONE)
         vitals->unwritten_since_us = 0;
 }
 
@@ -216,8 +216,8 @@ void judge_quorum(struct host *host)
     unsigned able = 0; /* a bit for each host */
     if (node->config.min_replicas_to_write == 0)
         return;
-    LIST_EACH (link, &node->feeds.all) {
-        const struct host *replica = feed_in_all(link)->client->socket->remote;
+    LIST_EACH (link, &node->replica_conns.all) {
+        const struct host *replica = replica_conn_in_all(link)->client->socket->remote;
         able |= (unsigned)!must_be_shunned(replica, host) << replica->index;
     }
     DEMAND(__builtin_popcount(able) >= node->config.min_replicas_to_write, host, "quorum",

@@ -52,12 +52,13 @@ void judge_note_links(struct host *host)
     /* Nothing is kept for a replica that has become this node's master. */
     if (link_is_up(host))
         dossier->kept_for[link->client->socket->remote->index] = 0;
-    LIST_EACH (feed_link, &node->feeds.all) {
-        const struct feed *feed = feed_in_all(feed_link);
-        const struct host *replica = feed->client->socket->remote;
-        if (!feed->is_superseded)
-            dossier->kept_for[replica->index] =
-                feed->state >= FEED_AWAITING_ACK ? feed->safe_offset + 1 : 0;
+    LIST_EACH (replica_conn_link, &node->replica_conns.all) {
+        const struct replica_conn *replica_conn = replica_conn_in_all(replica_conn_link);
+        const struct host *replica = replica_conn->client->socket->remote;
+        if (!replica_conn->is_superseded)
+            dossier->kept_for[replica->index] = replica_conn->state >= REPLICA_CONN_AWAITING_ACK
+                                                    ? replica_conn->safe_offset + 1
+                                                    : 0;
     }
 }
 
@@ -67,7 +68,7 @@ static bool must_hold(const struct host *host, int64_t offset, int64_t acked_off
 {
     const struct config *config = &host->node->config;
     const struct dossier *dossier = dossier_of(host);
-    bool has_lacked_room = host->node->retention.retry_at_us && host->disk.was_crowded;
+    bool has_lacked_room = host->node->backlog_retention.retry_at_us && host->disk.was_crowded;
     bool is_on_disk = acked_offset >= 0 && offset >= acked_offset && !has_lacked_room &&
                       host->disk.fault_count == dossier->disk_faults_before &&
                       offset_of(host) - acked_offset <=
@@ -78,8 +79,8 @@ static bool must_hold(const struct host *host, int64_t offset, int64_t acked_off
 
 static bool remember_all_ids(const struct host *host, const struct host *replica)
 {
-    return host->node->stream.history.ancestor_count < HISTORY_ANCESTORS &&
-           replica->node->stream.history.ancestor_count < HISTORY_ANCESTORS;
+    return host->node->repl_stream.history.ancestor_count < HISTORY_ANCESTORS &&
+           replica->node->repl_stream.history.ancestor_count < HISTORY_ANCESTORS;
 }
 
 static void judge_full_sync(struct host *host, const struct host *replica, int64_t acked_offset)
@@ -91,13 +92,13 @@ static void judge_full_sync(struct host *host, const struct host *replica, int64
     int64_t missed = own->at->offset - theirs->offset;
     DEMAND(!must_hold(host, theirs->offset, acked_offset), host, "resync",
            "it gives %s a full sync, which is only %" PRId64 " bytes behind: %s", replica->address,
-           missed, host->node->feeds.last_full_sync_reason);
+           missed, host->node->replica_conns.last_full_sync_reason);
     COUNT_PATH(host, PATH_FULL_SYNC_JUSTIFIED);
 }
 
 static void judge_handover(struct host *host, const struct host *old_master)
 {
-    DEMAND(old_master->node->handover.forces ||
+    DEMAND(old_master->node->failover.forces ||
                point_has(dossier_of(host)->at, dossier_of(old_master)->at),
            host, "handover", "it takes over from %s without all its writes", old_master->address);
     COUNT_PATH(host, PATH_HANDOVER);
@@ -115,24 +116,24 @@ void judge_psync(struct host *host, struct call *call)
     int64_t acked_offset = dossier_of(host)->kept_for[replica->index] - 1;
     call->command->row->run(call);
     judge_look(host);
-    const struct feed *feed = call->client->feed;
+    const struct replica_conn *replica_conn = call->client->replica_conn;
     /* If the connection is gone, so may be the replica that asked. */
-    if (!feed || !socket->peer || !dossier_of(replica)->is_serving)
+    if (!replica_conn || !socket->peer || !dossier_of(replica)->is_serving)
         return;
     if (is_master(host) && !was_master)
         judge_handover(host, replica);
-    if (feed->state != FEED_ONLINE) {
+    if (replica_conn->state != REPLICA_CONN_ONLINE) {
         /* A replica that was told of an older id hangs up and asks again. */
         const struct link *link = replica->node->role_state;
-        if (history_id_equal(&link->offered.id, &node->stream.history.id) ||
+        if (history_id_equal(&link->offered.id, &node->repl_stream.history.id) ||
             was_master != is_master(host))
             judge_full_sync(host, replica, acked_offset);
         return;
     }
     DEMAND(point_has(dossier_of(host)->at, dossier_of(replica)->at), host, "resync",
            "it resumes %s, which has other writes", replica->address);
-    counts[PATH_RESUME_FROM_DISK] += feed->offset < node->stream.backlog.start_offset;
+    counts[PATH_RESUME_FROM_DISK] += replica_conn->offset < node->repl_stream.backlog.start_offset;
     counts[PATH_RESUME_UNDER_NEW_ID] +=
-        !bytes_equal(call->args[1], bytes_from(node->stream.history.id.text));
+        !bytes_equal(call->args[1], bytes_from(node->repl_stream.history.id.text));
     counts[PATH_RESUME_IN_CHAIN] += !is_master(host);
 }

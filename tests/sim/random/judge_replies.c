@@ -47,7 +47,7 @@ static void note_token_wait(struct host *host, struct witness *witness, struct b
     witness->epoch = dossier->epoch;
     witness->token_was_awaited = reply.size == 0;
     bool knows_its_id = false;
-    const struct history *history = &host->node->stream.history;
+    const struct history *history = &host->node->repl_stream.history;
     for (size_t i = 0; i <= history->ancestor_count; i++) {
         const char *id = i ? history->ancestors[i - 1].id.text : history->id.text;
         knows_its_id |= strncmp(id, text.data, TOKEN_ID_BYTES) == 0;

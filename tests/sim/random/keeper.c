@@ -85,7 +85,7 @@ static bool has_its_role(const struct keeper *keeper, const struct host *host)
 {
     const struct host *upstream = keeper->upstream[host->index];
     const char *followed = host->node->config.replicaof.host;
-    if (host->node->handover.state != HANDOVER_NONE || host->node->role->is_stopped(host->node))
+    if (host->node->failover.state != FAILOVER_NONE || host->node->role->is_stopped(host->node))
         return false;
     return upstream ? followed && strcmp(followed, upstream->address) == 0 : !followed;
 }
@@ -165,7 +165,7 @@ void keeper_tend(struct keeper *keeper, struct host *host)
         host->sim->now_us < keeper->hands_off_until_us)
         return;
     struct sim_client *orders = keeper_orders(keeper, host);
-    if (host->node->handover.state != HANDOVER_NONE)
+    if (host->node->failover.state != FAILOVER_NONE)
         sim_client_send(orders, "FAILOVER ABORT");
     if (upstream)
         sim_client_send(orders, "REPLICAOF %s %d", upstream->address, HOST_PORT);

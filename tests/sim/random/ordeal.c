@@ -74,7 +74,7 @@ static void fail_over_from_master(struct ordeal *ordeal)
         DEMAND(ordeal->sim->now_us < limit_us, master, "handover", "it refuses FAILOVER");
         step(ordeal);
     }
-    while (!is_master(target) || master->node->handover.state != HANDOVER_NONE) {
+    while (!is_master(target) || master->node->failover.state != FAILOVER_NONE) {
         DEMAND(ordeal->sim->now_us < limit_us, master, "handover", "its disk holds FAILOVER up");
         step(ordeal);
     }
