@@ -1,7 +1,6 @@
-# Each *_test.c is a Check program; the other files are the simulator.
-file(GLOB SCENARIOS CONFIGURE_DEPENDS *_test.c)
+# The files of this folder are the simulator. Each file in scenarios/ is a Check program.
+file(GLOB SCENARIOS CONFIGURE_DEPENDS scenarios/*_test.c)
 file(GLOB SIMULATOR CONFIGURE_DEPENDS *.c)
-list(REMOVE_ITEM SIMULATOR ${SCENARIOS})
 
 # As objects, so that heap.c is linked in place of the library's memory.c.
 add_library(simulator OBJECT ${SIMULATOR})
@@ -10,6 +9,7 @@ target_link_libraries(simulator PUBLIC unit_support PkgConfig::HIREDIS)
 foreach(source ${SCENARIOS})
     get_filename_component(scenario ${source} NAME_WE)
     add_executable(sim_${scenario} ${source})
+    target_include_directories(sim_${scenario} PRIVATE .)
     target_link_libraries(sim_${scenario} PRIVATE simulator)
     set_property(TARGET sim_${scenario} PROPERTY RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
     add_test(NAME sim/${scenario} COMMAND sim_${scenario})

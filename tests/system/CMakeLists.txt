@@ -1,4 +1,5 @@
-# Each *_test.c is a Check program that drives this build's daemons; harness/ is shared by them all.
+# Each *_test.c, in the folder of its subject, is a Check program that drives this build's daemons.
+# They all share harness/. A test is named after its file alone, so no two files may share a name.
 find_program(REDIS_CHECK_RDB redis-check-rdb REQUIRED)
 find_program(REDIS_BENCHMARK redis-benchmark REQUIRED)
 find_program(REDIS_CLI redis-cli REQUIRED)
@@ -11,6 +12,7 @@ file(CREATE_LINK ${REDIS_CHECK_RDB} ${REDIS_SENTINEL} SYMBOLIC)
 
 file(GLOB HARNESS CONFIGURE_DEPENDS harness/*.c)
 add_library(system_harness STATIC ${HARNESS})
+target_include_directories(system_harness PUBLIC .)
 target_link_libraries(system_harness PUBLIC ebb PkgConfig::CHECK PkgConfig::HIREDIS)
 target_compile_definitions(system_harness PUBLIC
     EBB_MASTER="$<TARGET_FILE:ebb-master>" EBB_REPLICA="$<TARGET_FILE:ebb-replica>"
@@ -20,7 +22,7 @@ target_compile_definitions(system_harness PUBLIC
     REDIS_SENTINEL="${REDIS_SENTINEL}")
 
 add_custom_target(system_tests)
-file(GLOB TESTS CONFIGURE_DEPENDS *_test.c)
+file(GLOB TESTS CONFIGURE_DEPENDS */*_test.c)
 foreach(source ${TESTS})
     get_filename_component(name ${source} NAME_WE)
     add_executable(system_${name} ${source})
