@@ -10,8 +10,11 @@
 #include "base/memory.h"
 #include "base/prefetch.h"
 #include "master/expiry.h"
-#include "server/exec/key_changes.h"
+#include "master/synthesized_del.h"
+#include "server/client/client.h"
+#include "server/client/pause.h"
 #include "server/memory/memory_usage.h"
+#include "server/persistence/snapshot.h"
 
 enum { EVICTIONS_PER_CLOCK_READ = 16, FREQUENCY_MAX = 255 };
 
@@ -217,13 +220,13 @@ static bool free_something(struct eviction *eviction, struct node *node)
     struct open_key key =
         store_handle(store, victim.db, store_hash(store, entry_name(victim.entry)), victim.entry);
     node->stats.evicted_keys++;
-    changes_remove(node, &key, NOTIFY_EVICTED, node->config.lazy_eviction);
+    synthesized_del(node, &key, NOTIFY_EVICTED, node->config.lazy_eviction);
     return true;
 }
 
 bool eviction_make_room(struct eviction *eviction, struct node *node)
 {
-    if (LIKELY(excess_bytes(node) == 0) || pause_holds_writes(&node->pause) ||
+    if (LIKELY(excess_bytes(node) == 0) || pause_holds_writes(node->pause) ||
         snapshot_is_congested(node)) {
         eviction->is_exhausted = false;
         set_behind(node, false);

@@ -1,6 +1,9 @@
 #include "master/expiry.h"
 
-#include "server/exec/key_changes.h"
+#include "master/synthesized_del.h"
+#include "server/client/pause.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/snapshot.h"
 
 enum { BATCH_KEYS = TABLE_PREFETCH_LIMIT };
 
@@ -12,15 +15,15 @@ void expiry_delete(struct node *node, struct open_key *key)
         due_us = node->nothing_due_at_us;
     histogram_add(&node->stats.expiry_lateness_us, (uint64_t)MAX(node->wall_us - due_us, 0));
     node->stats.expired_keys++;
-    changes_remove(node, key, NOTIFY_EXPIRED, node->config.lazy_expire);
+    synthesized_del(node, key, NOTIFY_EXPIRED, node->config.lazy_expire);
 }
 
 /* A transaction that is under way when a pause begins goes on writing, and so must go on deleting:
  * replicas would see a key that its later commands did not. While the AOF fails, none may write. */
 void expiry_on_access(struct node *node, struct open_key *key)
 {
-    if (!pause_holds_writes(&node->pause) ||
-        (node->repl_stream.multi_depth > 0 && !aof_refusal(&node->aof)))
+    if (!pause_holds_writes(node->pause) ||
+        (node->repl_stream.multi_depth > 0 && !aof_refusal(node->aof)))
         expiry_delete(node, key);
 }
 

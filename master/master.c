@@ -4,9 +4,15 @@
 #include "master/eviction.h"
 #include "master/expiry.h"
 #include "master/sampled_expiry.h"
+#include "server/client/pause.h"
 #include "server/client/transaction.h"
+#include "server/exec/blocking.h"
+#include "server/exec/repl_waits.h"
 #include "server/node/node.h"
 #include "server/observe/info.h"
+#include "server/persistence/aof.h"
+#include "server/replication/replica_conn.h"
+#include "server/replication/reply_holds.h"
 
 struct master {
     struct sampled_expiry sampled;
@@ -26,7 +32,7 @@ static void enter(struct node *node)
     struct master *master = node->role_state = memory_zeroed(sizeof *master);
     struct repl_stream *stream = &node->repl_stream;
     master->pinged_at_us = node->monotonic_us;
-    if (node->loader.is_starting)
+    if (node->phase.is_loading)
         return; /* it enters again, once it knows where its data is */
     if (stream->is_known)
         history_branch(&stream->history, node_random_id(node), repl_stream_offset(stream));
@@ -55,7 +61,7 @@ static bool checks_replicas(const struct config *config)
     return config->min_replicas_to_write > 0 && config->min_replicas_max_lag_s > 0;
 }
 
-static unsigned guarded_flags(const struct node *node)
+static command_flags guarded_flags(const struct node *node)
 {
     return node->config.maxmemory_bytes || checks_replicas(&node->config) ? CMD_WRITE : 0;
 }
@@ -69,23 +75,23 @@ static bool has_too_few_replicas(const struct node *node)
 /* A transaction's queue is a client's memory until EXEC, and then becomes data all at once. */
 static bool queue_fits(const struct node *node)
 {
-    const struct client *client = node->clients.current;
+    const struct client *client = node->clients->current;
     return !client || !client->transaction || client->transaction->data_bytes == 0 ||
            eviction_could_fit(node, client->transaction->data_bytes);
 }
 
-static const char *refusal(struct node *node, unsigned flags)
+static const char *refusal(struct node *node, command_flags flags)
 {
     bool has_room = eviction_make_room(&master_of(node)->eviction, node);
     if (flags & CMD_DENY_OOM && !(has_room && queue_fits(node)))
-        return health_reason(node, HEALTH_OUT_OF_MEMORY);
-    return has_too_few_replicas(node) ? health_reason(node, HEALTH_TOO_FEW_REPLICAS) : NULL;
+        return health_text(HEALTH_OUT_OF_MEMORY);
+    return has_too_few_replicas(node) ? health_text(HEALTH_TOO_FEW_REPLICAS) : NULL;
 }
 
 static void add_faults(struct node *node, struct health *health)
 {
     health_add_if(health, HEALTH_WRITES_PAUSED,
-                  node->pause.scope == PAUSE_WRITES || node->failover.state != FAILOVER_NONE);
+                  node->pause->scope == PAUSE_WRITES || node->phase.is_failing_over);
     health_add_if(health, HEALTH_OUT_OF_MEMORY,
                   node->config.maxmemory_bytes && master_of(node)->eviction.is_exhausted);
     health_add_if(health, HEALTH_TOO_FEW_REPLICAS, has_too_few_replicas(node));
@@ -117,7 +123,7 @@ static bool is_stopped(const struct node *node)
 static bool expires_by(const struct node *node, enum expire_strategy strategy)
 {
     return node->config.expire_strategy == strategy && !node->active_expiry_is_off &&
-           !pause_holds_writes(&node->pause);
+           !pause_holds_writes(node->pause);
 }
 
 static void work(struct node *node)
@@ -136,8 +142,8 @@ static void tick(struct node *node)
     struct master *master = master_of(node);
     if (expires_by(node, EXPIRE_SAMPLED))
         sampled_expiry_on_tick(&master->sampled, node);
-    if (node->replica_conns.count == 0 || node->shutdown.state != SHUTDOWN_NONE ||
-        node->failover.state != FAILOVER_NONE || aof_refusal(&node->aof)) {
+    if (node->replica_conns->count == 0 || node->phase.is_shutting_down ||
+        node->phase.is_failing_over || aof_refusal(node->aof)) {
         master->pinged_at_us = node->monotonic_us;
     } else if (node->monotonic_us - master->pinged_at_us >=
                node->config.repl_ping_period_s * US_PER_S) {
@@ -159,7 +165,7 @@ static void reply_role(struct node *node, struct reply *reply)
     reply_integer(reply, repl_stream_offset(&node->repl_stream));
     size_t position = reply_position(reply);
     size_t count = 0;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         if (replica_conn->state != REPLICA_CONN_ONLINE)
             continue;
@@ -172,10 +178,27 @@ static void reply_role(struct node *node, struct reply *reply)
     reply_insert_array(reply, position, count);
 }
 
+static size_t required_acks(const struct node *node)
+{
+    return (size_t)node->config.min_replicas_to_ack;
+}
+
+/* Also with no replica attached: one that resumes meets the request right after the write. */
+static void request_acks(struct node *node)
+{
+    repl_stream_write_heartbeat(
+        &node->repl_stream, (struct bytes[]){BYTES("REPLCONF"), BYTES("GETACK"), BYTES("*")}, 3);
+}
+
 const struct role master_role = {
     .name = "master",
     .log_letter = 'M',
     .is_master = true,
+    .paused_flags = CMD_WRITE | CMD_REPLICATES,
+    .save_fault = HEALTH_SAVE_FAILED,
+    .aof_fault_effect = "Writes are refused",
+    .required_acks = required_acks,
+    .request_acks = request_acks,
     .enter = enter,
     .leave = leave,
     .data_time_us = data_time_us,

@@ -1,17 +1,19 @@
 #include "replica/acks.h"
 
+#include "server/persistence/aof.h"
+
 /* Acknowledging by bytes too lets the master drop what has arrived. */
 #define ACK_PERIOD_BYTES ((int64_t)(512 * KIB))
 
 static int64_t synced_offset(const struct node *node)
 {
-    return node->aof.state == AOF_WHOLE ? node->aof.synced_offset : -1;
+    return node->aof->state == AOF_WHOLE ? node->aof->synced_offset : -1;
 }
 
 /* The write has failed, but is no fault yet. It may become one, so it must not be confirmed. */
 static bool awaits_room(const struct node *node)
 {
-    return node->aof.file && node->aof.has_torn_end && !aof_refusal(&node->aof);
+    return node->aof->file && node->aof->has_torn_end && !aof_refusal(node->aof);
 }
 
 static enum health_fault find_fault(const struct link *link)
@@ -31,7 +33,7 @@ void acks_send(struct link *link)
                   3);
     link->reported_fault = fault;
     link->client->ack_is_wanted &= awaits_room(link->node);
-    link->acked_offset = awaits_room(link->node) ? link->node->aof.written_offset
+    link->acked_offset = awaits_room(link->node) ? link->node->aof->written_offset
                                                  : repl_stream_offset(&link->node->repl_stream);
     link->acked_synced_offset = synced_offset(link->node);
     link->acked_at_us = link->node->monotonic_us;
@@ -54,7 +56,7 @@ static bool is_wanted_now(const struct link *link)
  * promoted, and so must not be the one that has confirmed those commands. */
 void acks_after_applying(struct link *link)
 {
-    if (!link->node->aof.file && is_wanted_now(link))
+    if (!link->node->aof->file && is_wanted_now(link))
         acks_send(link);
 }
 

@@ -182,7 +182,7 @@ static void transmit(struct clock_conn *clock_conn, const struct bytes *args, si
 /* A greeting first, so that connecting is no part of a round trip. */
 static void connect_to_master(struct clock_conn *clock_conn)
 {
-    static const struct client_driver driver = {on_input, on_closed};
+    static const struct client_driver driver = {.run = on_input, .closed = on_closed};
     struct bytes greeting[3] = {BYTES("PING")};
     size_t count = link_auth_command(clock_conn->link, greeting);
     clock_conn->client = link_dial(clock_conn->link, &driver, clock_conn);

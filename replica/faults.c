@@ -1,9 +1,11 @@
 #include "replica/faults.h"
 
+#include "server/persistence/disk_health.h"
+
 bool faults_link_is_up(const struct link *link)
 {
     return link->state == LINK_STREAMING &&
-           !health_find(link->node, health_of_disk(link->node), EFFECT_LINK_DOWN);
+           !health_find(link->node, disk_health(link->node), EFFECT_LINK_DOWN);
 }
 
 static bool is_empty(const struct node *node)

@@ -1,5 +1,8 @@
 #include "replica/handshake.h"
 
+#include "server/replication/failover.h"
+#include "server/replication/replica_conn.h"
+
 #include <inttypes.h>
 
 #define LINE_LIMIT_BYTES (4 * KIB)
@@ -114,7 +117,7 @@ static void on_introduction(struct link *link, struct bytes line)
         return;
     const struct repl_stream *stream = &link->node->repl_stream;
     char room[NUMBER_INTEGER_BYTES];
-    struct failover *failover = &link->node->failover;
+    struct failover *failover = link->node->failover;
     failover->was_offered = failover->state == FAILOVER_SWITCHING;
     link->master_is_ebb = link->offered.id.text[0] != '\0';
     /* A master that restarted and has written nothing since is still where the old id ended. */
@@ -180,7 +183,7 @@ static void on_full_sync(struct link *link, const struct history_id *id)
                                                        : "it cannot resume from this node's offset";
     link->needs_backup = discards && node->config.on_new_history != NEW_HISTORY_FOLLOW;
     link->state = LINK_AWAITING_SNAPSHOT;
-    node->replica_conns.last_full_sync_reason = reason;
+    node->replica_conns->last_full_sync_reason = reason;
     node->stats.full_syncs_taken++;
     log_event(&node->log, LOG_NOTICE, "Full sync from master %s:%d: %s", link->host, link->port,
               reason);
@@ -194,7 +197,7 @@ static void on_answer(struct link *link, struct bytes line)
     size_t count = words_split(&words, line) ? words.count : 0;
     bool has_id = count >= 2 && history_id_parse(words.items[1], &id);
     if (has_id && link->master_is_ebb && can_resume(stream) &&
-        !history_id_equal(&id, &link->offered.id) && !link->node->failover.was_offered) {
+        !history_id_equal(&id, &link->offered.id) && !link->node->failover->was_offered) {
         /* Or this node would not know where the id that it was told of has ended. */
         link_fail(link, "it took a new replication id during the handshake");
     } else if (can_resume(stream) && (count == 1 || has_id) &&
@@ -205,8 +208,8 @@ static void on_answer(struct link *link, struct bytes line)
                link->offered_offset < INT64_MAX / 2) {
         on_full_sync(link, &id);
     } else {
-        if (link->node->failover.was_offered && bytes_starts_with(line, BYTES("-ERR")))
-            link->node->failover.refusal = "the replica refused to take over";
+        if (link->node->failover->was_offered && bytes_starts_with(line, BYTES("-ERR")))
+            link->node->failover->refusal = "the replica refused to take over";
         unexpected(link, "PSYNC", line);
     }
     if (link->state > LINK_ASKING)

@@ -4,6 +4,12 @@
 #include "replica/acks.h"
 #include "replica/handshake.h"
 #include "server/client/output.h"
+#include "server/client/pause.h"
+#include "server/memory/lazyfree.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/disk_health.h"
+#include "server/replication/failover.h"
+#include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
 
@@ -76,8 +82,8 @@ static void on_closed(struct client *client, const char *reason)
              was_refused ? REFUSED_LAST_BACKOFF_US : LAST_BACKOFF_US);
     link->state = LINK_WAITING;
     note_error(link, reason);
-    if (link->node->failover.state == FAILOVER_SWITCHING && !link->node->failover.was_offered)
-        link->node->failover.refusal = "the replica cannot be reached";
+    if (link->node->failover->state == FAILOVER_SWITCHING && !link->node->failover->was_offered)
+        link->node->failover->refusal = "the replica cannot be reached";
 }
 
 void link_fail(struct link *link, const char *format, ...)
@@ -103,7 +109,7 @@ static void note_sync(struct link *link)
     reason->size = 0;
     link->last_sync_was_full = link->state == LINK_SETTLING;
     if (link->last_sync_was_full)
-        buffer_printf(reason, "%s", link->node->replica_conns.last_full_sync_reason);
+        buffer_printf(reason, "%s", link->node->replica_conns->last_full_sync_reason);
     else if (link->down_since_us)
         buffer_printf(reason, "the link was down: %s", buffer_text(&link->error));
     else
@@ -148,7 +154,7 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
         if (node->config.replica_lazy_flush)
             client_schedule(client);
         else
-            client_block(client, &node->lazyfree.waiters);
+            client_block(client, &node->lazyfree->waiters);
     }
     return used;
 }
@@ -193,9 +199,9 @@ static size_t follow_stream(struct link *link, struct bytes input)
 static size_t run(struct client *client, struct bytes input)
 {
     struct link *link = client->owner;
-    if (UNLIKELY(link->state < LINK_RECEIVING && !link->node->busy.client))
+    if (UNLIKELY(link->state < LINK_RECEIVING && !link->node->clients->busy))
         return handshake_read(link, input);
-    if (UNLIKELY(pause_holds_writes(&link->node->pause) || link->node->busy.client)) {
+    if (UNLIKELY(pause_holds_writes(link->node->pause) || link->node->clients->busy)) {
         client_postpone(client);
         return 0;
     }
@@ -233,7 +239,7 @@ size_t link_auth_command(const struct link *link, struct bytes args[3])
 
 static void connect_to_master(struct link *link)
 {
-    static const struct client_driver driver = {run, on_closed};
+    static const struct client_driver driver = {.run = run, .closed = on_closed};
     link->client = link_dial(link, &driver, link);
     link->client->modes = MODE_MASTER;
     handshake_begin(link);
@@ -242,7 +248,7 @@ static void connect_to_master(struct link *link)
 struct health link_stoppage(const struct link *link)
 {
     const struct node *node = link->node;
-    struct health health = health_of_disk(node);
+    struct health health = disk_health(node);
     health_add_if(&health, HEALTH_NOT_APPLYING,
                   link->state == LINK_STREAMING && link->is_held &&
                       node->monotonic_us - link->progress_at_us > HEALTH_PATIENCE_US);
@@ -289,7 +295,7 @@ void link_work(struct link *link)
     sync_loader_free(link->sync_loader);
     link->sync_loader = NULL;
     applier_free(&link->applier);
-    if (link->state == LINK_STOPPED || node->shutdown.state != SHUTDOWN_NONE)
+    if (link->state == LINK_STOPPED || node->phase.is_shutting_down)
         return;
     if (node->monotonic_us >= link->retry_at_us)
         connect_to_master(link);

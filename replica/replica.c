@@ -2,6 +2,9 @@
 
 #include "base/memory.h"
 #include "replica/faults.h"
+#include "replica/logical_expiry.h"
+#include "server/observe/behind_mark.h"
+#include "server/observe/health_check.h"
 #include "server/observe/info.h"
 
 struct replica {
@@ -23,7 +26,7 @@ static struct clock_conn *clock_conn_of(const struct node *node)
 static void enter(struct node *node)
 {
     struct replica *replica = node->role_state = memory_zeroed(sizeof *replica);
-    replica->awaits_files = node->loader.is_starting;
+    replica->awaits_files = node->phase.is_loading;
     link_init(link_of(node), node);
     clock_conn_of(node)->link = link_of(node);
 }
@@ -46,8 +49,8 @@ static void renew(struct node *node)
     struct replica *replica = node->role_state;
     struct link_record record = replica->link.record;
     record.has_synced |= replica->awaits_files && node->repl_stream.is_known;
-    record.lacks_masters_data |= replica->awaits_files && node->behind_mark.is_on_disk;
-    replica->awaits_files = node->loader.is_starting;
+    record.lacks_masters_data |= replica->awaits_files && node->behind_mark->is_on_disk;
+    replica->awaits_files = node->phase.is_loading;
     disconnect(node);
     link_init(link_of(node), node);
     link_of(node)->record = record;
@@ -56,8 +59,7 @@ static void renew(struct node *node)
 
 static int64_t data_time_us(struct node *node)
 {
-    struct master_clock *clock = &clock_conn_of(node)->clock;
-    return clock->is_known ? master_clock_read(clock, node->monotonic_us) : node->wall_us;
+    return logical_expiry_time_us(node, &clock_conn_of(node)->clock);
 }
 
 static int64_t staleness_us(struct node *node)
@@ -86,13 +88,6 @@ static struct clock_report report_clock(struct node *node, int64_t period_us)
                                  is_cut_off};
 }
 
-/* The door has hidden the key. It stays until the master's DEL. */
-static void on_overdue(struct node *node, struct open_key *key)
-{
-    (void)node;
-    (void)key;
-}
-
 static bool is_syncing(const struct node *node)
 {
     return link_of(node)->state >= LINK_AWAITING_SNAPSHOT && link_of(node)->state <= LINK_SETTLING;
@@ -104,14 +99,14 @@ static struct link_report report_link(struct node *node)
                                 data_time_us(node), clock_width_us(node)};
 }
 
-static unsigned guarded_flags(const struct node *node)
+static command_flags guarded_flags(const struct node *node)
 {
     if (!is_up(node))
         return CMD_EVERY;
     return node->config.max_staleness_ms ? CMD_WRITE | CMD_READ : CMD_WRITE;
 }
 
-static const char *refusal(struct node *node, unsigned flags)
+static const char *refusal(struct node *node, command_flags flags)
 {
     if (flags & CMD_WRITE)
         return "READONLY You can't write against a read only replica.";
@@ -250,16 +245,33 @@ static void reply_role(struct node *node, struct reply *reply)
     reply_integer(reply, is_up(node) ? repl_stream_offset(&node->repl_stream) : -1);
 }
 
+static bool ignores_disk_errors(const struct node *node)
+{
+    return node->config.replica_ignores_disk_errors;
+}
+
+/* min-replicas-to-ack concerns the replies to writes, and a replica takes none. */
+static size_t required_acks(const struct node *node)
+{
+    (void)node;
+    return 0;
+}
+
 const struct role replica_role = {
     .name = "replica",
     .log_letter = 'S',
+    .paused_flags = CMD_WRITE,
+    .save_fault = HEALTH_NOT_SAVING,
+    .aof_fault_effect = "The master's writes are not applied",
+    .ignores_disk_errors = ignores_disk_errors,
+    .required_acks = required_acks,
     .enter = enter,
     .leave = leave,
     .renew = renew,
     .data_time_us = data_time_us,
     .report_clock = report_clock,
     .report_link = report_link,
-    .on_overdue = on_overdue,
+    .on_overdue = logical_expiry_on_access,
     .guarded_flags = guarded_flags,
     .refusal = refusal,
     .add_faults = add_faults,

@@ -3,6 +3,12 @@
 #include "base/allocator.h"
 #include "base/memory.h"
 #include "base/number.h"
+#include "server/load/loader.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/bgsave.h"
+#include "server/persistence/discarded_rdb.h"
+#include "server/persistence/sync_file.h"
+#include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
 
@@ -58,7 +64,7 @@ static enum sync_loader_status await_backup(struct sync_loader *sync_loader)
     buffer_printf(&sync_loader->reader.error,
                   "the data that it would replace cannot be saved first (replica-on-new-history): "
                   "%s. Make room, or set replica-on-new-history to follow",
-                  sync_loader->node->discarded_rdb.failure);
+                  sync_loader->node->discarded_rdb->failure);
     return SYNC_LOADER_REFUSED;
 }
 

@@ -2,6 +2,7 @@
  * served, and copied to a temporary file; neither replaces anything until it is whole. */
 #pragma once
 
+#include "disk/rdb_reader.h"
 #include "server/node/node.h"
 
 enum sync_loader_status {

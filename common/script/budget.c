@@ -1,6 +1,7 @@
 #include "script/budget.h"
 
 #include "base/memory.h"
+#include "server/exec/busy_script.h"
 
 enum {
     HOOK_INSTRUCTIONS = 1000,
@@ -74,7 +75,7 @@ bool budget_poll(struct scripts *scripts)
     int64_t now_us = node_read_stopwatch(node);
     if ((now_us - run->started_at_us) / US_PER_MS >= node->config.busy_after_ms &&
         now_us - run->served_at_us >= TURN_US) {
-        if (!node->busy.client)
+        if (!node->clients->busy)
             log_event(&node->log, LOG_WARNING,
                       "Script %.*s has run for longer than busy-reply-threshold; other clients get "
                       "-BUSY until it ends",

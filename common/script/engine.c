@@ -7,6 +7,7 @@
 #include "script/sandbox.h"
 #include "script/shebang.h"
 #include "server/exec/admission.h"
+#include "server/exec/busy_script.h"
 
 enum { FIRST_KEY = 3, KEPT_BUFFER_BYTES = 64 * KIB, KEPT_GARBAGE_BYTES = 256 * KIB };
 

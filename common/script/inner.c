@@ -44,7 +44,7 @@ static bool has_code(const char *error, struct bytes code)
     return error && bytes_starts_with(bytes_from(error), code);
 }
 
-static const char *node_refusal(const struct scripts *scripts, unsigned flags)
+static const char *node_refusal(const struct scripts *scripts, command_flags flags)
 {
     const struct script_run *run = &scripts->run;
     if (run->is_read_only && flags & (CMD_WRITE | CMD_REPLICATES))
@@ -54,7 +54,7 @@ static const char *node_refusal(const struct scripts *scripts, unsigned flags)
         return NULL;
     if (flags & CMD_DENY_OOM && has_code(run->write_refusal, BYTES("OOM ")))
         return run->write_refusal;
-    const char *refusal = admission_node_refusal(scripts->node, flags & ~(unsigned)CMD_DENY_OOM);
+    const char *refusal = admission_node_refusal(scripts->node, flags & ~CMD_DENY_OOM);
     return has_code(refusal, BYTES("MASTERDOWN "))
                ? "ERR Can not execute the command on a stale replica"
                : refusal;
@@ -63,7 +63,7 @@ static const char *node_refusal(const struct scripts *scripts, unsigned flags)
 static enum denial_kind find_denial(const struct scripts *scripts, const struct command *command)
 {
     const struct user *user = scripts->run.call->client->user;
-    return acl_check(user, command, scripts->args.items, scripts->args.count).kind;
+    return permissions_check(user, command, scripts->args.items, scripts->args.count).kind;
 }
 
 /* Why the command may not run, or NULL. */

@@ -72,6 +72,18 @@ static inline void store_set_time(struct store *store, int64_t now_ms)
     store->now_ms = store->cutoff_ms = now_ms;
 }
 
+/* Between these two calls a key past its deadline is found like any other. That is for commands
+ * from a master or from the AOF, where only a DEL ends a key. */
+static inline void store_show_expired_keys(struct store *store)
+{
+    store->cutoff_ms = 0;
+}
+
+static inline void store_hide_expired_keys(struct store *store)
+{
+    store->cutoff_ms = store->now_ms;
+}
+
 static inline uint64_t store_hash(const struct store *store, struct bytes name)
 {
     return hash_bytes(&store->secret, name);

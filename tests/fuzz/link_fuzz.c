@@ -105,7 +105,7 @@ void target_run(struct bytes input)
 
 bool target_mutate(struct buffer *input, struct random *random)
 {
-    unsigned flags =
+    command_flags flags =
         random_below(random, 3) ? CMD_WRITE | CMD_IN_REPL_STREAM : CMD_ADMIN | CMD_UNQUEUED;
     return random_below(random, 2) && phrases_mutate(input, flags, random);
 }

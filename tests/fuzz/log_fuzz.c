@@ -142,7 +142,7 @@ void target_run(struct bytes input)
 
 bool target_mutate(struct buffer *input, struct random *random)
 {
-    unsigned flags = CMD_WRITE | CMD_IN_REPL_STREAM | CMD_REPLICATES | CMD_UNQUEUED;
+    command_flags flags = CMD_WRITE | CMD_IN_REPL_STREAM | CMD_REPLICATES | CMD_UNQUEUED;
     return random_below(random, 2) && phrases_mutate(input, flags, random);
 }
 

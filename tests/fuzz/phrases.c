@@ -207,7 +207,7 @@ void phrases_replace_word(struct buffer *input, struct random *random)
     buffer_free(&word);
 }
 
-bool phrases_mutate(struct buffer *input, unsigned flags, struct random *random)
+bool phrases_mutate(struct buffer *input, command_flags flags, struct random *random)
 {
     uint64_t choice = random_below(random, 4);
     if (choice == 0)

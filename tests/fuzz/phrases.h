@@ -27,4 +27,4 @@ void phrases_insert_line(struct buffer *input, struct buffer *line, struct rando
 void phrases_replace_word(struct buffer *input, struct random *random);
 
 /* A target_mutate for commands. It draws those that have one of `flags`. */
-bool phrases_mutate(struct buffer *input, unsigned flags, struct random *random);
+bool phrases_mutate(struct buffer *input, command_flags flags, struct random *random);

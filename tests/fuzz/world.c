@@ -2,6 +2,7 @@
 
 #include "fuzz.h"
 #include "script/state.h"
+#include "server/persistence/aof.h"
 #include "tests/sim/topology.h"
 
 #include <errno.h>
@@ -158,7 +159,7 @@ void world_wait(struct sim *sim, struct bytes data)
 void world_check_restart(struct host *host)
 {
     const struct node *node = host->node;
-    if (!host_is_serving(host) || stream_was_vague || node->aof.state != AOF_WHOLE ||
+    if (!host_is_serving(host) || stream_was_vague || node->aof->state != AOF_WHOLE ||
         !node->repl_stream.is_known || aof_published_offset(node) != offset_of(host))
         return;
     int64_t offset = offset_of(host);

@@ -4,6 +4,8 @@
 #include "master/master.h"
 #include "replica/replica.h"
 #include "server/config/config_source.h"
+#include "server/daemon/event_loop.h"
+#include "server/daemon/lifecycle.h"
 #include "sockets.h"
 
 #include <stdio.h>
@@ -308,7 +310,7 @@ void host_request_stop(struct host *host)
 
 bool host_is_serving(const struct host *host)
 {
-    return host->node && !host->node->loader.is_starting;
+    return host->node && !host->node->phase.is_loading;
 }
 
 int64_t host_due_us(struct host *host)
@@ -359,7 +361,7 @@ void host_step(struct host *host)
         serve_test_clients(host);
     } else if (host->stop_is_requested || host->wake_at_us <= host->sim->now_us ||
                !list_is_empty(&host->jobs) || sockets_have_events(host)) {
-        node_turn(host->node);
+        event_loop_turn(host->node);
         schedule_turn(host);
         sim_observe(host, MOMENT_STEP_ENDS);
     }

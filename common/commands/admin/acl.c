@@ -1,7 +1,12 @@
 /* ACL. */
 #include "commands/shared/families.h"
+#include "server/acl/permissions.h"
+#include "server/acl/user.h"
+#include "server/acl/users.h"
+#include "server/client/client_acl.h"
 #include "server/config/config_rewrite.h"
 #include "server/exec/call.h"
+#include "server/replication/backlog_retention.h"
 
 static void setuser_command(struct call *call)
 {
@@ -11,7 +16,7 @@ static void setuser_command(struct call *call)
         call_fail(call, "ERR Usernames can't contain spaces or null characters");
         return;
     }
-    const struct user *existing = users_find(&node->acl.users, call->args[2]);
+    const struct user *existing = users_find(&node->acl->users, call->args[2]);
     struct user *user = existing ? user_copy(existing) : user_create(call->args[2], &context);
     for (size_t i = 3; i < call->argc; i++) {
         const char *fault = user_apply_rule(user, call->args[i], &context);
@@ -37,7 +42,7 @@ static void reply_field(struct reply *reply, const char *name, struct buffer *te
 static void getuser_command(struct call *call)
 {
     struct reply *reply = call->reply;
-    const struct user *user = users_find(&call->node->acl.users, call->args[2]);
+    const struct user *user = users_find(&call->node->acl->users, call->args[2]);
     if (!user) {
         reply_null(reply);
         return;
@@ -73,7 +78,7 @@ static void deluser_command(struct call *call)
         }
     }
     for (size_t i = 2; i < call->argc; i++) {
-        struct user *user = users_find(&call->node->acl.users, call->args[i]);
+        struct user *user = users_find(&call->node->acl->users, call->args[i]);
         count += user != NULL;
         if (user)
             acl_delete_user(call->node, user);
@@ -85,7 +90,7 @@ static void reply_users(struct call *call, bool with_rules)
 {
     size_t position = reply_position(call->reply);
     size_t count = 0;
-    LIST_EACH (link, &call->node->acl.users) {
+    LIST_EACH (link, &call->node->acl->users) {
         struct buffer line = {0};
         buffer_printf(&line, "%s%s", with_rules ? "user " : "", user_in_list(link)->name);
         if (with_rules)
@@ -171,7 +176,7 @@ static void reply_denial(struct call *call, const struct denial_record *record)
 
 static void log_command(struct call *call)
 {
-    struct acl *acl = &call->node->acl;
+    struct acl *acl = call->node->acl;
     int64_t wanted = 10;
     if (call->argc > 3) {
         call_fail_subcommand(call);
@@ -213,7 +218,7 @@ static void save_command(struct call *call)
     struct buffer text = {0};
     if (!has_file(call))
         return;
-    users_format_file(&node->acl.users, &text);
+    users_format_file(&node->acl->users, &text);
     int error = config_replace_file(node->io, node->config.aclfile, buffer_bytes(&text));
     if (error && backlog_retention_makes_room_now(node))
         error = config_replace_file(node->io, node->config.aclfile, buffer_bytes(&text));
@@ -249,7 +254,7 @@ static void dryrun_command(struct call *call)
 {
     const struct bytes *args = call->args + 3;
     size_t argc = call->argc - 3;
-    const struct user *user = users_find(&call->node->acl.users, call->args[2]);
+    const struct user *user = users_find(&call->node->acl->users, call->args[2]);
     const struct command *command = command_resolve(&call->node->commands, args, argc);
     if (!user || !command) {
         reply_error(call->reply, "ERR %s '%.*s' not found", user ? "Command" : "User",
@@ -261,7 +266,7 @@ static void dryrun_command(struct call *call)
                     command->full_name);
         return;
     }
-    struct denial denial = acl_check(user, command, args, argc);
+    struct denial denial = permissions_check(user, command, args, argc);
     struct buffer text = {0};
     if (denial.kind == DENIED_NOTHING) {
         reply_ok(call->reply);

@@ -19,7 +19,7 @@ static void reply_flags(struct reply *reply, const struct command *command)
     size_t count = 0;
     /* EVAL_RO is "readonly", but not in the category "read". */
     bool only_reads = command->flags & CMD_SCRIPT && !(command->flags & CMD_REPLICATES);
-    unsigned flags = command->flags | (only_reads ? CMD_READ : 0U);
+    command_flags flags = command->flags | (only_reads ? CMD_READ : 0U);
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         if (flags & names[i].flag) {
             reply_status(reply, "%s", names[i].name);

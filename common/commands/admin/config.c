@@ -1,12 +1,17 @@
 /* CONFIG. */
 #include "base/glob.h"
 #include "commands/shared/families.h"
+#include "server/acl/user.h"
+#include "server/acl/users.h"
+#include "server/client/client_acl.h"
 #include "server/client/session.h"
 #include "server/config/config_rewrite.h"
 #include "server/config/foreign_settings.h"
+#include "server/daemon/lifecycle.h"
 #include "server/daemon/reconfigure.h"
 #include "server/exec/call.h"
 #include "server/node/os_settings.h"
+#include "server/replication/backlog_retention.h"
 
 static size_t reply_if_asked(struct call *call, const char *name, struct bytes value)
 {
@@ -133,7 +138,7 @@ static void follow_up(struct call *call, struct bytes name)
     struct user_context context = acl_context(node);
     const struct foreign_setting *foreign = config_find(name) ? NULL : foreign_setting_find(name);
     if (bytes_is(name, "requirepass"))
-        users_set_password(node->acl.default_user, node->config.requirepass, &context);
+        users_set_password(node->acl->default_user, node->config.requirepass, &context);
     else if (foreign && !foreign->value)
         log_event(&node->log, LOG_WARNING, "CONFIG SET %.*s has no effect in ebb",
                   BYTES_SHOWN(name));
@@ -177,7 +182,7 @@ static void rewrite_command(struct call *call)
 {
     struct node *node = call->node;
     struct buffer error = {0};
-    users_store_in_config(&node->acl.users, &node->config, &node->commands);
+    users_store_in_config(&node->acl->users, &node->config, &node->commands);
     if (!*node->config.path) {
         call_fail(call, "ERR The server is running without a config file");
     } else if (rewrite_file(node, &error)) {

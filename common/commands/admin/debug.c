@@ -2,6 +2,7 @@
 #include "commands/shared/families.h"
 #include "disk/rdb_output.h"
 #include "server/exec/call.h"
+#include "server/load/loader.h"
 #include "store/digest.h"
 
 #include <inttypes.h>

@@ -1,5 +1,6 @@
 /* SLOWLOG, LATENCY and MONITOR. */
 #include "commands/shared/families.h"
+#include "server/client/slowlog.h"
 #include "server/exec/monitor.h"
 
 #include <inttypes.h>
@@ -17,7 +18,7 @@ static void reply_slow_command(struct reply *reply, const struct slowlog_entry *
 
 static void slowlog_get_command(struct call *call)
 {
-    const struct slowlog *slowlog = &call->node->slowlog;
+    const struct slowlog *slowlog = call->node->slowlog;
     int64_t wanted = 10;
     if ((call->argc > 3 && !call_fail_subcommand(call)) ||
         (call->argc == 3 &&
@@ -32,12 +33,12 @@ static void slowlog_get_command(struct call *call)
 
 static void slowlog_len_command(struct call *call)
 {
-    reply_count(call->reply, call->node->slowlog.count);
+    reply_count(call->reply, call->node->slowlog->count);
 }
 
 static void slowlog_reset_command(struct call *call)
 {
-    slowlog_trim(&call->node->slowlog, 0);
+    slowlog_trim(call->node->slowlog, 0);
     reply_ok(call->reply);
 }
 

@@ -1,5 +1,7 @@
 #include "commands/connections/connection.h"
 #include "commands/shared/families.h"
+#include "server/persistence/disk_health.h"
+#include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
 
@@ -19,8 +21,7 @@ static bool take_over_if_asked(struct call *call, int64_t next_offset)
     struct history_id id;
     if (call->argc < 4 || !bytes_is(call->args[3], "failover"))
         return true;
-    if (!stream->is_known || !history_id_parse(call->args[1], &id) ||
-        node->failover.state != FAILOVER_NONE ||
+    if (!stream->is_known || !history_id_parse(call->args[1], &id) || node->phase.is_failing_over ||
         !(node->role->is_master
               ? history_contains(&stream->history, repl_stream_offset(stream), &id, 0)
               : history_id_equal(&id, &stream->history.id)))
@@ -28,7 +29,7 @@ static bool take_over_if_asked(struct call *call, int64_t next_offset)
     if (!node->role->is_master) {
         /* It had everything when it last acknowledged, but may have restarted since. */
         bool is_forced = call->argc <= 4 || !bytes_is(call->args[4], "whole");
-        if (!is_forced && health_has(health_of_disk(node), HEALTH_AOF_FAILED))
+        if (!is_forced && health_has(disk_health(node), HEALTH_AOF_FAILED))
             return call_fail(call,
                              "ERR This replica cannot write its AOF, and does not take over.");
         if (!is_forced && next_offset > repl_stream_offset(stream) + 1)
@@ -111,8 +112,7 @@ static void reply_clock(struct call *call, struct bytes period_text)
     struct clock_report report = node->role->report_clock(node, period_us);
     reply_status(call->reply, "CLOCK %s %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 "%s",
                  node->repl_stream.history.id.text, repl_stream_offset(&node->repl_stream),
-                 report.time_us, report.width_us,
-                 node->loader.is_starting ? -1 : report.staleness_us,
+                 report.time_us, report.width_us, node->phase.is_loading ? -1 : report.staleness_us,
                  report.is_cut_off ? " cut-off" : "");
 }
 

@@ -1,7 +1,12 @@
 /* The server as a whole: its state, saving and stopping. */
 #include "commands/shared/families.h"
+#include "server/daemon/shutdown.h"
 #include "server/exec/call.h"
 #include "server/observe/info.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
+#include "server/persistence/bgsave.h"
+#include "server/persistence/snapshot.h"
 
 static void info_command(struct call *call)
 {
@@ -21,13 +26,13 @@ static void time_command(struct call *call)
 /* The same sliced save as BGSAVE's; only this client waits for it. */
 static void save_command(struct call *call)
 {
-    client_block(call->client, &call->node->bgsave.next_waiters);
+    client_block(call->client, &call->node->bgsave->next_waiters);
     bgsave_request(call->node);
 }
 
 static void bgsave_command(struct call *call)
 {
-    const struct bgsave *bgsave = &call->node->bgsave;
+    const struct bgsave *bgsave = call->node->bgsave;
     bool may_wait = call->argc == 2 && bytes_is(call->args[1], "schedule");
     if (call->argc > 1 && !may_wait) {
         call_fail_syntax(call);
@@ -38,7 +43,7 @@ static void bgsave_command(struct call *call)
         if (call->may_block)
             bgsave_request(call->node);
         else
-            call->node->bgsave.is_requested = true;
+            call->node->bgsave->is_requested = true;
         reply_status(call->reply, "Background saving %s",
                      bgsave->is_requested ? "scheduled" : "started");
     }
@@ -46,7 +51,7 @@ static void bgsave_command(struct call *call)
 
 static void bgrewriteaof_command(struct call *call)
 {
-    const struct aof_rewrite *rewrite = &call->node->aof.rewrite;
+    const struct aof_rewrite *rewrite = &call->node->aof->rewrite;
     if (rewrite->state != REWRITE_IDLE) {
         call_fail(call, "ERR Background append only file rewriting already in progress");
         return;
@@ -58,7 +63,7 @@ static void bgrewriteaof_command(struct call *call)
 
 static void lastsave_command(struct call *call)
 {
-    reply_integer(call->reply, call->node->bgsave.last_save_s);
+    reply_integer(call->reply, call->node->bgsave->last_save_s);
 }
 
 static bool parse_shutdown_options(struct call *call, struct shutdown_options *options)
@@ -89,10 +94,10 @@ static void shutdown_command(struct call *call)
             call_fail(call, "ERR No shutdown in progress.");
     } else if (!parse_shutdown_options(call, &options)) {
         return;
-    } else if (call->node->busy.client && options.save != SHUTDOWN_NOSAVE) {
-        call_fail(call, BUSY_ERROR);
+    } else if (call->node->clients->busy && options.save != SHUTDOWN_NOSAVE) {
+        call_fail(call, health_text(HEALTH_BUSY));
     } else {
-        client_block(call->client, &call->node->shutdown.waiters);
+        client_block(call->client, &call->node->shutdown->waiters);
         shutdown_begin(call->node, options);
     }
 }

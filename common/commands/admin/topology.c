@@ -1,6 +1,7 @@
 /* Which node is master. */
 #include "commands/shared/families.h"
 #include "server/exec/call.h"
+#include "server/replication/failover.h"
 
 static void replicaof_command(struct call *call)
 {
@@ -12,7 +13,7 @@ static void replicaof_command(struct call *call)
         host = NULL;
     else if (!call_integer_in(call, call->args[2], 1, UINT16_MAX, "ERR Invalid master port", &port))
         return;
-    if (node->failover.state != FAILOVER_NONE) {
+    if (node->phase.is_failing_over) {
         call_fail(call, "ERR REPLICAOF not allowed while failing over.");
     } else if (host && !config_is_host(*host)) {
         call_fail(call, "ERR Invalid master host");
@@ -67,7 +68,7 @@ static void failover_command(struct call *call)
     struct failover_options options = {0};
     const char *error;
     if (call->argc == 2 && bytes_is(call->args[1], "abort")) {
-        error = node->failover.state == FAILOVER_NONE ? "ERR No failover in progress." : NULL;
+        error = node->failover->state == FAILOVER_NONE ? "ERR No failover in progress." : NULL;
         failover_abort(node, "FAILOVER ABORT");
     } else if (parse_failover_options(call, &options)) {
         error = failover_begin(node, options.host, (int)options.port, options.timeout_ms,

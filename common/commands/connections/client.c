@@ -2,7 +2,11 @@
 #include "commands/connections/connection.h"
 #include "commands/shared/families.h"
 #include "commands/shared/timeout.h"
+#include "server/acl/users.h"
+#include "server/client/client_acl.h"
+#include "server/client/pause.h"
 #include "server/client/session.h"
+#include "server/exec/repl_waits.h"
 
 enum kind { KIND_ANY, KIND_NORMAL, KIND_MASTER, KIND_REPLICA, KIND_PUBSUB };
 
@@ -37,7 +41,7 @@ static bool parse_kind(struct call *call, struct bytes name, enum kind *kind)
 
 static struct client *find_by_id(const struct node *node, int64_t id)
 {
-    LIST_EACH (link, &node->clients.all) {
+    LIST_EACH (link, &node->clients->all) {
         if (client_in_all(link)->id == (uint64_t)id)
             return client_in_all(link);
     }
@@ -81,7 +85,7 @@ static bool list_clients(struct call *call, struct buffer *text)
         return call_fail_syntax(call);
     if (call->argc > 2 && !parse_kind(call, call->args[3], &kind))
         return false;
-    LIST_EACH (link, &call->node->clients.all) {
+    LIST_EACH (link, &call->node->clients->all) {
         if (kind == KIND_ANY || kind == kind_of(client_in_all(link)))
             append_line(text, client_in_all(link));
     }
@@ -104,7 +108,7 @@ static bool parse_criterion(struct call *call, struct bytes name, const struct b
                                &filter->id);
     if (bytes_is(name, "type"))
         return parse_kind(call, *value, &filter->kind);
-    if (bytes_is(name, "user") && !(filter->user = users_find(&call->node->acl.users, *value))) {
+    if (bytes_is(name, "user") && !(filter->user = users_find(&call->node->acl->users, *value))) {
         reply_error(call->reply, "ERR No such user '%.*s'", BYTES_SHOWN(*value));
         return false;
     }
@@ -133,7 +137,7 @@ static bool has_address(struct client *client, bool of_peer, const struct bytes 
 static size_t kill_matching(struct call *call, const struct filter *filter)
 {
     size_t count = 0;
-    LIST_EACH (link, &call->node->clients.all) {
+    LIST_EACH (link, &call->node->clients->all) {
         struct client *client = client_in_all(link);
         if ((filter->kind != KIND_ANY && filter->kind != kind_of(client)) ||
             (filter->id && (uint64_t)filter->id != client->id) ||

@@ -3,7 +3,9 @@
 #include "base/memory.h"
 #include "base/version.h"
 #include "commands/shared/families.h"
+#include "server/client/client_acl.h"
 #include "server/client/session.h"
+#include "server/observe/health_check.h"
 #include "server/replication/repl_digest.h"
 
 bool connection_set_label(char **label, struct bytes text)
@@ -92,7 +94,7 @@ static void auth_command(struct call *call)
 {
     if (call->argc > 3)
         call_fail_syntax(call);
-    else if (call->argc == 2 && call->node->acl.default_user->needs_no_password)
+    else if (call->argc == 2 && call->node->acl->default_user->needs_no_password)
         call_fail(call,
                   "ERR AUTH <password> called without any password configured for the default "
                   "user. Are you sure your configuration is correct?");

@@ -1,6 +1,7 @@
 /* Knowing how far writes have got: on replicas, on disk, and for a later read. */
 #include "commands/shared/families.h"
 #include "commands/shared/timeout.h"
+#include "server/exec/repl_waits.h"
 
 static bool check_master(struct call *call, const char *name)
 {

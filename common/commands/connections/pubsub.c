@@ -1,7 +1,9 @@
+#include "server/client/pubsub.h"
 #include "base/glob.h"
 #include "base/memory.h"
 #include "commands/shared/families.h"
 #include "server/exec/call.h"
+#include "server/persistence/aof.h"
 
 /* `name` may be NULL. */
 static void confirm(struct call *call, enum subscription_kind kind, const struct bytes *name)
@@ -80,10 +82,10 @@ static void sunsubscribe_command(struct call *call)
 static void publish(struct call *call, enum subscription_kind kind)
 {
     /* One in the log was delivered in its time. */
-    bool is_old = call_is_from_master(call) && call->node->loader.is_starting;
+    bool is_old = call_is_from_master(call) && call->node->phase.is_loading;
     reply_count(call->reply,
                 is_old ? 0 : pubsub_publish(call->node, kind, call->args[1], call->args[2]));
-    call->changed = call->node->role->is_master && !call->node->loader.is_starting &&
+    call->changed = call->node->role->is_master && !call->node->phase.is_loading &&
                     aof_has_room_for_messages(call->node);
 }
 
@@ -105,7 +107,7 @@ static void list_channels(struct call *call, enum subscription_kind kind)
     }
     size_t position = reply_position(call->reply);
     size_t count = 0;
-    LIST_EACH (link, &call->node->pubsub.registries[kind].topics) {
+    LIST_EACH (link, &call->node->pubsub->registries[kind].topics) {
         struct bytes name = topic_name(topic_in_registry(link));
         if (call->argc == 2 || glob_match(call->args[2], name)) {
             reply_bulk(call->reply, name);
@@ -120,7 +122,7 @@ static void count_subscribers(struct call *call, enum subscription_kind kind)
     reply_array(call->reply, 2 * (call->argc - 2));
     for (size_t i = 2; i < call->argc; i++) {
         const struct topic *topic =
-            registry_topic(&call->node->pubsub.registries[kind], call->args[i]);
+            registry_topic(&call->node->pubsub->registries[kind], call->args[i]);
         reply_bulk(call->reply, call->args[i]);
         reply_count(call->reply, topic ? topic->interest_count : 0);
     }
@@ -148,7 +150,7 @@ static void shardnumsub_command(struct call *call)
 
 static void numpat_command(struct call *call)
 {
-    reply_count(call->reply, registry_size(&call->node->pubsub.registries[SUB_PATTERN]));
+    reply_count(call->reply, registry_size(&call->node->pubsub->registries[SUB_PATTERN]));
 }
 
 enum {

@@ -1,6 +1,8 @@
 #include "commands/shared/families.h"
 #include "server/client/transaction.h"
 #include "server/exec/call.h"
+#include "server/memory/lazyfree.h"
+#include "server/persistence/bgsave.h"
 #include "store/visible_keys.h"
 
 static void dbsize_command(struct call *call)
@@ -50,7 +52,7 @@ static bool flush(struct call *call, int first_db, int end_db)
     call->changed = true;
     reply_ok(call->reply);
     if (!is_async && call->may_block && lazyfree_has_databases(node)) {
-        client_block(call->client, &node->lazyfree.waiters);
+        client_block(call->client, &node->lazyfree->waiters);
         call->client->reply_waits = true;
     }
     return true;
@@ -65,7 +67,7 @@ static void flushdb_command(struct call *call)
 static void flushall_command(struct call *call)
 {
     if (flush(call, 0, call_store(call)->dataset.count) && call->node->config.save.count > 0)
-        call->node->bgsave.is_requested = true;
+        call->node->bgsave->is_requested = true;
 }
 
 enum { SWEEPING = CMD_WRITE | CMD_DANGEROUS };

@@ -15,11 +15,20 @@ bool pops_open_first(struct call *call, const struct bytes *keys, size_t count,
     return true;
 }
 
+static bool has_type(const struct wait_condition *condition, const struct bytes *args, size_t argc,
+                     struct bytes name, const struct entry *entry)
+{
+    (void)args;
+    (void)argc;
+    (void)name;
+    return entry->type == condition->parameter;
+}
+
 void pops_wait(struct call *call, const struct bytes *keys, size_t count, enum value_type type,
                int64_t timeout_ms)
 {
     if (call->may_block)
-        blocking_wait(call, keys, count, type, timeout_ms);
+        blocking_wait(call, keys, count, (struct wait_condition){has_type, type}, timeout_ms);
     else
         reply_null_array(call->reply);
 }

@@ -2,6 +2,7 @@
 
 #include "base/bits.h"
 #include "commands/shared/families.h"
+#include "disk/rdb_input.h"
 
 bool bitmaps_parse_offset(struct call *call, struct bytes text, unsigned field_width,
                           uint64_t *offset)

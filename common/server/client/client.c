@@ -1,9 +1,11 @@
 #include "server/client/client.h"
 
 #include "base/memory.h"
+#include "server/client/client_acl.h"
+#include "server/client/client_prefetch.h"
 #include "server/client/output.h"
+#include "server/client/pause.h"
 #include "server/client/session.h"
-#include "server/exec/client_prefetch.h"
 #include "server/node/node.h"
 
 #include <errno.h>
@@ -28,10 +30,10 @@ void clients_init(struct clients *clients)
 
 void clients_destroy(struct node *node)
 {
-    while (!list_is_empty(&node->clients.all))
-        client_close(client_in_all(node->clients.all.next), "the server is stopping");
+    while (!list_is_empty(&node->clients->all))
+        client_close(client_in_all(node->clients->all.next), "the server is stopping");
     clients_free_closed(node);
-    buffer_free(&node->clients.shared_input);
+    buffer_free(&node->clients->shared_input);
 }
 
 /* A congested client is still read: many write a whole pipeline before they read a reply, and would
@@ -60,8 +62,8 @@ static bool can_run(const struct client *client)
 static bool waits_without_end(const struct client *client)
 {
     const struct node *node = client->node;
-    bool is_paused = node->pause.scope != PAUSE_NONE || node->failover.state != FAILOVER_NONE ||
-                     node->shutdown.state != SHUTDOWN_NONE;
+    bool is_paused = node->pause->scope != PAUSE_NONE || node->phase.is_failing_over ||
+                     node->phase.is_shutting_down;
     return client->key_wait || client->repl_wait.kind != WAIT_NONE ||
            (client->state == CLIENT_POSTPONED && is_paused && !(client->modes & MODE_MASTER));
 }
@@ -95,7 +97,7 @@ static void after_run(struct client *client)
 
 static void run_buffered(struct client *client)
 {
-    if (UNLIKELY(client == client->node->busy.client))
+    if (UNLIKELY(client == client->node->clients->busy))
         return;
     client->is_retried = false;
     if (can_run(client))
@@ -139,12 +141,12 @@ static void read_and_run(struct client *client)
         return;
     }
     size_t size = kept.size > READ_BYTES / 16 ? LONG_READ_BYTES : READ_BYTES;
-    char *shared = buffer_reserve(&client->node->clients.shared_input, kept.size + size);
+    char *shared = buffer_reserve(&client->node->clients->shared_input, kept.size + size);
     int64_t count = receive(client, shared + kept.size, size);
     if (count > 0) {
         bytes_put(shared, kept);
         struct bytes input = {shared, kept.size + (size_t)count};
-        if (kept.size == 0 && client_prefetch_defer(client, input))
+        if (kept.size == 0 && client->driver->defer && client->driver->defer(client, input))
             return;
         size_t used = client->driver->run(client, input);
         if (kept.size > 0)
@@ -158,7 +160,7 @@ static void read_and_run(struct client *client)
 static void on_ready(struct io_watcher *watcher, unsigned readiness)
 {
     struct client *client = CONTAINER_OF(watcher, struct client, watcher);
-    if (UNLIKELY(client == client->node->busy.client))
+    if (UNLIKELY(client == client->node->clients->busy))
         return;
     if (readiness & IO_WRITABLE) {
         client->write_is_blocked = false;
@@ -185,15 +187,15 @@ struct client *client_create(struct node *node, struct io_socket *socket,
         .socket = socket,
         .watcher = {on_ready},
         .driver = driver,
-        .id = ++node->clients.last_id,
+        .id = ++node->clients->last_id,
         .created_at_us = node->monotonic_us,
         .active_at_us = node->monotonic_us,
     };
     session_init(client);
     if (socket) {
-        list_append(&node->clients.all, &client->link);
-        list_append(&node->clients.sweep, &client->sweep_link);
-        node->clients.count++;
+        list_append(&node->clients->all, &client->link);
+        list_append(&node->clients->sweep, &client->sweep_link);
+        node->clients->count++;
         client_update_interest(client);
     }
     client_memory_count(client);
@@ -202,7 +204,7 @@ struct client *client_create(struct node *node, struct io_socket *socket,
 
 void client_unlist(struct client *client)
 {
-    client->node->clients.count -= list_is_linked(&client->link);
+    client->node->clients->count -= list_is_linked(&client->link);
     list_remove(&client->link);
     list_remove(&client->sweep_link);
 }
@@ -218,14 +220,12 @@ void client_close(struct client *client, const char *reason)
                             &client->hold_link};
     for (size_t i = 0; i < COUNT_OF(links); i++)
         list_remove(links[i]);
-    list_append(&node->clients.closed, &client->link);
+    list_append(&node->clients->closed, &client->link);
     timers_stop(&node->timers, &client->timer);
     log_event(&node->log, LOG_VERBOSE, "Client %" PRIu64 " is closed: %s", client->id, reason);
-    if (client->replica_conn)
-        replica_conn_end(client->replica_conn, reason);
-    client_memory_count(client);
     if (client->driver->closed)
         client->driver->closed(client, reason);
+    client_memory_count(client);
     if (client->socket) {
         node->io->close(node->io, client->socket);
         client->socket = NULL;
@@ -240,8 +240,10 @@ void client_close_after_reply(struct client *client)
 
 void clients_free_closed(struct node *node)
 {
-    for (struct list *link; (link = list_pop(&node->clients.closed));) {
+    for (struct list *link; (link = list_pop(&node->clients->closed));) {
         struct client *client = client_in_all(link);
+        if (client->driver->freed)
+            client->driver->freed(client);
         session_destroy(client);
         client_memory_forget(client);
         fifo_free(&client->input);
@@ -255,12 +257,12 @@ void clients_free_closed(struct node *node)
 void client_schedule(struct client *client)
 {
     if (client->state != CLIENT_CLOSED)
-        list_append(&client->node->clients.runnable, &client->run_link);
+        list_append(&client->node->clients->runnable, &client->run_link);
 }
 
 void clients_run_scheduled(struct node *node)
 {
-    struct clients *clients = &node->clients;
+    struct clients *clients = node->clients;
     list_move_all(&clients->due, &clients->runnable);
     client_prefetch_keys(node);
     for (struct list *link; (link = list_pop(&clients->due));) {
@@ -273,14 +275,14 @@ void clients_run_scheduled(struct node *node)
 void client_postpone(struct client *client)
 {
     client->state = CLIENT_POSTPONED;
-    list_append(&client->node->clients.postponed, &client->wait_link);
+    list_append(&client->node->clients->postponed, &client->wait_link);
 }
 
 void clients_resume_postponed(struct node *node)
 {
-    node->clients.retry_postponed = false;
-    while (!list_is_empty(&node->clients.postponed)) {
-        struct client *client = client_in_waiters(node->clients.postponed.next);
+    node->clients->retry_postponed = false;
+    while (!list_is_empty(&node->clients->postponed)) {
+        struct client *client = client_in_waiters(node->clients->postponed.next);
         client->is_retried = true;
         client_unblock(client);
     }

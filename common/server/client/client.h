@@ -9,13 +9,13 @@
 #pragma once
 
 #include "base/timers.h"
+#include "history/token.h"
 #include "io/io.h"
 #include "resp/holds.h"
 #include "resp/parser.h"
 #include "server/client/client_memory.h"
 #include "server/client/registry.h"
 #include "server/config/config.h"
-#include "server/exec/repl_waits.h"
 #include "server/node/health.h"
 
 struct node;
@@ -42,7 +42,16 @@ struct client_driver {
     /* Handles what it can and returns the bytes it is done with. If it stops with more to do, it
      * calls client_schedule. */
     size_t (*run)(struct client *client, struct bytes input);
-    void (*closed)(struct client *client, const char *reason); /* may be NULL */
+
+    /* The rest may be NULL. They let this folder stay ignorant of replication and of blocking. */
+    void (*closed)(struct client *client, const char *reason);
+    void (*freed)(struct client *client); /* at the end of the turn in which it was closed */
+
+    /* Is offered what was just read. Returns true if it has kept that, and scheduled the client. */
+    bool (*defer)(struct client *client, struct bytes input);
+
+    /* What the client has yet to be sent, if that may be more than its own buffer holds. */
+    size_t (*unsent_bytes)(const struct client *client);
 };
 
 /* What a replica says of itself before it syncs. */
@@ -55,6 +64,17 @@ struct replica_offer {
     bool wants_snapshot_only;
     bool wants_no_keys;      /* in its snapshot */
     enum health_fault fault; /* why it sends no acknowledgements; it may say so later too */
+};
+
+/* What WAIT, WAITAOF or REPLWAIT waits for. */
+enum wait_kind { WAIT_NONE, WAIT_FOR_ACKS, WAIT_FOR_SYNCS, WAIT_FOR_TOKEN };
+
+struct repl_wait {
+    enum wait_kind kind;
+    struct token token; /* only its offset, but for WAIT_FOR_TOKEN */
+    int64_t replicas;
+    bool local; /* this node's log counts too */
+    bool is_silent;
 };
 
 struct client {
@@ -101,6 +121,7 @@ struct client {
     struct interests watched;
     bool watch_is_broken;
     struct key_wait *key_wait; /* while blocked on keys */
+    size_t key_wait_bytes;
     struct repl_wait repl_wait;
     int64_t seen_offset; /* of the stream, after its latest command */
     struct interests subscriptions[SUB_KINDS];
@@ -114,6 +135,7 @@ struct clients {
     size_t count;
     uint64_t last_id;
     struct client *current; /* whose command is running */
+    struct client *busy;    /* whose script has run for so long that the others get -BUSY */
     struct buffer shared_input;
     struct clients_memory memory;
     bool retry_postponed;  /* after this turn's work on the store */

@@ -28,7 +28,7 @@ struct user_context acl_context(struct node *node)
 
 static void dismiss(struct client *client, const char *reason)
 {
-    if (client == client->node->clients.current)
+    if (client == client->node->clients->current)
         client_close_after_reply(client);
     else
         client_close(client, reason);
@@ -48,9 +48,9 @@ static bool may_keep_subscriptions(const struct client *client)
 
 void acl_put_user(struct node *node, struct user *user)
 {
-    const struct user *existing = users_find(&node->acl.users, bytes_from(user->name));
-    users_put(&node->acl.users, user);
-    LIST_EACH (link, &node->clients.all) {
+    const struct user *existing = users_find(&node->acl->users, bytes_from(user->name));
+    users_put(&node->acl->users, user);
+    LIST_EACH (link, &node->clients->all) {
         struct client *client = client_in_all(link);
         if (existing && client->user == existing && !may_keep_subscriptions(client))
             dismiss(client, "its user may no longer use one of its channels");
@@ -59,7 +59,7 @@ void acl_put_user(struct node *node, struct user *user)
 
 void acl_delete_user(struct node *node, struct user *user)
 {
-    LIST_EACH (link, &node->clients.all) {
+    LIST_EACH (link, &node->clients->all) {
         struct client *client = client_in_all(link);
         if (client->user != user)
             continue;
@@ -79,13 +79,13 @@ bool acl_load(struct node *node, struct buffer *error)
         users_free(&loaded);
         return false;
     }
-    LIST_EACH (link, &node->acl.users) {
+    LIST_EACH (link, &node->acl->users) {
         if (!users_find(&loaded, bytes_from(user_in_list(link)->name)))
             acl_delete_user(node, user_in_list(link));
     }
     for (struct list *link; (link = list_pop(&loaded));)
         acl_put_user(node, user_in_list(link));
-    node->acl.default_user = users_find(&node->acl.users, BYTES("default"));
+    node->acl->default_user = users_find(&node->acl->users, BYTES("default"));
     return true;
 }
 
@@ -96,7 +96,7 @@ static bool is_open(const struct user *user)
 
 void acl_log_out(struct client *client)
 {
-    client->user = client->node->acl.default_user;
+    client->user = client->node->acl->default_user;
     client->is_logged_in = is_open(client->user);
 }
 
@@ -118,8 +118,8 @@ void acl_trim_denials(struct acl *acl, size_t count)
 static struct denial_record *find_alike(const struct node *node, enum denial_kind kind,
                                         const char *context, const struct bytes *texts)
 {
-    const struct list *link = node->acl.denials.previous;
-    for (int i = 0; i < MERGE_AMONG && link != &node->acl.denials; i++, link = link->previous) {
+    const struct list *link = node->acl->denials.previous;
+    for (int i = 0; i < MERGE_AMONG && link != &node->acl->denials; i++, link = link->previous) {
         struct denial_record *record = CONTAINER_OF(link, struct denial_record, link);
         if (record->kind == kind && strcmp(record->context, context) == 0 &&
             node->monotonic_us - record->at_us < MERGE_WITHIN_US &&
@@ -140,7 +140,7 @@ static void record_denial(struct client *client, struct denial denial, const cha
     struct denial_record *record = find_alike(node, denial.kind, context, texts);
     if (!record) {
         record = memory_zeroed(sizeof *record);
-        node->acl.denial_count++;
+        node->acl->denial_count++;
     }
     memory_free(record->texts);
     list_remove(&record->link);
@@ -149,69 +149,22 @@ static void record_denial(struct client *client, struct denial denial, const cha
                                      .count = record->count + 1,
                                      .at_us = node->monotonic_us,
                                      .texts = words_copy(texts, COUNT_OF(texts))};
-    list_append(&node->acl.denials, &record->link);
-    acl_trim_denials(&node->acl, (size_t)node->config.acl_log_length);
+    list_append(&node->acl->denials, &record->link);
+    acl_trim_denials(node->acl, (size_t)node->config.acl_log_length);
     buffer_free(&description);
 }
 
 bool acl_log_in(struct client *client, struct bytes name, struct bytes password)
 {
-    struct user *user = users_find(&client->node->acl.users, name);
+    struct user *user = users_find(&client->node->acl->users, name);
     /* An unknown name takes as long as a wrong password. */
-    if (!user_accepts_password(user ? user : client->node->acl.default_user, password) || !user) {
+    if (!user_accepts_password(user ? user : client->node->acl->default_user, password) || !user) {
         record_denial(client, (struct denial){DENIED_LOGIN, BYTES("AUTH")},
                       client->transaction ? "multi" : "toplevel", name);
         return false;
     }
     client->user = user;
     return client->is_logged_in = true;
-}
-
-static struct denial check_channels(const struct user *user, const struct command *command,
-                                    const struct bytes *args, size_t argc)
-{
-    bool is_pattern = bytes_is(command->name, "psubscribe");
-    bool joins =
-        is_pattern || bytes_is(command->name, "subscribe") || bytes_is(command->name, "ssubscribe");
-    size_t end = joins ? argc : command->flags & CMD_REPLICATES ? 2 : 0;
-    for (size_t i = 1; i < end; i++) {
-        if (!user_may_use_channel(user, args[i], is_pattern))
-            return (struct denial){DENIED_CHANNEL, args[i]};
-    }
-    return (struct denial){DENIED_NOTHING};
-}
-
-static struct denial check_keys(const struct user *user, const struct command *command,
-                                const struct bytes *args, size_t argc)
-{
-    struct denial denial = {DENIED_NOTHING};
-    struct words keys = {0};
-    command_keys(command, args, argc, &keys);
-    for (size_t i = keys.count; i-- > 0;) {
-        if (!user_may_use_key(user, keys.items[i]))
-            denial = (struct denial){DENIED_KEY, keys.items[i]};
-    }
-    words_free(&keys);
-    /* SORT's patterns reach keys that only the data can name. */
-    for (size_t i = 3; command->flags & CMD_SORTS && i < argc; i++) {
-        if ((bytes_is(args[i - 1], "by") || bytes_is(args[i - 1], "get")) &&
-            memchr(args[i].data, '*', args[i].size))
-            denial = (struct denial){DENIED_KEY, args[i]};
-    }
-    return denial;
-}
-
-struct denial acl_check(const struct user *user, const struct command *command,
-                        const struct bytes *args, size_t argc)
-{
-    if (command->flags & CMD_NO_AUTH || (user && user->is_unrestricted))
-        return (struct denial){DENIED_NOTHING};
-    if (!user || !user_may_run(user, command))
-        return (struct denial){DENIED_COMMAND, bytes_from(command->full_name)};
-    if (command->flags & CMD_PUBSUB)
-        return check_channels(user, command, args, argc);
-    return user->has_all_keys ? (struct denial){DENIED_NOTHING}
-                              : check_keys(user, command, args, argc);
 }
 
 void acl_deny(struct client *client, struct denial denial, const char *context,

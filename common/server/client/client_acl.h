@@ -2,15 +2,9 @@
  */
 #pragma once
 
+#include "server/acl/permissions.h"
 #include "server/acl/users.h"
 #include "server/client/client.h"
-
-enum denial_kind { DENIED_NOTHING, DENIED_COMMAND, DENIED_KEY, DENIED_CHANNEL, DENIED_LOGIN };
-
-struct denial {
-    enum denial_kind kind;
-    struct bytes object;
-};
 
 /* An entry of ACL LOG. */
 struct denial_record {
@@ -52,10 +46,6 @@ static inline bool acl_is_unrestricted(const struct client *client)
 {
     return client->is_logged_in && client->user->is_unrestricted;
 }
-
-/* The request has the command's arity. */
-struct denial acl_check(const struct user *user, const struct command *command,
-                        const struct bytes *args, size_t argc);
 
 /* Appends the -NOPERM error and adds to ACL LOG. `context` is "toplevel", "multi" or "lua". */
 void acl_deny(struct client *client, struct denial denial, const char *context,

@@ -36,7 +36,7 @@ void clients_memory_apply_config(struct node *node)
         limit = maxmemory / 100 * limit;
     else if (setting->kind == CLIENTS_LIMIT_AUTO)
         limit = maxmemory ? MAX(maxmemory / 10, LEAST_DEFAULT_LIMIT_BYTES) : 0;
-    node->clients.memory.limit_bytes = limit ? limit : SIZE_MAX;
+    node->clients->memory.limit_bytes = limit ? limit : SIZE_MAX;
 }
 
 static size_t bytes_to_count(const struct client *client)
@@ -52,7 +52,7 @@ static bool is_limited(const struct client *client)
 
 static void set_counts(struct client *client, size_t counted_bytes, size_t limited_bytes)
 {
-    struct clients_memory *all = &client->node->clients.memory;
+    struct clients_memory *all = &client->node->clients->memory;
     struct client_memory *own = &client->memory;
     all->total_bytes += counted_bytes - own->counted_bytes;
     all->limited_bytes += limited_bytes - own->limited_bytes;
@@ -79,8 +79,8 @@ void client_memory_forget(struct client *client)
 
 size_t clients_memory_bytes(const struct node *node)
 {
-    const struct client *current = node->clients.current;
-    size_t total = node->clients.memory.total_bytes;
+    const struct client *current = node->clients->current;
+    size_t total = node->clients->memory.total_bytes;
     return current ? total - current->memory.counted_bytes + bytes_to_count(current) : total;
 }
 
@@ -96,7 +96,7 @@ void client_memory_trim(struct client *client)
 
 void client_memory_settle(struct client *client)
 {
-    const struct clients_memory *all = &client->node->clients.memory;
+    const struct clients_memory *all = &client->node->clients->memory;
     client_memory_count(client);
     if (UNLIKELY(client->memory.limited_bytes > SMALL_BYTES) &&
         all->limited_bytes > MIN(SPARE_BYTES, all->limit_bytes / 4))
@@ -107,7 +107,7 @@ void client_memory_settle(struct client *client)
  * replies, holding them back would take more memory than running them. */
 size_t client_congestion_bytes(const struct client *client)
 {
-    const struct clients_memory *all = &client->node->clients.memory;
+    const struct clients_memory *all = &client->node->clients->memory;
     if (client->parser.is_unauthenticated)
         return UNAUTHENTICATED_BUFFER_BYTES;
     size_t size = CONGESTED_BYTES;
@@ -119,7 +119,7 @@ size_t client_congestion_bytes(const struct client *client)
 
 static bool memory_is_scarce(const struct node *node)
 {
-    const struct clients_memory *all = &node->clients.memory;
+    const struct clients_memory *all = &node->clients->memory;
     return all->limited_bytes / SCARCE_FACTOR > all->limit_bytes &&
            memory_used() > (size_t)node->config.maxmemory_bytes + all->limit_bytes;
 }
@@ -128,7 +128,7 @@ static bool memory_is_scarce(const struct node *node)
  * is the last resort. */
 bool client_memory_forbids_reading(const struct client *client)
 {
-    const struct clients_memory *all = &client->node->clients.memory;
+    const struct clients_memory *all = &client->node->clients->memory;
     if (LIKELY(!clients_memory_is_over_limit(all)) || !is_limited(client) ||
         fifo_size(&client->input) < CLIENT_LEAST_CONGESTED_BYTES)
         return false;
@@ -175,7 +175,7 @@ static void evict(struct client *client)
     log_event(&node->log, LOG_WARNING,
               "Closing client %" PRIu64 ", which holds %zu bytes: all clients together are over "
               "maxmemory-clients, which is %zu bytes. %s",
-              client->id, client->memory.limited_bytes, node->clients.memory.limit_bytes,
+              client->id, client->memory.limited_bytes, node->clients->memory.limit_bytes,
               buffer_text(&description));
     buffer_free(&description);
     node->stats.evicted_clients++;
@@ -184,7 +184,7 @@ static void evict(struct client *client)
 
 static void evict_largest(struct node *node, bool only_abandoned)
 {
-    struct clients_memory *all = &node->clients.memory;
+    struct clients_memory *all = &node->clients->memory;
     struct buffer list = {0};
     size_t left_bytes = 0;
     LIST_EACH (link, &all->large) {
@@ -237,7 +237,7 @@ static void give_back_spare_room(struct clients_memory *all)
 
 void clients_memory_enforce(struct node *node)
 {
-    struct clients_memory *all = &node->clients.memory;
+    struct clients_memory *all = &node->clients->memory;
     bool is_over = clients_memory_is_over_limit(all);
     if (LIKELY(!is_over && !all->was_over_limit))
         return;

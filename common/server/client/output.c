@@ -57,14 +57,14 @@ void client_wrote(struct client *client)
         (!client->replica_conn && client_enforce_limit(client, fifo_size(&client->reply.out))))
         return;
     if (!client->write_is_blocked)
-        list_append(&client->node->clients.writable, &client->write_link);
+        list_append(&client->node->clients->writable, &client->write_link);
 }
 
 void client_push(struct client *client, struct bytes encoded)
 {
     if (client->state == CLIENT_CLOSED || client->closes_after_reply)
         return;
-    if (client == client->node->clients.current || client == client->node->busy.client) {
+    if (client == client->node->clients->current || client == client->node->clients->busy) {
         buffer_append(&client->later_pushes, encoded);
         client_memory_count(client);
         return;
@@ -106,7 +106,7 @@ void client_review_congestion(struct client *client)
 
 static void flush(struct client *client)
 {
-    if (client->reply_waits || client == client->node->busy.client)
+    if (client->reply_waits || client == client->node->clients->busy)
         return;
     struct bytes sendable = holds_sendable(&client->holds, &client->reply);
     struct bytes part = bytes_prefix(sendable, WRITE_BYTES);
@@ -127,7 +127,7 @@ void clients_flush(struct node *node)
 {
     struct list batch;
     list_init(&batch);
-    list_move_all(&batch, &node->clients.writable);
+    list_move_all(&batch, &node->clients->writable);
     for (struct list *link; (link = list_pop(&batch));)
         flush(CONTAINER_OF(link, struct client, write_link));
 }
@@ -152,9 +152,9 @@ static void sweep(struct client *client)
 void clients_sweep(struct node *node)
 {
     struct list *link;
-    for (size_t left = node->clients.count / (size_t)node->hz + 1;
-         left > 0 && (link = list_pop(&node->clients.sweep)); left--) {
-        list_append(&node->clients.sweep, link);
+    for (size_t left = node->clients->count / (size_t)node->hz + 1;
+         left > 0 && (link = list_pop(&node->clients->sweep)); left--) {
+        list_append(&node->clients->sweep, link);
         sweep(CONTAINER_OF(link, struct client, sweep_link));
     }
 }

@@ -9,9 +9,11 @@ struct node;
 enum pause_scope { PAUSE_NONE, PAUSE_WRITES, PAUSE_ALL };
 
 struct pause {
+    struct node *node;
     enum pause_scope scope; /* of CLIENT PAUSE */
     struct timer timer;
-    int write_holds; /* the node's own */
+    int write_holds; /* the node's own pauses, as for FAILOVER or a failed AOF */
+    bool has_ended;  /* until the blocked clients have been looked at again */
 };
 
 /* A second pause can only widen and lengthen the first. */

@@ -7,13 +7,13 @@
 void pubsub_init(struct node *node)
 {
     for (int kind = 0; kind < SUB_KINDS; kind++)
-        registry_init(&node->pubsub.registries[kind], &node->store.secret);
+        registry_init(&node->pubsub->registries[kind], &node->store.secret);
 }
 
 void pubsub_destroy(struct node *node)
 {
     for (int kind = 0; kind < SUB_KINDS; kind++)
-        registry_destroy(&node->pubsub.registries[kind]);
+        registry_destroy(&node->pubsub->registries[kind]);
 }
 
 static void update_mode(struct client *client)
@@ -25,14 +25,14 @@ static void update_mode(struct client *client)
 
 void pubsub_join(struct client *client, enum subscription_kind kind, struct bytes name)
 {
-    registry_add(&client->node->pubsub.registries[kind], &client->subscriptions[kind], client, 0,
+    registry_add(&client->node->pubsub->registries[kind], &client->subscriptions[kind], client, 0,
                  name);
     update_mode(client);
 }
 
 void pubsub_leave(struct client *client, enum subscription_kind kind, struct bytes name)
 {
-    struct registry *registry = &client->node->pubsub.registries[kind];
+    struct registry *registry = &client->node->pubsub->registries[kind];
     struct interest *interest =
         registry_find(registry, &client->subscriptions[kind], client, 0, name);
     if (interest)
@@ -43,7 +43,7 @@ void pubsub_leave(struct client *client, enum subscription_kind kind, struct byt
 void pubsub_leave_all(struct client *client)
 {
     for (int kind = 0; kind < SUB_KINDS; kind++)
-        registry_remove_all(&client->node->pubsub.registries[kind], &client->subscriptions[kind]);
+        registry_remove_all(&client->node->pubsub->registries[kind], &client->subscriptions[kind]);
     update_mode(client);
 }
 
@@ -66,12 +66,12 @@ static size_t deliver(const struct topic *topic, const struct bytes *parts, size
 size_t pubsub_publish(struct node *node, enum subscription_kind kind, struct bytes channel,
                       struct bytes message)
 {
-    const struct topic *topic = registry_topic(&node->pubsub.registries[kind], channel);
+    const struct topic *topic = registry_topic(&node->pubsub->registries[kind], channel);
     struct bytes label = kind == SUB_SHARD ? BYTES("smessage") : BYTES("message");
     size_t delivered = topic ? deliver(topic, (struct bytes[]){label, channel, message}, 3) : 0;
     if (kind == SUB_SHARD)
         return delivered;
-    LIST_EACH (link, &node->pubsub.registries[SUB_PATTERN].topics) {
+    LIST_EACH (link, &node->pubsub->registries[SUB_PATTERN].topics) {
         struct bytes pattern = topic_name(topic_in_registry(link));
         if (glob_match(pattern, channel))
             delivered += deliver(topic_in_registry(link),

@@ -1,6 +1,9 @@
 #include "server/client/session.h"
 
+#include "base/host_port.h"
 #include "base/memory.h"
+#include "server/client/client_acl.h"
+#include "server/client/pubsub.h"
 #include "server/client/transaction.h"
 #include "server/node/node.h"
 
@@ -29,7 +32,6 @@ void session_reset(struct client *client)
 
 void session_destroy(struct client *client)
 {
-    blocking_forget(client);
     session_reset(client);
     memory_free(client->library_name);
     memory_free(client->library_version);
@@ -61,8 +63,7 @@ static void append_address(const struct client *client, struct buffer *out,
     if (!*address->ip)
         buffer_printf(out, "%s:0", client->node->config.unixsocket);
     else
-        buffer_printf(out, strchr(address->ip, ':') ? "[%s]:%d" : "%s:%d", address->ip,
-                      address->port);
+        host_port_append(out, address->ip, address->port);
 }
 
 void session_address(struct client *client, bool of_peer, struct buffer *out)
@@ -92,7 +93,7 @@ size_t session_memory_bytes(const struct client *client)
                   session_queued_bytes(client);
     for (int kind = 0; UNLIKELY(client->modes & MODE_SUBSCRIBED) && kind < SUB_KINDS; kind++)
         size += client->subscriptions[kind].size_bytes;
-    return UNLIKELY(client->key_wait) ? size + blocking_memory_bytes(client) : size;
+    return size + client->key_wait_bytes;
 }
 
 static void append_flags(const struct client *client, bool is_on_unix_socket, struct buffer *out)
@@ -150,8 +151,8 @@ void session_describe(struct client *client, struct buffer *out)
         fifo_size(&client->input), input->capacity - input->size, session_queued_bytes(client),
         reply->out.buffer.capacity, reply->out.buffer.size, fifo_size(&reply->out));
     buffer_printf(out, " omem=%zu tot-mem=%zu events=%s%s cmd=%s user=%s redir=-1 resp=%d",
-                  client->replica_conn ? replica_conn_unsent_bytes(client->replica_conn)
-                                       : fifo_size(&reply->out),
+                  client->driver->unsent_bytes ? client->driver->unsent_bytes(client)
+                                               : fifo_size(&reply->out),
                   session_memory_bytes(client), client->interest & IO_READABLE ? "r" : "",
                   client->interest & IO_WRITABLE ? "w" : "",
                   client->last_command ? client->last_command->full_name : "NULL",

@@ -54,7 +54,7 @@ void slowlog_consider(struct client *client, const struct command *command,
                       const struct bytes *args, size_t argc, int64_t duration_us)
 {
     struct node *node = client->node;
-    struct slowlog *slowlog = &node->slowlog;
+    struct slowlog *slowlog = node->slowlog;
     latency_record(node, command->flags & CMD_FAST ? "fast-command" : "command", duration_us);
     /* A transaction's commands are logged one by one. */
     if (node->config.slowlog_slower_than_us < 0 ||

@@ -62,14 +62,14 @@ void watch_add(struct client *client, struct bytes name)
 {
     struct store *store = &client->node->store;
     struct interest *watch =
-        registry_add(&client->node->watches, &client->watched, client, client->db, name);
+        registry_add(client->node->watches, &client->watched, client, client->db, name);
     if (watch)
         watch->flag = is_visible(store, store_space(store, client->db), name);
 }
 
 void watch_remove_all(struct client *client)
 {
-    registry_remove_all(&client->node->watches, &client->watched);
+    registry_remove_all(client->node->watches, &client->watched);
     client->watch_is_broken = false;
 }
 
@@ -96,14 +96,14 @@ static void break_topic(const struct topic *topic, int db, bool exists_now)
 
 void watch_break(struct node *node, int db, struct bytes name, bool exists_now)
 {
-    const struct topic *topic = registry_topic(&node->watches, name);
+    const struct topic *topic = registry_topic(node->watches, name);
     if (topic)
         break_topic(topic, db, exists_now);
 }
 
 void watch_break_for_replaced(struct node *node, int db, const struct keyspace *next)
 {
-    LIST_EACH (link, &node->watches.topics) {
+    LIST_EACH (link, &node->watches->topics) {
         const struct topic *topic = topic_in_registry(link);
         break_topic(topic, db, is_visible(&node->store, next, topic_name(topic)));
     }

@@ -15,10 +15,10 @@ struct transaction {
     size_t count;
     size_t capacity;
     size_t bytes;
-    size_t data_bytes;      /* of those, in commands that add data */
-    unsigned any_flags;     /* that some queued command has */
-    unsigned missing_flags; /* that some queued command lacks */
-    bool has_failed;        /* a command was refused while queueing */
+    size_t data_bytes;           /* of those, in commands that add data */
+    command_flags any_flags;     /* that some queued command has */
+    command_flags missing_flags; /* that some queued command lacks */
+    bool has_failed;             /* a command was refused while queueing */
 };
 
 void transaction_begin(struct client *client);

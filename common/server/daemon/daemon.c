@@ -5,7 +5,11 @@
 #include "base/version.h"
 #include "io/tls.h"
 #include "io/uv_io.h"
+#include "server/acl/user.h"
+#include "server/client/client_acl.h"
 #include "server/config/config_source.h"
+#include "server/daemon/event_loop.h"
+#include "server/daemon/lifecycle.h"
 #include "server/daemon/reconfigure.h"
 #include "server/daemon/service.h"
 #include "server/node/os_settings.h"
@@ -117,7 +121,7 @@ static void log_start(const struct daemon *daemon, struct node *node)
     if (config->ignored.size > 0)
         log_event(&node->log, LOG_NOTICE, "These Redis settings have no effect in ebb: %s",
                   buffer_text(&config->ignored));
-    const struct user *user = node->acl.default_user;
+    const struct user *user = node->acl->default_user;
     if (*config->requirepass &&
         (user->needs_no_password || !user_accepts_password(user, bytes_from(config->requirepass))))
         log_event(&node->log, LOG_WARNING,
@@ -131,9 +135,9 @@ static void log_start(const struct daemon *daemon, struct node *node)
 
 static enum service_phase phase_of(const struct node *node)
 {
-    if (node->shutdown.state != SHUTDOWN_NONE)
+    if (node->phase.is_shutting_down)
         return SERVICE_STOPPING;
-    return node->loader.is_starting ? SERVICE_LOADING : SERVICE_SERVING;
+    return node->phase.is_loading ? SERVICE_LOADING : SERVICE_SERVING;
 }
 
 static int serve(const struct daemon *daemon, struct node *node, struct service *service)
@@ -144,7 +148,7 @@ static int serve(const struct daemon *daemon, struct node *node, struct service 
     fit_descriptor_limit(node);
     while (!node->is_stopped) {
         service_report(service, phase_of(node), node->monotonic_us);
-        node_turn(node);
+        event_loop_turn(node);
     }
     int status = node->exit_status;
     node_close(node);

@@ -1,9 +1,11 @@
 #include "server/daemon/listener.h"
 
 #include "base/memory.h"
+#include "server/client/client_acl.h"
 #include "server/client/session.h"
 #include "server/exec/dispatch.h"
 #include "server/node/node.h"
+#include "server/observe/http_endpoints.h"
 
 #include <errno.h>
 
@@ -17,7 +19,7 @@ static const char DENIED[] = "DENIED Running in protected mode: the default user
 static void admit(const struct listener *listener, struct io_socket *socket)
 {
     struct node *node = listener->node;
-    if (node->clients.count >= (size_t)node->config.maxclients) {
+    if (node->clients->count >= (size_t)node->config.maxclients) {
         node->stats.rejected_connections++;
         /* A TLS client gets no words: a handshake is what there is no room for. */
         if (listener->kind != LISTENER_TLS)
@@ -28,8 +30,8 @@ static void admit(const struct listener *listener, struct io_socket *socket)
     if (listener->kind == LISTENER_TLS)
         node->io->secure(node->io, socket, NULL);
     struct client *client = client_create(node, socket, &dispatch_driver);
-    if (node->config.protected_mode && node->acl.default_user->needs_no_password &&
-        node->acl.default_user->is_enabled && !session_is_local(client)) {
+    if (node->config.protected_mode && node->acl->default_user->needs_no_password &&
+        node->acl->default_user->is_enabled && !session_is_local(client)) {
         node->stats.rejected_connections++;
         reply_error(&client->reply, "%s", DENIED);
         client_close_after_reply(client);
@@ -56,7 +58,7 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
         }
         if (listener->kind == LISTENER_HTTP) {
             /* One a turn, so that each is served before later ones can crowd it out. */
-            node->io->http_take(node->io, node->listeners.http_endpoints.http, socket);
+            node->io->http_take(node->io, node->http_endpoints->http, socket);
             return;
         }
         admit(listener, socket);
@@ -66,8 +68,8 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
 static void add_listener(struct node *node, enum listener_kind kind, struct io_socket *socket)
 {
     struct listener *listener = memory_alloc(sizeof *listener);
-    *listener = (struct listener){node->listeners.first, node, socket, {on_ready}, kind};
-    node->listeners.first = listener;
+    *listener = (struct listener){node->listeners->first, node, socket, {on_ready}, kind};
+    node->listeners->first = listener;
     if (kind == LISTENER_HTTP)
         node->io->watch(node->io, socket, &listener->watcher, IO_READABLE);
 }
@@ -174,7 +176,7 @@ static bool open_binding(struct node *node, const struct port *port, const struc
 
 static bool open_port(struct node *node, const struct port *port, struct buffer *error)
 {
-    const struct listener *before = node->listeners.first;
+    const struct listener *before = node->listeners->first;
     struct words words = {0};
     bool fine = words_split(&words, bytes_from(port->addresses));
     struct binding *bindings = memory_zeroed(BIND_LIMIT * sizeof *bindings);
@@ -187,10 +189,10 @@ static bool open_port(struct node *node, const struct port *port, struct buffer 
         memory_free(bindings[i].host);
     memory_free(bindings);
     words_free(&words);
-    if (node->listeners.first == before && error->size == 0)
+    if (node->listeners->first == before && error->size == 0)
         buffer_printf(error, "%s: none of \"%s\" is an address of this machine",
                       port->addresses_setting, port->addresses);
-    return fine && node->listeners.first != before;
+    return fine && node->listeners->first != before;
 }
 
 static bool open_path(struct node *node, struct buffer *error)
@@ -233,14 +235,14 @@ bool listeners_open(struct node *node, struct buffer *error)
 
 void listeners_accept(struct node *node)
 {
-    for (struct listener *listener = node->listeners.first; listener; listener = listener->next)
+    for (struct listener *listener = node->listeners->first; listener; listener = listener->next)
         node->io->watch(node->io, listener->socket, &listener->watcher, IO_READABLE);
 }
 
 void listeners_close(struct node *node)
 {
-    for (struct listener *listener; (listener = node->listeners.first);) {
-        node->listeners.first = listener->next;
+    for (struct listener *listener; (listener = node->listeners->first);) {
+        node->listeners->first = listener->next;
         node->io->close(node->io, listener->socket);
         memory_free(listener);
     }

@@ -3,7 +3,6 @@
 
 #include "io/io.h"
 #include "server/config/config.h"
-#include "server/observe/http_endpoints.h"
 
 struct node;
 
@@ -19,7 +18,6 @@ struct listener {
 
 struct listeners {
     struct listener *first;
-    struct http_endpoints http_endpoints;
 };
 
 /* Whether there is anything to listen on. */

@@ -1,7 +1,16 @@
 #include "server/daemon/reconfigure.h"
 
 #include "base/memory.h"
+#include "io/files.h"
+#include "server/load/loader.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
+#include "server/persistence/bgsave.h"
+#include "server/persistence/discarded_rdb.h"
+#include "server/persistence/snapshot.h"
+#include "server/persistence/sync_file.h"
+#include "server/replication/backlog_retention.h"
 
 #include <errno.h>
 
@@ -45,11 +54,11 @@ static const char *find_obstacle(const struct node *node, const struct config *w
 {
     if (changes_dir && wanted->dir[0] != '/')
         return "dir must be an absolute path";
-    if (changes_dir && (node->config.appendonly || node->aof.state != AOF_OFF))
+    if (changes_dir && (node->config.appendonly || node->aof->state != AOF_OFF))
         return "dir cannot change while appendonly is on";
-    if (node->loader.file || node->loader.is_reloading || node->snapshot.file ||
-        node->sync_file.file || node->discarded_rdb.is_pruning ||
-        node->backlog_retention.backlog_disk.writing || node->aof.rewrite.state != REWRITE_IDLE)
+    if (node->loader->file || node->loader->is_reloading || node->snapshot->file ||
+        node->sync_file->file || node->discarded_rdb->is_pruning ||
+        node->backlog_retention->backlog_disk.writing || node->aof->rewrite.state != REWRITE_IDLE)
         return "a file is being read or written; try again";
     return NULL;
 }
@@ -77,11 +86,11 @@ bool reconfigure_files(struct node *node, const struct config *wanted, struct bu
         return false;
     }
     bgsave_release_files(node);
-    node->bgsave.lock_file = lock_file;
+    node->bgsave->lock_file = lock_file;
     replace_text(&config->dir, wanted->dir);
     replace_text(&config->dbfilename, wanted->dbfilename);
-    memory_free(node->backlog_retention.backlog_disk.path);
-    node->backlog_retention.backlog_disk.path =
+    memory_free(node->backlog_retention->backlog_disk.path);
+    node->backlog_retention->backlog_disk.path =
         file_path(config->dir, config->dbfilename, ".backlog");
     if (changes_dir) {
         aof_rewrite_destroy(node);

@@ -1,6 +1,11 @@
 #include "server/daemon/shutdown.h"
 
+#include "server/client/client.h"
+#include "server/client/pause.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/bgsave.h"
+#include "server/replication/replica_conn.h"
 
 void shutdown_init(struct shutdown *shutdown)
 {
@@ -9,8 +14,8 @@ void shutdown_init(struct shutdown *shutdown)
 
 void shutdown_begin(struct node *node, struct shutdown_options options)
 {
-    struct shutdown *shutdown = &node->shutdown;
-    if (node->busy.client) {
+    struct shutdown *shutdown = node->shutdown;
+    if (node->clients->busy) {
         /* The script is half done, so no more of the stream may be written or sent. */
         node->repl_stream.is_torn = true;
         node->repl_stream.is_known = false;
@@ -24,10 +29,11 @@ void shutdown_begin(struct node *node, struct shutdown_options options)
         return;
     log_event(&node->log, LOG_NOTICE, "Shutting down");
     shutdown->state = SHUTDOWN_AWAITING_REPLICAS;
+    node->phase.is_shutting_down = true;
     shutdown->patience_ends_us = node->monotonic_us + node->config.shutdown_timeout_s * US_PER_S;
     shutdown->offset = repl_stream_offset(&node->repl_stream);
     if (!options.now && replica_conns_count_behind(node, shutdown->offset) > 0)
-        node->replica_conns.wants_acks = true;
+        node->replica_conns->wants_acks = true;
     pause_hold_writes(node);
 }
 
@@ -39,16 +45,17 @@ void shutdown_on_signal(struct node *node)
     if (words & (ON_SIGNAL_SAVE | ON_SIGNAL_NOSAVE))
         options.save = words & ON_SIGNAL_SAVE ? SHUTDOWN_SAVE : SHUTDOWN_NOSAVE;
     /* A shutdown that is under way keeps its own options. */
-    if (node->shutdown.state == SHUTDOWN_NONE)
+    if (node->shutdown->state == SHUTDOWN_NONE)
         shutdown_begin(node, options);
 }
 
 bool shutdown_abort(struct node *node)
 {
-    if (node->shutdown.state == SHUTDOWN_NONE)
+    if (node->shutdown->state == SHUTDOWN_NONE)
         return false;
-    node->shutdown.state = SHUTDOWN_NONE;
-    clients_release(&node->shutdown.waiters, "-ERR Errors trying to SHUTDOWN. Check logs.");
+    node->shutdown->state = SHUTDOWN_NONE;
+    node->phase.is_shutting_down = false;
+    clients_release(&node->shutdown->waiters, "-ERR Errors trying to SHUTDOWN. Check logs.");
     pause_release_writes(node);
     return true;
 }
@@ -61,9 +68,9 @@ static void stop(struct node *node)
 
 static bool wants_save(const struct node *node)
 {
-    const struct shutdown_options *options = &node->shutdown.options;
+    const struct shutdown_options *options = &node->shutdown->options;
     /* Half-loaded data must not replace the file, nor must a replica's that it never had. */
-    if (node->loader.is_starting || options->save == SHUTDOWN_NOSAVE)
+    if (node->phase.is_loading || options->save == SHUTDOWN_NOSAVE)
         return false;
     return options->save == SHUTDOWN_SAVE ||
            (node->config.save.count > 0 && node->repl_stream.is_known);
@@ -71,7 +78,7 @@ static bool wants_save(const struct node *node)
 
 static void await_replicas(struct node *node)
 {
-    struct shutdown *shutdown = &node->shutdown;
+    struct shutdown *shutdown = node->shutdown;
     size_t behind = replica_conns_count_behind(node, shutdown->offset);
     if (behind > 0 && !shutdown->options.now && node->monotonic_us < shutdown->patience_ends_us) {
         node_wake_at(node, shutdown->patience_ends_us);
@@ -81,7 +88,7 @@ static void await_replicas(struct node *node)
         log_event(&node->log, LOG_WARNING, "%zu replicas have not acknowledged the last writes",
                   behind);
     shutdown->state = SHUTDOWN_SAVING;
-    shutdown->rewrite_failures = node->aof.rewrite.failures;
+    shutdown->rewrite_failures = node->aof->rewrite.failures;
     shutdown->awaited_save = 0;
     if (wants_save(node)) {
         bgsave_restart(node);
@@ -93,15 +100,15 @@ static void await_replicas(struct node *node)
 /* A log that is still being built lacks data that was acknowledged. */
 static void await_save(struct node *node)
 {
-    const struct shutdown *shutdown = &node->shutdown;
+    const struct shutdown *shutdown = node->shutdown;
     bool saves = shutdown->awaited_save && wants_save(node);
-    bool builds = node->aof.state == AOF_BUILDING && !aof_ignores_errors(node) &&
+    bool builds = node->aof->state == AOF_BUILDING && !aof_ignores_errors(node) &&
                   shutdown->options.save != SHUTDOWN_NOSAVE;
-    bool build_failed = builds && node->aof.rewrite.failures > shutdown->rewrite_failures;
-    if ((saves && node->bgsave.finished_count < shutdown->awaited_save) ||
+    bool build_failed = builds && node->aof->rewrite.failures > shutdown->rewrite_failures;
+    if ((saves && node->bgsave->finished_count < shutdown->awaited_save) ||
         (builds && !build_failed))
         return;
-    if (shutdown->options.force || !(build_failed || (saves && node->bgsave.last_failed))) {
+    if (shutdown->options.force || !(build_failed || (saves && node->bgsave->last_failed))) {
         stop(node);
         return;
     }
@@ -112,8 +119,8 @@ static void await_save(struct node *node)
 
 void shutdown_work(struct node *node)
 {
-    if (node->shutdown.state == SHUTDOWN_AWAITING_REPLICAS)
+    if (node->shutdown->state == SHUTDOWN_AWAITING_REPLICAS)
         await_replicas(node);
-    else if (node->shutdown.state == SHUTDOWN_SAVING)
+    else if (node->shutdown->state == SHUTDOWN_SAVING)
         await_save(node);
 }

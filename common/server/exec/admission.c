@@ -1,19 +1,26 @@
 #include "server/exec/admission.h"
 
+#include "server/acl/permissions.h"
+#include "server/client/client_acl.h"
+#include "server/client/pause.h"
 #include "server/client/session.h"
 #include "server/client/transaction.h"
 #include "server/node/node.h"
 #include "server/node/unsupported.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/bgsave.h"
+#include "server/persistence/snapshot.h"
 #include "store/visible_keys.h"
 
 enum { SHOWN_ARGS_BYTES = 128, CHANGING_FLAGS = CMD_WRITE | CMD_REPLICATES };
 
-unsigned admission_guarded_flags(const struct node *node)
+command_flags admission_guarded_flags(const struct node *node)
 {
-    unsigned flags = CMD_DEBUG | CMD_COUNTS_KEYS | CMD_DRAWS_KEY | node->role->guarded_flags(node);
-    if (node->loader.is_starting || node->pause.scope == PAUSE_ALL || node->busy.client)
+    command_flags flags =
+        CMD_DEBUG | CMD_COUNTS_KEYS | CMD_DRAWS_KEY | node->role->guarded_flags(node);
+    if (node->phase.is_loading || node->pause->scope == PAUSE_ALL || node->clients->busy)
         flags |= CMD_EVERY;
-    if (pause_holds_writes(&node->pause) || node->store.walk.active || node->bgsave.last_failed ||
+    if (pause_holds_writes(node->pause) || node->store.walk.active || node->bgsave->last_failed ||
         node->eviction_is_behind)
         flags |= CHANGING_FLAGS;
     return flags;
@@ -64,12 +71,12 @@ static enum admission refuse(struct client *client, struct command *command, con
 }
 
 /* EXEC is judged as all its commands together. */
-static unsigned effective_flags(const struct client *client, const struct command *command)
+static command_flags effective_flags(const struct client *client, const struct command *command)
 {
     const struct transaction *transaction = client->transaction;
     if (!transaction || !(command->flags & CMD_RUNS_QUEUE))
         return command->flags;
-    unsigned inherited = transaction->any_flags & (CHANGING_FLAGS | CMD_READ | CMD_DENY_OOM);
+    command_flags inherited = transaction->any_flags & (CHANGING_FLAGS | CMD_READ | CMD_DENY_OOM);
     return (command->flags | inherited) & ~(transaction->missing_flags & CMD_ANYTIME);
 }
 
@@ -88,7 +95,7 @@ bool admission_permits(struct client *client, const struct command *command,
         buffer_append(error, BYTES("NOAUTH Authentication required."));
         return false;
     }
-    struct denial denial = acl_check(client->user, command, args, argc);
+    struct denial denial = permissions_check(client->user, command, args, argc);
     if (denial.kind != DENIED_NOTHING)
         acl_deny(client, denial, context, error);
     return denial.kind == DENIED_NOTHING;
@@ -124,16 +131,16 @@ static void find_fault(struct client *client, const struct command *command,
         buffer_append(error, BYTES("ERR Replica can't interact with the keyspace"));
 }
 
-const char *admission_node_refusal(struct node *node, unsigned flags)
+const char *admission_node_refusal(struct node *node, command_flags flags)
 {
-    if (node->loader.is_starting)
-        return flags & CMD_LOADING ? NULL : health_reason(node, HEALTH_LOADING);
+    if (node->phase.is_loading)
+        return flags & CMD_LOADING ? NULL : health_text(HEALTH_LOADING);
     const char *refusal =
         flags & node->role->guarded_flags(node) ? node->role->refusal(node, flags) : NULL;
     if (!refusal && flags & CMD_WRITE)
-        refusal = aof_refusal(&node->aof);
+        refusal = aof_refusal(node->aof);
     if (!refusal && flags & CMD_WRITE && bgsave_refuses_writes(node))
-        return health_reason(node, HEALTH_SAVE_FAILED);
+        return health_text(HEALTH_SAVE_FAILED);
     return refusal;
 }
 
@@ -155,37 +162,37 @@ bool admission_waits_for_disk(struct node *node, int db, const struct command *c
     return waits;
 }
 
-int admission_db_after(const struct node *node, int db, const struct command *command,
-                       const struct bytes *args)
-{
-    int64_t number;
-    bool selects = bytes_is(command->name, "select") && number_parse(args[1], &number) &&
-                   number >= 0 && number < node->config.databases;
-    return selects ? (int)number : db;
-}
-
 static bool waits_for_store(struct node *node, int db, const struct command *command,
                             const struct bytes *args, size_t argc)
 {
     if ((command->flags & CMD_COUNTS_KEYS && !visible_keys_can_count(&node->store, db)) ||
         (command->flags & CMD_DRAWS_KEY && !visible_keys_can_draw(&node->store, db))) {
-        node->clients.retry_postponed = true;
+        node->clients->retry_postponed = true;
         node->store.wake_ms = 0;
         return true;
     }
     return admission_waits_for_disk(node, db, command, args, argc);
 }
 
+void admission_look_ahead(struct look_ahead *look, const struct command *command,
+                          const struct bytes *args, size_t argc)
+{
+    int64_t db;
+    look->must_wait |= waits_for_store(look->node, look->db, command, args, argc);
+    if (bytes_is(command->name, "select") && number_parse(args[1], &db) && db >= 0 &&
+        db < look->node->config.databases)
+        look->db = (int)db;
+}
+
 static bool must_wait(struct client *client, const struct command *command,
-                      const struct request *request, unsigned flags)
+                      const struct request *request, command_flags flags)
 {
     struct node *node = client->node;
-    if (client->modes & MODE_REPLICA || node->busy.client)
+    if (client->modes & MODE_REPLICA || node->clients->busy)
         return false;
-    if (!node->role->is_master)
-        flags &= ~(unsigned)CMD_REPLICATES;
-    if (node->pause.scope == PAUSE_ALL ||
-        (flags & CHANGING_FLAGS && pause_holds_writes(&node->pause) &&
+    flags &= node->role->paused_flags | ~(command_flags)CHANGING_FLAGS;
+    if (node->pause->scope == PAUSE_ALL ||
+        (flags & CHANGING_FLAGS && pause_holds_writes(node->pause) &&
          !aof_error_is_only_pause(node)))
         return true;
     bool may_grow = flags & CMD_DENY_OOM || (flags & CMD_REPLICATES && !(flags & CMD_PUBSUB));
@@ -194,14 +201,12 @@ static bool must_wait(struct client *client, const struct command *command,
     const struct transaction *transaction = client->transaction;
     if (!transaction)
         return waits_for_store(node, client->db, command, request->args, request->argc);
-    bool waits = false;
-    int db = client->db;
+    struct look_ahead look = {.node = node, .db = client->db};
     for (size_t i = 0; command->flags & CMD_RUNS_QUEUE && i < transaction->count; i++) {
         const struct queued_command *queued = &transaction->commands[i];
-        waits |= waits_for_store(node, db, queued->command, queued->args, queued->argc);
-        db = admission_db_after(node, db, queued->command, queued->args);
+        admission_look_ahead(&look, queued->command, queued->args, queued->argc);
     }
-    return waits;
+    return look.must_wait;
 }
 
 /* The parser refuses an HTTP request line. These words catch a request that is less regular. */
@@ -225,9 +230,10 @@ enum admission admission_check(struct client *client, struct command *command,
         buffer_free(&fault);
         return ADMIT_ANSWERED;
     }
-    unsigned flags = effective_flags(client, command);
-    const char *refusal = client->node->busy.client ? (flags & CMD_WHILE_BUSY ? NULL : BUSY_ERROR)
-                                                    : admission_node_refusal(client->node, flags);
+    command_flags flags = effective_flags(client, command);
+    const char *refusal = client->node->clients->busy
+                              ? (flags & CMD_WHILE_BUSY ? NULL : health_text(HEALTH_BUSY))
+                              : admission_node_refusal(client->node, flags);
     if (refusal)
         return refuse(client, command, refusal);
     if (must_wait(client, command, request, flags)) {

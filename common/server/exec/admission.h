@@ -12,7 +12,7 @@ enum admission {
 
 /* A command with none of these flags, the right arity and a client in no mode needs no further
  * check. Only a command that is neither fast nor quick can change them. */
-unsigned admission_guarded_flags(const struct node *node);
+command_flags admission_guarded_flags(const struct node *node);
 
 /* `command` is NULL if the request names none. */
 enum admission admission_check(struct client *client, struct command *command,
@@ -20,7 +20,7 @@ enum admission admission_check(struct client *client, struct command *command,
 
 /* Why the node cannot run a command with these flags now, or NULL. For CMD_WRITE outside a unit, it
  * evicts first if that is due. */
-const char *admission_node_refusal(struct node *node, unsigned flags);
+const char *admission_node_refusal(struct node *node, command_flags flags);
 
 /* Whether the client's user may run this command. If not, `error`, which is empty, gets the error.
  * `context` is "toplevel", "multi" or "lua". */
@@ -32,9 +32,17 @@ bool admission_permits(struct client *client, const struct command *command,
 bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
                               const struct bytes *args, size_t argc);
 
-/* For looking ahead through a transaction: the database of the command after this one. */
-int admission_db_after(const struct node *node, int db, const struct command *command,
-                       const struct bytes *args);
+/* A transaction cannot wait halfway, so each of its commands is looked at before the first runs. */
+struct look_ahead {
+    struct node *node;
+    int db; /* follows the SELECTs in the transaction */
+    bool must_wait;
+};
+
+/* Takes the next command. Every command is taken, even after one that must wait, so that the keys
+ * of all of them are made ready together. */
+void admission_look_ahead(struct look_ahead *look, const struct command *command,
+                          const struct bytes *args, size_t argc);
 
 /* Appends the error for a request that names no command. */
 void admission_describe_unknown(const struct node *node, const struct request *request,

@@ -1,13 +1,14 @@
 #include "server/exec/blocking.h"
 
 #include "base/memory.h"
+#include "server/client/pause.h"
 #include "server/client/session.h"
 #include "server/exec/admission.h"
 #include "server/exec/dispatch.h"
 
 struct key_wait {
     struct interests keys;
-    enum value_type type;
+    struct wait_condition condition;
     struct command *command;
     struct bytes *args;
     size_t argc;
@@ -20,14 +21,14 @@ struct signal {
 
 void blocking_init(struct node *node)
 {
-    registry_init(&node->blocking.keys, &node->store.secret);
-    list_init(&node->blocking.waiters);
+    registry_init(&node->blocking->keys, &node->store.secret);
+    list_init(&node->blocking->waiters);
 }
 
 void blocking_destroy(struct node *node)
 {
-    registry_destroy(&node->blocking.keys);
-    fifo_free(&node->blocking.signals);
+    registry_destroy(&node->blocking->keys);
+    fifo_free(&node->blocking->signals);
 }
 
 static void on_timeout(struct timer *timer)
@@ -35,23 +36,24 @@ static void on_timeout(struct timer *timer)
     blocking_cancel(CONTAINER_OF(timer, struct client, timer), NULL);
 }
 
-void blocking_wait(struct call *call, const struct bytes *keys, size_t count, enum value_type type,
-                   int64_t timeout_ms)
+void blocking_wait(struct call *call, const struct bytes *keys, size_t count,
+                   struct wait_condition condition, int64_t timeout_ms)
 {
     struct node *node = call->node;
     struct client *client = call->client;
     ASSERT(call->may_block && !client->key_wait);
     struct key_wait *wait = memory_alloc(sizeof *wait);
-    *wait = (struct key_wait){.type = type,
+    *wait = (struct key_wait){.condition = condition,
                               .command = call->command,
                               .args = words_copy(call->args, call->argc),
                               .argc = call->argc};
     list_init(&wait->keys.list);
     for (size_t i = 0; i < count; i++)
-        registry_add(&node->blocking.keys, &wait->keys, client, call->db, keys[i]);
+        registry_add(&node->blocking->keys, &wait->keys, client, call->db, keys[i]);
     client->key_wait = wait;
-    node->blocking.waiter_count++;
-    client_block(client, &node->blocking.waiters);
+    client->key_wait_bytes = memory_block_size(wait->args) + wait->keys.size_bytes;
+    node->blocking->waiter_count++;
+    client_block(client, &node->blocking->waiters);
     client_set_timeout(client, timeout_ms, on_timeout);
 }
 
@@ -60,9 +62,10 @@ void blocking_forget(struct client *client)
     struct key_wait *wait = client->key_wait;
     if (!wait)
         return;
-    registry_remove_all(&client->node->blocking.keys, &wait->keys);
-    client->node->blocking.waiter_count--;
+    registry_remove_all(&client->node->blocking->keys, &wait->keys);
+    client->node->blocking->waiter_count--;
     client->key_wait = NULL;
+    client->key_wait_bytes = 0;
     memory_free(wait->args);
     memory_free(wait);
 }
@@ -89,8 +92,8 @@ void blocking_cancel(struct client *client, const char *error)
 
 void blocking_cancel_all(struct node *node, const char *error)
 {
-    while (!list_is_empty(&node->blocking.waiters))
-        blocking_cancel(client_in_waiters(node->blocking.waiters.next), error);
+    while (!list_is_empty(&node->blocking->waiters))
+        blocking_cancel(client_in_waiters(node->blocking->waiters.next), error);
 }
 
 static void add_signal(struct blocking *blocking, int db, struct bytes name)
@@ -102,8 +105,8 @@ static void add_signal(struct blocking *blocking, int db, struct bytes name)
 
 void blocking_signal(struct node *node, int db, struct bytes name)
 {
-    if (registry_topic(&node->blocking.keys, name))
-        add_signal(&node->blocking, db, name);
+    if (registry_topic(&node->blocking->keys, name))
+        add_signal(node->blocking, db, name);
 }
 
 static bool is_first_of_its_db(const struct interest *interest)
@@ -121,18 +124,23 @@ static bool is_first_of_its_db(const struct interest *interest)
 /* One signal a key, since each may go through all of that key's waiters. */
 void blocking_signal_all(struct node *node)
 {
-    LIST_EACH (link, &node->blocking.waiters) {
+    LIST_EACH (link, &node->blocking->waiters) {
         LIST_EACH (key_link, &client_in_waiters(link)->key_wait->keys.list) {
             const struct interest *interest = interest_in_client(key_link);
             if (is_first_of_its_db(interest))
-                add_signal(&node->blocking, interest->db, topic_name(interest->topic));
+                add_signal(node->blocking, interest->db, topic_name(interest->topic));
         }
     }
 }
 
+static bool is_met(const struct key_wait *wait, struct bytes name, const struct entry *entry)
+{
+    return wait->condition.is_met(&wait->condition, wait->args, wait->argc, name, entry);
+}
+
 static struct client *first_to_serve(struct node *node, int db, struct bytes name)
 {
-    const struct topic *topic = registry_topic(&node->blocking.keys, name);
+    const struct topic *topic = registry_topic(&node->blocking->keys, name);
     if (!topic)
         return NULL;
     node_read_clock(node);
@@ -143,7 +151,7 @@ static struct client *first_to_serve(struct node *node, int db, struct bytes nam
     LIST_EACH (link, &topic->interests) {
         struct client *client = interest_in_topic(link)->client;
         if (interest_in_topic(link)->db == db && client->state == CLIENT_BLOCKED &&
-            client->key_wait->type == entry->type)
+            is_met(client->key_wait, name, entry))
             return client;
     }
     return NULL;
@@ -174,10 +182,10 @@ static bool serve_key(struct node *node, int db, struct bytes name)
 
 void blocking_serve(struct node *node)
 {
-    struct blocking *blocking = &node->blocking;
+    struct blocking *blocking = node->blocking;
     struct fifo *signals = &blocking->signals;
-    while (UNLIKELY(fifo_size(signals) > 0) && !pause_holds_writes(&node->pause) &&
-           !node->busy.client && !node->is_stopped) {
+    while (UNLIKELY(fifo_size(signals) > 0) && !pause_holds_writes(node->pause) &&
+           !node->clients->busy && !node->is_stopped) {
         struct signal signal;
         memcpy(&signal, fifo_bytes(signals).data, sizeof signal);
         /* Serving adds signals, which moves the queue. */
@@ -189,15 +197,10 @@ void blocking_serve(struct node *node)
     }
 }
 
-size_t blocking_memory_bytes(const struct client *client)
-{
-    return memory_block_size(client->key_wait->args) + client->key_wait->keys.size_bytes;
-}
-
 void blocking_work(struct node *node)
 {
-    if (UNLIKELY(node->blocking.is_put_off)) {
-        node->blocking.is_put_off = false;
+    if (UNLIKELY(node->blocking->is_put_off || node->pause->has_ended)) {
+        node->blocking->is_put_off = node->pause->has_ended = false;
         blocking_signal_all(node);
     }
     blocking_serve(node);

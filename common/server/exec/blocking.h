@@ -1,5 +1,8 @@
-/* Clients that wait for a key to hold a list or a sorted set. When it does, the command that
- * blocked runs again, as a unit of its own, for the longest-waiting client first. */
+/* Clients that wait for a key to meet a condition, as BLPOP waits for it to hold a list. When the
+ * key does, the command that blocked runs again, for the longest-waiting client first.
+ *
+ * A write only signals its key. The waiting clients are served after the writer's command,
+ * transaction or script has ended, so they never see a state that it passed through. */
 #pragma once
 
 #include "base/buffer.h"
@@ -17,14 +20,22 @@ struct blocking {
     struct fifo signals; /* keys to look at: database, size of the name, name */
 };
 
+struct wait_condition {
+    /* Whether the command with these arguments could be served from the key `name`, which exists.
+     */
+    bool (*is_met)(const struct wait_condition *condition, const struct bytes *args, size_t argc,
+                   struct bytes name, const struct entry *entry);
+    int64_t parameter; /* for `is_met` */
+};
+
 void blocking_init(struct node *node);
 void blocking_destroy(struct node *node);
 
-/* Blocks the caller, which writes no reply, until one of `keys` holds a `type`. The command then
- * runs with call->woken_by set, and must not block again. After `timeout_ms`, unless that is 0, the
- * reply is a null array. Only if call->may_block. */
-void blocking_wait(struct call *call, const struct bytes *keys, size_t count, enum value_type type,
-                   int64_t timeout_ms);
+/* Blocks the caller, which writes no reply, until one of `keys` meets the condition. The command
+ * then runs with call->woken_by set, and must not block again. After `timeout_ms`, unless that is
+ * 0, the reply is a null array. Only if call->may_block. */
+void blocking_wait(struct call *call, const struct bytes *keys, size_t count,
+                   struct wait_condition condition, int64_t timeout_ms);
 
 /* Ends a wait as a timeout does or, if `error` is not NULL, with that. */
 void blocking_cancel(struct client *client, const char *error);
@@ -41,7 +52,4 @@ void blocking_signal_all(struct node *node);
 void blocking_serve(struct node *node);
 
 /* The same, once a turn; it also tries again those that were put off. */
-/* What the wait of a client that is blocked on keys takes. */
-size_t blocking_memory_bytes(const struct client *client);
-
 void blocking_work(struct node *node);

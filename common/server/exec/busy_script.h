@@ -9,13 +9,8 @@
 struct node;
 struct client;
 
-#define BUSY_ERROR                                                                                 \
-    "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."
-
 /* All zeroes is a node that is not busy. */
 struct busy_script {
-    struct client
-        *client; /* whose command it is, from the first busy_script_serve until busy_script_end */
     bool stop_was_signalled;
     struct buffer done_jobs; /* of pointers */
     struct batch batch;      /* the node's own is in use, and so is the shared input */
@@ -29,5 +24,5 @@ void busy_script_serve(struct node *node, struct client *client);
 /* To be called when the long command ends, whether or not it called busy_script_serve. */
 void busy_script_end(struct node *node);
 
-/* Handles what was put off. For the node, between commands. */
-void busy_script_catch_up(struct node *node);
+/* Handles what was put off, between commands. Returns whether a signal to stop came meanwhile. */
+bool busy_script_catch_up(struct node *node);

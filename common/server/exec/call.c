@@ -1,5 +1,7 @@
 #include "server/exec/call.h"
 
+#include "disk/rdb_input.h"
+
 #include <inttypes.h>
 
 void call_prefetch_keys(struct call *call, size_t index, size_t first, size_t step)

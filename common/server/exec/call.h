@@ -6,28 +6,11 @@
  * changes anything: a command that replies with an error has changed nothing. */
 #pragma once
 
+#include "server/client/client.h"
 #include "server/exec/key_changes.h"
 #include "server/node/node.h"
 #include "store/key.h"
 #include "store/value.h"
-
-struct call {
-    struct node *node;
-    struct client *client;
-    struct reply *reply;
-    struct command *command;
-    const struct bytes *args; /* args[0] is the name */
-    size_t argc;
-    struct bytes raw; /* the request in RESP, if it is at hand */
-    int db;
-    bool has_key_hash;
-    bool may_block;
-    bool is_from_script;
-    bool changed;
-    bool propagated;
-    uint64_t key_hash;            /* of args[1] */
-    const struct bytes *woken_by; /* the key, when a blocked command runs again */
-};
 
 static inline struct store *call_store(const struct call *call)
 {

@@ -3,10 +3,15 @@
 #include "server/exec/dispatch.h"
 
 #include "base/memory.h"
+#include "server/client/client_acl.h"
+#include "server/client/client_prefetch.h"
 #include "server/client/output.h"
 #include "server/client/session.h"
+#include "server/client/slowlog.h"
 #include "server/exec/admission.h"
+#include "server/exec/busy_script.h"
 #include "server/exec/pipeline.h"
+#include "server/replication/replica_conn.h"
 
 struct call dispatch_make_call(struct client *client, struct command *command,
                                const struct bytes *args, size_t argc)
@@ -99,7 +104,7 @@ static bool run_with_checks(struct pipeline *pipeline, size_t index)
 }
 
 /* The flags of the commands that cannot take the short way. */
-static unsigned checked_flags(const struct client *client)
+static command_flags checked_flags(const struct client *client)
 {
     const struct node *node = client->node;
     if (client->modes || !acl_is_unrestricted(client) ||
@@ -121,7 +126,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
     struct node *node = client->node;
     struct pipeline pipeline;
     pipeline_prepare(&pipeline, client, batch);
-    unsigned checked = checked_flags(client);
+    command_flags checked = checked_flags(client);
     size_t done = 0;
     for (bool going_on = true; going_on && done < batch->count;) {
         struct command *command = pipeline.commands[done];
@@ -138,7 +143,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
             going_on = !node_turn_is_spent(node);
         }
         dispatch_end_command(client, command, unit);
-        if (UNLIKELY(fifo_size(&node->blocking.signals) > 0))
+        if (UNLIKELY(fifo_size(&node->blocking->signals) > 0))
             blocking_serve(node);
         going_on &= can_go_on(client);
     }
@@ -156,7 +161,7 @@ static void refuse_malformed(struct client *client, const char *why)
 static size_t run_input(struct client *client, struct bytes input)
 {
     struct node *node = client->node;
-    struct batch *batch = node->busy.client ? &node->busy.batch : &node->batch;
+    struct batch *batch = node->clients->busy ? &node->busy->batch : &node->batch;
     size_t used = 0;
     client->reply.limit_bytes = client_hard_limit_bytes(client);
     while (used < input.size) {
@@ -182,4 +187,22 @@ static size_t run_input(struct client *client, struct bytes input)
     return used;
 }
 
-const struct client_driver dispatch_driver = {run_input, NULL};
+static void on_closed(struct client *client, const char *reason)
+{
+    if (client->replica_conn)
+        replica_conn_end(client->replica_conn, reason);
+}
+
+static size_t unsent_bytes(const struct client *client)
+{
+    return client->replica_conn ? replica_conn_unsent_bytes(client->replica_conn)
+                                : fifo_size(&client->reply.out);
+}
+
+const struct client_driver dispatch_driver = {
+    .run = run_input,
+    .closed = on_closed,
+    .freed = blocking_forget,
+    .defer = client_prefetch_defer,
+    .unsent_bytes = unsent_bytes,
+};

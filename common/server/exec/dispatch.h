@@ -3,6 +3,8 @@
 
 #include "server/exec/call.h"
 #include "server/exec/monitor.h"
+#include "server/persistence/aof.h"
+#include "server/replication/reply_holds.h"
 
 extern const struct client_driver dispatch_driver;
 
@@ -47,7 +49,7 @@ struct command_start {
 
 static inline struct command_start dispatch_begin_command(struct client *client)
 {
-    client->node->clients.current = client;
+    client->node->clients->current = client;
     return (struct command_start){repl_stream_offset(&client->node->repl_stream),
                                   reply_position(&client->reply)};
 }
@@ -59,9 +61,9 @@ static inline void dispatch_end_command(struct client *client, const struct comm
                                         struct command_start unit)
 {
     struct node *node = client->node;
-    node->clients.current = NULL;
+    node->clients->current = NULL;
     client->seen_offset = repl_stream_offset(&node->repl_stream);
-    if (UNLIKELY(node->aof.file || node->config.min_replicas_to_ack) &&
+    if (UNLIKELY(node->aof->file || node->config.min_replicas_to_ack) &&
         client->seen_offset != unit.offset && command &&
         command->flags & (CMD_WRITE | CMD_RUNS_QUEUE | CMD_SCRIPT))
         reply_holds_add(client, unit.position);

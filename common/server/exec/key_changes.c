@@ -1,5 +1,6 @@
 #include "server/exec/key_changes.h"
 
+#include "server/client/pubsub.h"
 #include "server/client/transaction.h"
 #include "store/key.h"
 
@@ -15,7 +16,7 @@ static void publish_to(struct node *node, const char *prefix, int db, struct byt
 
 void key_changes_publish(struct node *node, const char *event, int db, struct bytes name)
 {
-    const struct registry *registries = node->pubsub.registries;
+    const struct registry *registries = node->pubsub->registries;
     if (registry_size(&registries[SUB_CHANNEL]) + registry_size(&registries[SUB_PATTERN]) == 0)
         return;
     if (node->config.notify_events & NOTIFY_BY_KEY)
@@ -34,19 +35,4 @@ void key_changes_announce(struct node *node, struct open_key *key, enum notify_c
         key_changes_notify(node, NOTIFY_NEW, "new", key->db, key->name);
     key->was_absent = !key->entry;
     key_changes_notify(node, event_class, event, key->db, key->name);
-}
-
-void changes_remove(struct node *node, struct open_key *key, enum notify_class event_class,
-                    bool lazily)
-{
-    /* The name may live in the entry, so the entry goes last. UNLINK spares a Redis replica the
-     * same stall that it spares us. */
-    bool unlinks = lazily && key_is_slow_to_free(key);
-    repl_stream_write(&node->repl_stream, key->db,
-                      (struct bytes[]){unlinks ? BYTES("UNLINK") : BYTES("DEL"), key->name}, 2);
-    struct open_key gone = *key;
-    gone.entry = NULL;
-    key_changes_report(node, &gone, event_class,
-                       event_class == NOTIFY_EXPIRED ? "expired" : "evicted");
-    key_delete(key, unlinks ? FREE_LATER : FREE_NOW);
 }

@@ -1,6 +1,8 @@
 /* Tells those who care that a key has changed: watchers, blocked clients and subscribers. */
 #pragma once
 
+#include "server/client/registry.h"
+#include "server/exec/blocking.h"
 #include "server/node/node.h"
 
 void key_changes_publish(struct node *node, const char *event, int db, struct bytes name);
@@ -18,11 +20,7 @@ static inline void key_changes_report(struct node *node, struct open_key *key,
                                       enum notify_class event_class, const char *event)
 {
     node->changes++;
-    if (UNLIKELY(registry_size(&node->watches) | registry_size(&node->blocking.keys) |
+    if (UNLIKELY(registry_size(node->watches) | registry_size(&node->blocking->keys) |
                  (size_t)node->config.notify_events))
         key_changes_announce(node, key, event_class, event);
 }
-
-/* Deletes a key that the master has chosen to expire or evict, and writes that to the stream. */
-void changes_remove(struct node *node, struct open_key *key, enum notify_class event_class,
-                    bool lazily);

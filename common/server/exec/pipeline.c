@@ -1,5 +1,7 @@
 #include "server/exec/pipeline.h"
 
+#include "server/client/slowlog.h"
+
 _Static_assert((int)BATCH_REQUESTS <= TABLE_PREFETCH_LIMIT, "a batch is prefetched at once");
 
 void pipeline_prepare(struct pipeline *pipeline, struct client *client, const struct batch *batch)

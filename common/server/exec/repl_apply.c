@@ -2,6 +2,7 @@
  * link that breaks halfway leaves none of it applied. */
 #include "server/exec/repl_apply.h"
 
+#include "disk/rdb_input.h"
 #include "server/exec/admission.h"
 #include "server/exec/dispatch.h"
 #include "server/exec/pipeline.h"
@@ -71,9 +72,10 @@ static bool run(struct pass *pass, struct pipeline *pipeline, size_t index)
     bool is_timed = pipeline_times_alone(node, call.command, call.argc);
     if (is_timed)
         pipeline_account(pipeline, index);
-    node->store.cutoff_ms = 0;
+    /* The key was alive when the master ran this command, or its DEL would have come first. */
+    store_show_expired_keys(&node->store);
     dispatch_run(&call);
-    node->store.cutoff_ms = node->store.now_ms;
+    store_hide_expired_keys(&node->store);
     if (is_timed)
         pipeline_account(pipeline, index + 1);
     pass->client->last_command = call.command;
@@ -110,19 +112,17 @@ static const struct batch *next_in_multi(struct pass *pass, struct bytes *unit)
 
 static bool multi_must_wait(struct pass *pass, struct bytes unit)
 {
-    bool waits = false;
-    int db = pass->client->db;
+    struct look_ahead look = {.node = pass->node, .db = pass->client->db};
     while (unit.size > 0 && walk_has_sink(&pass->node->store.walk)) {
         const struct batch *batch = next_in_multi(pass, &unit);
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
             const struct command *command =
                 command_find_in_repl_stream(&pass->node->commands, request->args, request->argc);
-            waits |= must_wait(pass, db, command, request);
-            db = admission_db_after(pass->node, db, command, request->args);
+            admission_look_ahead(&look, command, request->args, request->argc);
         }
     }
-    return waits;
+    return look.must_wait;
 }
 
 static bool run_multi(struct pass *pass, struct bytes unit)

@@ -2,6 +2,8 @@
 
 #include "server/client/session.h"
 #include "server/exec/call.h"
+#include "server/persistence/aof.h"
+#include "server/replication/replica_conn.h"
 
 static const char NO_LOG[] =
     "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.";
@@ -13,7 +15,7 @@ static bool lacks_log(const struct node *node, const struct repl_wait *wait)
 
 static bool is_synced_here(const struct node *node, int64_t offset)
 {
-    return node->aof.state == AOF_WHOLE && node->aof.synced_offset >= offset;
+    return node->aof->state == AOF_WHOLE && node->aof->synced_offset >= offset;
 }
 
 static bool is_over(const struct node *node, const struct repl_wait *wait)
@@ -62,7 +64,7 @@ void repl_waits_begin(struct call *call, struct repl_wait wait, int64_t timeout_
     }
     wait.is_silent = client->modes & (MODE_REPLY_OFF | MODE_REPLY_SKIP | MODE_REPLICA);
     client->repl_wait = wait;
-    node->replica_conns.wants_acks |= wait.replicas > 0;
+    node->replica_conns->wants_acks |= wait.replicas > 0;
     client_block(client, &node->repl_waiters);
     client_set_timeout(client, timeout_ms, on_timeout);
 }

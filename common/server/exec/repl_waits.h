@@ -1,21 +1,11 @@
 /* Clients that wait for the stream to get somewhere: WAIT, WAITAOF and REPLWAIT. */
 #pragma once
 
-#include "history/token.h"
+#include "server/client/client.h"
 
 struct node;
 struct call;
 struct client;
-
-enum wait_kind { WAIT_NONE, WAIT_FOR_ACKS, WAIT_FOR_SYNCS, WAIT_FOR_TOKEN };
-
-struct repl_wait {
-    enum wait_kind kind;
-    struct token token; /* only its offset, but for WAIT_FOR_TOKEN */
-    int64_t replicas;
-    bool local; /* this node's log counts too */
-    bool is_silent;
-};
 
 #define WAIT_FOR_EVER INT64_C(-1)
 

@@ -1,6 +1,8 @@
 #include "server/load/aof_replay.h"
 
 #include "server/node/node.h"
+#include "server/replication/backlog_retention.h"
+#include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
 

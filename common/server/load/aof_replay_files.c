@@ -1,7 +1,11 @@
 /* The files of a replay: opening them, and putting them right at the end. */
 #include "base/memory.h"
+#include "disk/manifest.h"
+#include "io/files.h"
 #include "server/load/aof_replay.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_folder.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -80,8 +84,8 @@ static size_t ignore_input(struct client *client, struct bytes input)
 
 bool aof_replay_open(struct node *node, struct aof_replay **result, struct buffer *error)
 {
-    static const struct client_driver driver = {ignore_input, NULL};
-    struct aof_folder *folder = &node->aof.rewrite.folder;
+    static const struct client_driver driver = {.run = ignore_input};
+    struct aof_folder *folder = &node->aof->rewrite.folder;
     struct manifest manifest = {0};
     *result = NULL;
     if (!aof_folder_claim(folder) || !aof_folder_read_manifest(folder, &manifest) ||

@@ -7,6 +7,10 @@
 #include "server/load/aof_replay.h"
 #include "server/load/reload.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_folder.h"
+#include "server/persistence/bgsave.h"
+#include "server/replication/replica_conn.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -20,7 +24,6 @@
 
 void loader_init(struct loader *loader)
 {
-    loader->is_starting = true;
     list_init(&loader->waiters);
 }
 
@@ -43,14 +46,14 @@ static void close_file(struct loader *loader)
 
 void loader_destroy(struct node *node)
 {
-    close_file(&node->loader);
-    aof_replay_free(node->loader.replay);
-    node->loader.replay = NULL;
+    close_file(node->loader);
+    aof_replay_free(node->loader->replay);
+    node->loader->replay = NULL;
 }
 
 static void open_next_file(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     const struct replay_file *part =
         loader->replay ? &loader->replay->files[loader->replay->index] : NULL;
     close_file(loader);
@@ -65,7 +68,7 @@ static void open_next_file(struct node *node)
 
 void loader_begin(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     loader->started_at_us = node->monotonic_us;
     loader->started_at_s = node->wall_us / US_PER_S;
     loader->next_report_us = node->monotonic_us + REPORT_PERIOD_US;
@@ -74,11 +77,11 @@ void loader_begin(struct node *node)
 
 bool loader_start(struct node *node, struct buffer *error)
 {
-    if (node->config.appendonly && !aof_replay_open(node, &node->loader.replay, error))
+    if (node->config.appendonly && !aof_replay_open(node, &node->loader->replay, error))
         return false;
-    if (!node->config.appendonly && aof_folder_has_log(&node->aof.rewrite.folder))
+    if (!node->config.appendonly && aof_folder_has_log(&node->aof->rewrite.folder))
         log_event(&node->log, LOG_WARNING, "The log in %s is not loaded, since appendonly is no",
-                  node->aof.rewrite.folder.path);
+                  node->aof->rewrite.folder.path);
     allocator_expect_growth(!node->config.disables_thp);
     loader_begin(node);
     return true;
@@ -89,14 +92,14 @@ void loader_install(struct node *node, struct dataset dataset)
     for (int db = 0; db < dataset.count; db++)
         watch_break_for_replaced(node, db, dataset.spaces[db]);
     store_replace_dataset(&node->store, dataset);
-    node->loader.last_key_count = dataset_key_count(&dataset);
+    node->loader->last_key_count = dataset_key_count(&dataset);
 }
 
 static bool end_in_inspection(struct node *node, const char *failure)
 {
-    if (!node->loader.inspect)
+    if (!node->loader->inspect)
         return false;
-    node->loader.inspect(node->loader.inspect_context, node, failure);
+    node->loader->inspect(node->loader->inspect_context, node, failure);
     node_stop(node, failure != NULL);
     loader_destroy(node);
     return true;
@@ -104,16 +107,16 @@ static bool end_in_inspection(struct node *node, const char *failure)
 
 static void fail(struct node *node, const char *cause)
 {
-    const struct loader *loader = &node->loader;
+    const struct loader *loader = node->loader;
     if (end_in_inspection(node, cause))
         return;
     log_event(
         &node->log, LOG_WARNING, "Cannot load %s: %s. %s", loader->path, cause,
-        !loader->is_starting ? "The data in memory stays"
+        !node->phase.is_loading ? "The data in memory stays"
         : loader->replay
             ? "The files are left as they are. Restore a good copy of their folder, or move it away"
             : "The file is left as it is. Restore a good copy, or move it away to start empty");
-    if (loader->is_starting)
+    if (node->phase.is_loading)
         node_stop(node, 1);
     else
         reload_end(node, "-ERR Error trying to load the RDB dump, check server logs.");
@@ -122,16 +125,16 @@ static void fail(struct node *node, const char *cause)
 
 static void begin_serving(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     loader_destroy(node);
     allocator_expect_growth(false);
-    loader->is_starting = false;
+    node->phase.is_loading = false;
     loader->last_key_count = dataset_key_count(&node->store.dataset);
-    node->bgsave.saved_changes = node->changes;
+    node->bgsave->saved_changes = node->changes;
     node_take_role(node);
-    if (node->aof.state == AOF_OFF)
+    if (node->aof->state == AOF_OFF)
         aof_rebuild(node, true);
-    listeners_accept(node);
+    loader->lets_clients_in = true;
     clients_release(&loader->waiters, "+OK");
     log_event(&node->log, LOG_NOTICE, "Ready to accept connections");
 }
@@ -140,15 +143,15 @@ static void log_loaded(struct node *node, const char *source)
 {
     log_event(&node->log, LOG_NOTICE, "Loaded %zu keys from %s in %" PRId64 " ms",
               dataset_key_count(&node->store.dataset), source,
-              (node->monotonic_us - node->loader.started_at_us) / US_PER_MS);
+              (node->monotonic_us - node->loader->started_at_us) / US_PER_MS);
 }
 
 static void finish_snapshot(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     const struct rdb_position *position = &loader->reader.position;
     loader_install(node, rdb_reader_take(&loader->reader));
-    if (loader->is_starting && position->known)
+    if (node->phase.is_loading && position->known)
         replication_restart_at(node, &position->history, position->offset, position->db);
     if (loader->replay) {
         loader->replay->position = loader->replay->files[0].good_bytes = loader->reader.read_bytes;
@@ -158,7 +161,7 @@ static void finish_snapshot(struct node *node)
     if (end_in_inspection(node, NULL))
         return;
     log_loaded(node, node->config.dbfilename);
-    if (loader->is_starting) {
+    if (node->phase.is_loading) {
         begin_serving(node);
     } else {
         reload_end(node, "+OK");
@@ -187,7 +190,7 @@ static bool snapshot_is_ahead(struct node *node)
 
 static void finish_replay(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     if (end_in_inspection(node, NULL))
         return;
     log_loaded(node, "the log");
@@ -208,7 +211,7 @@ static void finish_replay(struct node *node)
 
 static bool on_end_of_file(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     struct aof_replay *replay = loader->replay;
     if (loader->is_in_snapshot) {
         buffer_printf(&loader->reader.error, "it is cut short (at byte %" PRIu64 ")",
@@ -228,11 +231,11 @@ static bool on_end_of_file(struct node *node)
 
 static bool refill(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     enum file_read_result result = file_reader_read(loader->file, &loader->input.buffer);
     if (result == READ_ENDED)
         return on_end_of_file(node);
-    if (result == READ_FAILED && loader->file->error == -ENOENT && loader->is_starting &&
+    if (result == READ_FAILED && loader->file->error == -ENOENT && node->phase.is_loading &&
         !loader->replay && !node->repl_stream.is_known)
         begin_serving(node);
     else if (result == READ_FAILED)
@@ -242,7 +245,7 @@ static bool refill(struct node *node)
 
 static bool step_snapshot(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     size_t used;
     enum rdb_status status = rdb_reader_step(&loader->reader, fifo_bytes(&loader->input), &used);
     fifo_consume(&loader->input, used);
@@ -262,7 +265,7 @@ static bool step_snapshot(struct node *node)
 
 static bool step_commands(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     enum replay_status status = aof_replay_step(loader->replay, &loader->input);
     if (status == REPLAY_FAILED)
         fail(node, buffer_text(&loader->replay->error));
@@ -282,9 +285,9 @@ void loader_progress(const struct loader *loader, uint64_t *done_bytes, uint64_t
 
 static void report_progress(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     if (node->monotonic_us - loader->started_at_us >= QUIET_START_US)
-        listeners_accept(node);
+        loader->lets_clients_in = true;
     if (node->monotonic_us < loader->next_report_us)
         return;
     uint64_t done_bytes, total_bytes;
@@ -296,7 +299,7 @@ static void report_progress(struct node *node)
 
 void loader_work(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     reload_work(node);
     if (LIKELY(!loader->file))
         return;

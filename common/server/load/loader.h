@@ -8,7 +8,7 @@ struct node;
 struct client;
 
 struct loader {
-    bool is_starting; /* the node has no data yet, and answers -LOADING */
+    bool lets_clients_in; /* for the event loop, which then accepts connections */
     bool is_reloading;
     bool restart_is_wanted;
     uint64_t awaited_save; /* of a reload, or 0 */

@@ -1,10 +1,18 @@
 #include "server/load/reload.h"
 
+#include "server/client/client.h"
+#include "server/client/pause.h"
+#include "server/load/loader.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
+#include "server/persistence/bgsave.h"
+#include "server/persistence/snapshot.h"
+#include "server/replication/replica_conn.h"
 
 void loader_reload(struct node *node, struct client *client)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     client_block(client, &loader->waiters);
     if (loader->is_reloading || loader->restart_is_wanted)
         return;
@@ -15,31 +23,31 @@ void loader_reload(struct node *node, struct client *client)
 
 void loader_restart(struct node *node, struct client *client)
 {
-    client_block(client, &node->loader.waiters);
-    node->loader.restart_is_wanted = !node->loader.is_reloading;
+    client_block(client, &node->loader->waiters);
+    node->loader->restart_is_wanted = !node->loader->is_reloading;
     node_wake_now(node);
 }
 
 void reload_end(struct node *node, const char *reply)
 {
-    node->loader.is_reloading = false;
-    clients_release(&node->loader.waiters, reply);
+    node->loader->is_reloading = false;
+    clients_release(&node->loader->waiters, reply);
     pause_release_writes(node);
 }
 
 static void restart(struct node *node)
 {
-    struct loader *loader = &node->loader;
+    struct loader *loader = node->loader;
     struct buffer error = {0};
     loader->restart_is_wanted = false;
     aof_flush(node);
-    if (node->aof.state != AOF_WHOLE || aof_refusal(&node->aof)) {
+    if (node->aof->state != AOF_WHOLE || aof_refusal(node->aof)) {
         clients_release(&loader->waiters, "-ERR The log is off, or does not hold all the data.");
         return;
     }
     aof_stop(node);
     replica_conns_close_all(node, "this node is loading its log again");
-    loader->is_starting = true;
+    node->phase.is_loading = true;
     node_take_role(node);
     loader_install(
         node, dataset_create(node->store.dataset.count, &node->store.secret, node->store.now_ms));
@@ -53,13 +61,13 @@ static void restart(struct node *node)
 
 void reload_work(struct node *node)
 {
-    struct loader *loader = &node->loader;
-    if (UNLIKELY(loader->restart_is_wanted) && node->aof.rewrite.state == REWRITE_IDLE &&
-        !node->aof.rewrite.is_wanted && !node->snapshot.file)
+    struct loader *loader = node->loader;
+    if (UNLIKELY(loader->restart_is_wanted) && node->aof->rewrite.state == REWRITE_IDLE &&
+        !node->aof->rewrite.is_wanted && !node->snapshot->file)
         restart(node);
-    if (UNLIKELY(loader->awaited_save) && node->bgsave.finished_count >= loader->awaited_save) {
+    if (UNLIKELY(loader->awaited_save) && node->bgsave->finished_count >= loader->awaited_save) {
         loader->awaited_save = 0;
-        if (node->bgsave.last_failed)
+        if (node->bgsave->last_failed)
             reload_end(node, "-ERR Error trying to save the DB, check server logs.");
         else
             loader_begin(node);

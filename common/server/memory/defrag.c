@@ -12,14 +12,14 @@ enum { REST_FACTOR = 3 };
 
 static bool has_changed(const struct node *node)
 {
-    const struct defrag *defrag = &node->defrag;
+    const struct defrag *defrag = node->defrag;
     return defrag->waste_bytes > 0 || node->changes != defrag->checked_changes ||
            memory_used() + MIB < defrag->checked_used_bytes;
 }
 
 static void start_if_worthwhile(struct node *node, const struct allocator_usage *usage)
 {
-    struct defrag *defrag = &node->defrag;
+    struct defrag *defrag = node->defrag;
     size_t waste = usage->active_bytes - MIN(usage->allocated_bytes, usage->active_bytes);
     size_t tolerated = MAX((size_t)node->config.defrag_ignored_bytes,
                            usage->allocated_bytes / 100 * (size_t)node->config.defrag_percent);
@@ -34,7 +34,7 @@ static void start_if_worthwhile(struct node *node, const struct allocator_usage 
 
 void defrag_tick(struct node *node)
 {
-    struct defrag *defrag = &node->defrag;
+    struct defrag *defrag = node->defrag;
     struct allocator_usage usage;
     defrag->is_running &= node->config.defrags;
     if (!node->config.defrags || defrag->is_running ||
@@ -49,7 +49,7 @@ void defrag_tick(struct node *node)
 
 void defrag_work(struct node *node)
 {
-    struct defrag *defrag = &node->defrag;
+    struct defrag *defrag = node->defrag;
     /* Work that has asked for the next turn at once, such as a mass expiry, goes first. */
     if (LIKELY(!defrag->is_running) || node->store.walk.active || node->wake_us == 0)
         return;

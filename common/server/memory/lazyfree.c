@@ -1,5 +1,6 @@
 #include "server/memory/lazyfree.h"
 
+#include "server/client/client.h"
 #include "server/node/node.h"
 
 static void free_garbage(struct io_job *job)
@@ -9,10 +10,10 @@ static void free_garbage(struct io_job *job)
 
 static void on_freed(struct io_job *job)
 {
-    struct node *node = CONTAINER_OF(job, struct node, lazyfree.job);
-    node->stats.lazyfreed_objects += node->lazyfree.freeing.objects;
-    node->lazyfree.freeing = (struct garbage){0};
-    node->lazyfree.is_busy = false;
+    struct node *node = CONTAINER_OF(job, struct lazyfree, job)->node;
+    node->stats.lazyfreed_objects += node->lazyfree->freeing.objects;
+    node->lazyfree->freeing = (struct garbage){0};
+    node->lazyfree->is_busy = false;
 }
 
 void lazyfree_init(struct lazyfree *lazyfree)
@@ -23,7 +24,7 @@ void lazyfree_init(struct lazyfree *lazyfree)
 
 void lazyfree_work(struct node *node)
 {
-    struct lazyfree *lazyfree = &node->lazyfree;
+    struct lazyfree *lazyfree = node->lazyfree;
     if (!lazyfree->is_busy && !garbage_is_empty(&node->store.garbage)) {
         lazyfree->freeing = node->store.garbage;
         node->store.garbage = (struct garbage){0};
@@ -42,7 +43,7 @@ bool lazyfree_has_databases(const struct node *node)
 struct garbage lazyfree_pending(const struct node *node)
 {
     const struct garbage *waiting = &node->store.garbage;
-    const struct garbage *freeing = &node->lazyfree.freeing;
+    const struct garbage *freeing = &node->lazyfree->freeing;
     return (struct garbage){.objects = waiting->objects + freeing->objects,
                             .bytes = waiting->bytes + freeing->bytes,
                             .keyspaces = waiting->keyspaces + freeing->keyspaces};

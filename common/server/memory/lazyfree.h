@@ -7,6 +7,7 @@
 struct node;
 
 struct lazyfree {
+    struct node *node;
     struct io_job job;
     bool is_busy;
     struct garbage freeing; /* the job's, but for its counts */

@@ -2,13 +2,18 @@
 
 #include "base/memory.h"
 #include "server/client/session.h"
+#include "server/memory/lazyfree.h"
 #include "server/node/node.h"
 #include "server/node/script_usage.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/snapshot.h"
+#include "server/replication/backlog_retention.h"
+#include "server/replication/replica_conn.h"
 
 static size_t replica_bytes(const struct node *node)
 {
     size_t size = 0;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         size += session_memory_bytes(replica_conn->client) +
                 (replica_conn->snapshot ? replica_conn->snapshot->chunk.capacity : 0);
@@ -18,10 +23,10 @@ static size_t replica_bytes(const struct node *node)
 
 size_t memory_usage_uncounted_bytes(const struct node *node)
 {
-    const struct snapshot *snapshot = &node->snapshot;
+    const struct snapshot *snapshot = node->snapshot;
     size_t size = backlog_memory_bytes(&node->repl_stream.backlog) + replica_bytes(node) +
-                  node->aof.chunk.capacity + node->backlog_retention.backlog_disk.chunk.capacity;
-    size += clients_memory_bytes(node) + node->clients.shared_input.capacity +
+                  node->aof->chunk.capacity + node->backlog_retention->backlog_disk.chunk.capacity;
+    size += clients_memory_bytes(node) + node->clients->shared_input.capacity +
             node->batch.args.capacity * sizeof(struct bytes) + script_usage_of(node).lua_bytes;
     size += node->store.walk.inherited_bytes + node->store.walk.dropped_bytes;
     if (snapshot->file)
@@ -50,7 +55,7 @@ struct memory_usage memory_usage_measure(const struct node *node)
                                         .backlog_bytes =
                                             backlog_memory_bytes(&node->repl_stream.backlog),
                                         .replica_bytes = replica_bytes(node)};
-    size_t client_limit = node->clients.memory.limit_bytes;
+    size_t client_limit = node->clients->memory.limit_bytes;
     memory_usage.client_limit_bytes = client_limit == SIZE_MAX ? 0 : client_limit;
     memory_usage.client_bytes = clients_memory_bytes(node);
     for (int i = 0; i < node->store.used_count; i++)

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "base/number.h"
-#include "server/exec/call.h"
+#include "server/config/config.h"
 #include "server/node/unsupported.h"
 
 static void help_command(struct call *call)
@@ -242,7 +242,7 @@ bool command_is_in_category(const struct command *command, const char *category)
 {
     static const struct {
         const char *name;
-        unsigned flags;
+        command_flags flags;
     } implied[] = {
         {"keyspace", CMD_KEYSPACE},
         {"read", CMD_READ},

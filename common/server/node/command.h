@@ -2,49 +2,79 @@
 #pragma once
 
 #include "base/words.h"
+#include "resp/reply.h"
 
-struct call;
+struct node;
+struct client;
+struct command;
 
-enum command_flag {
-    CMD_WRITE = 1 << 0,
-    CMD_READ = 1 << 1,     /* reads keys, and writes none */
-    CMD_DENY_OOM = 1 << 2, /* refused above maxmemory */
-    CMD_ADMIN = 1 << 3,
-    CMD_PUBSUB = 1 << 4,
-    CMD_NO_SCRIPT = 1 << 5,
-    CMD_BLOCKING = 1 << 6,
-    CMD_LOADING = 1 << 7, /* runs while data is loading */
-    CMD_STALE = 1 << 8,   /* runs on a replica that may not serve data */
-    CMD_FAST = 1 << 9,    /* Redis calls it fast */
-    CMD_NO_AUTH = 1 << 10,
-    CMD_NO_MULTI = 1 << 11,
-    CMD_DANGEROUS = 1 << 12,
-    CMD_QUICK = 1 << 13,          /* not CMD_FAST, but as a rule too short to time alone */
-    CMD_REPLICATES = 1 << 14,     /* not a write, but a master puts it in the stream */
-    CMD_IN_REPL_STREAM = 1 << 15, /* neither, but the stream may hold it */
-    CMD_SUBSCRIBED = 1 << 16,     /* runs on a RESP2 connection that has subscribed */
-    CMD_UNQUEUED = 1 << 17,       /* runs at once inside MULTI */
-    CMD_RUNS_QUEUE = 1 << 18,     /* EXEC: judged by the commands that it runs */
-    CMD_DEBUG = 1 << 19,          /* needs enable-debug-command */
-    CMD_SECRET = 1 << 20,         /* its arguments may hold a password */
-    CMD_KEYSPACE = 1 << 21,       /* in the ACL category "keyspace", whatever its family */
-
-    CMD_ADMIN_CATEGORY = 1 << 22, /* in "admin", without being CMD_ADMIN */
-    CMD_SORTS = 1 << 23,          /* in "set" and "sortedset" as well as its family's */
-
-    CMD_SCRIPT = 1 << 24,     /* runs other commands, which are judged one by one */
-    CMD_WHILE_BUSY = 1 << 25, /* runs while a script holds the node */
-
-    CMD_SETTINGS = 1 << 26, /* its arguments are settings, some of which are secret */
-    CMD_COUNTED = 1 << 27,  /* fast or quick only without its optional count */
-
-    CMD_COUNTS_KEYS =
-        1 << 28, /* these two wait until they can be quick; see store/visible_keys.h */
-    CMD_DRAWS_KEY = 1 << 29,
-
-    CMD_EVERY = 1 << 30, /* set on every command, for a guard that concerns them all */
-    CMD_ANYTIME = CMD_LOADING | CMD_STALE,
+/* One run of a command. server/exec/call.h has the functions that commands use on it. */
+struct call {
+    struct node *node;
+    struct client *client;
+    struct reply *reply;
+    struct command *command;
+    const struct bytes *args; /* args[0] is the name */
+    size_t argc;
+    struct bytes raw; /* the request in RESP, if it is at hand */
+    int db;
+    bool has_key_hash;
+    bool may_block;
+    bool is_from_script;
+    bool changed;
+    bool propagated;
+    uint64_t key_hash;            /* of args[1] */
+    const struct bytes *woken_by; /* the key, when a blocked command runs again */
 };
+
+typedef uint64_t command_flags;
+
+#define CMD_FLAG(bit) ((command_flags)1 << (bit))
+
+/* Redis's flags, which COMMAND INFO shows. */
+#define CMD_WRITE CMD_FLAG(0)
+#define CMD_READ CMD_FLAG(1)     /* reads keys, and writes none */
+#define CMD_DENY_OOM CMD_FLAG(2) /* refused above maxmemory */
+#define CMD_ADMIN CMD_FLAG(3)
+#define CMD_PUBSUB CMD_FLAG(4)
+#define CMD_NO_SCRIPT CMD_FLAG(5)
+#define CMD_BLOCKING CMD_FLAG(6)
+#define CMD_LOADING CMD_FLAG(7) /* runs while data is loading */
+#define CMD_STALE CMD_FLAG(8)   /* runs on a replica that may not serve data */
+#define CMD_FAST CMD_FLAG(9)
+#define CMD_NO_AUTH CMD_FLAG(10)
+#define CMD_NO_MULTI CMD_FLAG(11)
+#define CMD_DANGEROUS CMD_FLAG(12) /* in the ACL category of that name */
+
+/* How a command is timed and replicated. */
+#define CMD_QUICK CMD_FLAG(13)          /* not CMD_FAST, but as a rule too short to time alone */
+#define CMD_REPLICATES CMD_FLAG(14)     /* not a write, but a master propagates it, like PUBLISH */
+#define CMD_IN_REPL_STREAM CMD_FLAG(15) /* a master may send it all the same, like PING */
+
+/* When a command may run. */
+#define CMD_SUBSCRIBED CMD_FLAG(16) /* runs on a RESP2 connection that has subscribed */
+#define CMD_UNQUEUED CMD_FLAG(17)   /* runs at once inside MULTI */
+#define CMD_RUNS_QUEUE CMD_FLAG(18) /* EXEC, which is admitted as its commands would be */
+#define CMD_DEBUG CMD_FLAG(19)      /* needs enable-debug-command */
+
+/* What ACLs, MONITOR and SLOWLOG need to know. */
+#define CMD_SECRET CMD_FLAG(20)         /* its arguments may hold a password */
+#define CMD_KEYSPACE CMD_FLAG(21)       /* in @keyspace, whatever its family */
+#define CMD_ADMIN_CATEGORY CMD_FLAG(22) /* in @admin, without being CMD_ADMIN */
+#define CMD_SORTS CMD_FLAG(23)          /* in @set and @sortedset as well as its family's */
+
+/* Commands that need special care. */
+#define CMD_SCRIPT CMD_FLAG(24)      /* runs other commands, which are admitted one by one */
+#define CMD_WHILE_BUSY CMD_FLAG(25)  /* runs while other commands get -BUSY */
+#define CMD_SETTINGS CMD_FLAG(26)    /* its arguments are settings, and some are secret */
+#define CMD_COUNTED CMD_FLAG(27)     /* fast or quick only without its optional count */
+#define CMD_COUNTS_KEYS CMD_FLAG(28) /* waits until that is quick; see store/visible_keys.h */
+#define CMD_DRAWS_KEY CMD_FLAG(29)   /* waits until a random key is quick to find */
+
+/* Every command has this one, so a check that concerns them all can be asked for by flag too. */
+#define CMD_EVERY CMD_FLAG(30)
+
+#define CMD_ANYTIME (CMD_LOADING | CMD_STALE)
 
 /* Which arguments are keys. */
 struct key_spec {
@@ -70,7 +100,7 @@ struct command_row {
     const char *name; /* lower case */
     void (*run)(struct call *call);
     int arity; /* with the name; negative means "at least" */
-    unsigned flags;
+    command_flags flags;
     struct key_spec keys;
     const char *syntax; /* as in a manual: "key [NX|XX] [EX seconds] member [member ...]" */
     const char *summary;
@@ -93,7 +123,7 @@ struct command_stats {
 struct command {
     void (*run)(struct call *call);
     int arity;
-    unsigned flags;
+    command_flags flags;
     bool starts_with_key;
     bool removes_keys;
     unsigned quick_argc; /* with up to this many arguments it is too short to time alone */

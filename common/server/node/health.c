@@ -27,7 +27,9 @@ static const struct {
 } faults[HEALTH_FAULTS] = {
     [HEALTH_OK] = {"ok", 0, ""},
     [HEALTH_SHUTTING_DOWN] = {"shutting_down", UNAVAILABLE, "SHUTDOWN This node is shutting down."},
-    [HEALTH_BUSY] = {"busy", UNAVAILABLE, BUSY_ERROR},
+    [HEALTH_BUSY] =
+        {"busy", UNAVAILABLE,
+         "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."},
     [HEALTH_LOADING] = {"loading", BROKEN, "LOADING Redis is loading the dataset in memory"},
     [HEALTH_STOPPED] =
         {"stopped", BROKEN,
@@ -98,64 +100,6 @@ void health_note_poll(struct health_clock *clock, int64_t monotonic_us)
         *clock = (struct health_clock){clock->next_us, monotonic_us};
 }
 
-static bool is_overdue(const struct node *node, int64_t started_at_us)
-{
-    return node->health_clock.judged_at_us - started_at_us > HEALTH_PATIENCE_US;
-}
-
-static bool fsync_is_late(const struct node *node)
-{
-    return node->aof.sync.file && is_overdue(node, node->aof.sync.started_at_us);
-}
-
-/* A slow disk is no fault while each of its jobs ends. Redis would stand still in these cases, and
- * Sentinel would see that; ebb goes on answering, and so must say it. */
-static bool writes_wait_for_stalled_disk(const struct node *node)
-{
-    const struct aof *aof = &node->aof;
-    const struct file_writer *writer = node->snapshot.file;
-    if (fsync_is_late(node) && aof->sync.file == aof->file &&
-        (node->config.appendfsync == FSYNC_ALWAYS || aof->rewrite.state == REWRITE_SEALING))
-        return true;
-    if (writer && writer->is_busy && is_overdue(node, writer->busy_since_us) &&
-        (aof->awaits_base || snapshot_holds_writers(node)))
-        return true;
-    return aof->awaits_base && aof_rewrite_has_job(&aof->rewrite) &&
-           is_overdue(node, aof->rewrite.job_started_at_us);
-}
-
-struct health health_of_disk(const struct node *node)
-{
-    struct health health = {0};
-    bool is_master = node->role->is_master;
-    bool aof_fails = aof_refusal(&node->aof) != NULL;
-    bool save_fails = node->bgsave.last_failed && node->config.save.count > 0;
-    if (UNLIKELY(aof_fails || save_fails)) {
-        bool ignores = aof_ignores_errors(node), save_stops_writes = bgsave_refuses_writes(node);
-        health_add_if(&health, HEALTH_AOF_FAILED, aof_fails && !ignores);
-        health_add_if(&health, is_master ? HEALTH_SAVE_FAILED : HEALTH_NOT_SAVING,
-                      save_stops_writes || (aof_fails && ignores));
-        health_add_if(&health, HEALTH_DISK_ERRORS_IGNORED,
-                      ignores || (save_fails && !save_stops_writes));
-    }
-    health_add_if(&health, HEALTH_DISK_STALLED, writes_wait_for_stalled_disk(node));
-    health_add_if(&health, HEALTH_FSYNC_LATE, fsync_is_late(node));
-    return health;
-}
-
-struct health health_check(struct node *node)
-{
-    struct health health = health_of_disk(node);
-    health_add_if(&health, HEALTH_SHUTTING_DOWN,
-                  node->shutdown.state != SHUTDOWN_NONE || node->busy.stop_was_signalled);
-    health_add_if(&health, HEALTH_BUSY, node->busy.client != NULL);
-    health_add_if(&health, HEALTH_LOADING, node->loader.is_starting);
-    health_add_if(&health, HEALTH_PAUSED, node->pause.scope == PAUSE_ALL);
-    if (!node->loader.is_starting)
-        node->role->add_faults(node, &health);
-    return health;
-}
-
 static unsigned effects_of(const struct node *node, enum health_fault fault)
 {
     unsigned effects = faults[fault].effects | EFFECT_REPORTED;
@@ -188,10 +132,9 @@ enum health_fault health_fault_named(struct bytes name)
     return HEALTH_NOT_APPLYING;
 }
 
-const char *health_reason(const struct node *node, enum health_fault fault)
+const char *health_text(enum health_fault fault)
 {
-    const char *with_cause = fault == HEALTH_AOF_FAILED ? aof_refusal(&node->aof) : NULL;
-    return with_cause ? with_cause : faults[fault].reason;
+    return faults[fault].reason;
 }
 
 int64_t health_priority(const struct node *node, struct health health)

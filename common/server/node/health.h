@@ -84,11 +84,6 @@ static inline bool health_has(struct health health, enum health_fault fault)
     return health.faults >> fault & 1;
 }
 
-struct health health_check(struct node *node);
-
-/* The part of health_check that is about the disk. */
-struct health health_of_disk(const struct node *node);
-
 /* The most serious fault that has this effect, or HEALTH_OK. */
 enum health_fault health_find(const struct node *node, struct health health,
                               enum health_effect effect);
@@ -100,7 +95,7 @@ const char *health_name(enum health_fault fault);
 enum health_fault health_fault_named(struct bytes name);
 
 /* One line that starts with a code in capitals, as an error reply does. */
-const char *health_reason(const struct node *node, enum health_fault fault);
+const char *health_text(enum health_fault fault);
 
 /* What INFO gives Sentinel as slave_priority. */
 int64_t health_priority(const struct node *node, struct health health);

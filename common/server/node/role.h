@@ -2,6 +2,7 @@
 #pragma once
 
 #include "resp/reply.h"
+#include "server/node/command.h"
 #include "server/node/health.h"
 #include "store/store.h"
 
@@ -27,7 +28,20 @@ struct link_report {
 struct role {
     const char *name; /* as HELLO says it */
     char log_letter;
-    bool is_master; /* it writes the stream, rather than relay it */
+    bool is_master; /* it writes the replication stream, rather than relay it */
+
+    command_flags paused_flags;   /* of the commands that wait while writes are paused */
+    enum health_fault save_fault; /* what it means that the node cannot save its data */
+    const char *aof_fault_effect; /* for the server log: what happens while the AOF fails */
+
+    /* Whether the data goes on changing while the AOF fails. NULL if it never does. */
+    bool (*ignores_disk_errors)(const struct node *node);
+
+    /* How many replicas must acknowledge a write before its reply is sent. */
+    size_t (*required_acks)(const struct node *node);
+
+    /* Asks the replicas to acknowledge at once. NULL for a role that only relays such requests. */
+    void (*request_acks)(struct node *node);
 
     /* `enter` sets node->role_state, and `leave` frees it. */
     void (*enter)(struct node *node);
@@ -49,8 +63,8 @@ struct role {
     void (*on_overdue)(struct node *node, struct open_key *key);
 
     /* Commands with one of the guarded flags run only if `refusal` gives no error for them. */
-    unsigned (*guarded_flags)(const struct node *node);
-    const char *(*refusal)(struct node *node, unsigned flags);
+    command_flags (*guarded_flags)(const struct node *node);
+    const char *(*refusal)(struct node *node, command_flags flags);
 
     /* Adds the role's own faults to the health verdict. */
     void (*add_faults)(struct node *node, struct health *health);

@@ -1,7 +1,10 @@
 #include "server/observe/behind_mark.h"
 
 #include "base/memory.h"
+#include "io/files.h"
 #include "server/node/node.h"
+#include "server/observe/health_check.h"
+#include "server/persistence/aof.h"
 
 #define RETRY_AFTER_US US_PER_S
 
@@ -13,7 +16,7 @@ static char *path_of(const struct node *node)
 void behind_mark_read(struct node *node)
 {
     char *path = path_of(node);
-    node->behind_mark.is_on_disk = files_size(node->io, path) >= 0;
+    node->behind_mark->is_on_disk = files_size(node->io, path) >= 0;
     memory_free(path);
 }
 
@@ -33,8 +36,8 @@ static void change_file(struct io_job *job)
 
 static void on_changed(struct io_job *job)
 {
-    struct node *node = CONTAINER_OF(job, struct node, behind_mark.job);
-    struct behind_mark *mark = &node->behind_mark;
+    struct node *node = CONTAINER_OF(job, struct behind_mark, job)->node;
+    struct behind_mark *mark = node->behind_mark;
     memory_free(mark->path);
     mark->path = NULL;
     if (mark->error)
@@ -50,13 +53,13 @@ static bool is_wanted(struct node *node)
         !(node->repl_stream.is_known || node->repl_stream.is_torn))
         return false;
     struct health health = health_check(node);
-    return aof_refusal(&node->aof) || health_has(health, HEALTH_NEEDS_FULL_SYNC) ||
+    return aof_refusal(node->aof) || health_has(health, HEALTH_NEEDS_FULL_SYNC) ||
            health_has(health, HEALTH_CATCHING_UP);
 }
 
 void behind_mark_tick(struct node *node)
 {
-    struct behind_mark *mark = &node->behind_mark;
+    struct behind_mark *mark = node->behind_mark;
     if (mark->path || node->monotonic_us < mark->retry_at_us || is_wanted(node) == mark->is_on_disk)
         return;
     mark->job = (struct io_job){change_file, on_changed};

@@ -11,6 +11,7 @@ struct node;
 
 /* All zeroes is ready. */
 struct behind_mark {
+    struct node *node;
     bool is_on_disk;
     int64_t retry_at_us;
 

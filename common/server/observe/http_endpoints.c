@@ -1,6 +1,8 @@
 #include "server/observe/http_endpoints.h"
 
+#include "server/client/client.h"
 #include "server/node/node.h"
+#include "server/observe/health_check.h"
 #include "server/observe/metrics.h"
 
 enum { HTTP_OK = 200, HTTP_NOT_FOUND = 404, HTTP_UNAVAILABLE = 503 };
@@ -36,7 +38,7 @@ static struct io_http_answer answer(void *context, const char *path)
     struct round *round = context;
     struct node *node = round->node;
     /* A script that lets us in keeps its instant. */
-    if (node->busy.client)
+    if (node->clients->busy)
         node_read_stopwatch(node);
     else
         node_read_clock(node);
@@ -54,9 +56,9 @@ static struct io_http_answer answer(void *context, const char *path)
 static void on_ready(struct io_watcher *watcher, unsigned readiness)
 {
     (void)readiness;
-    struct node *node = CONTAINER_OF(watcher, struct node, listeners.http_endpoints.watcher);
+    struct node *node = CONTAINER_OF(watcher, struct http_endpoints, watcher)->node;
     struct round round = {node};
-    node->io->http_serve(node->io, node->listeners.http_endpoints.http, answer, &round);
+    node->io->http_serve(node->io, node->http_endpoints->http, answer, &round);
     buffer_free(&round.page);
     buffer_free(&round.line);
     node_read_stopwatch(node);
@@ -64,7 +66,8 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
 
 bool http_endpoints_open(struct node *node, struct buffer *error)
 {
-    struct http_endpoints *http_endpoints = &node->listeners.http_endpoints;
+    struct http_endpoints *http_endpoints = node->http_endpoints;
+    http_endpoints->node = node;
     http_endpoints->watcher.ready = on_ready;
     int result = node->io->http_open(node->io, &http_endpoints->watcher, &http_endpoints->http);
     if (result)
@@ -74,7 +77,7 @@ bool http_endpoints_open(struct node *node, struct buffer *error)
 
 void http_endpoints_close(struct node *node)
 {
-    struct http_endpoints *http_endpoints = &node->listeners.http_endpoints;
+    struct http_endpoints *http_endpoints = node->http_endpoints;
     if (http_endpoints->http)
         node->io->http_close(node->io, http_endpoints->http);
     http_endpoints->http = NULL;

@@ -8,6 +8,7 @@ struct node;
 
 /* All zeroes is off. */
 struct http_endpoints {
+    struct node *node;
     struct io_http *http;
     struct io_watcher watcher;
 };

@@ -1,6 +1,7 @@
 #include "server/observe/info.h"
 
 #include "base/version.h"
+#include "server/client/client.h"
 #include "server/node/node.h"
 
 #include <ctype.h>
@@ -58,7 +59,7 @@ static void info_server(struct node *node, struct buffer *out)
 struct client_counts info_count_clients(const struct node *node)
 {
     struct client_counts census = {0};
-    LIST_EACH (link, &node->clients.all) {
+    LIST_EACH (link, &node->clients->all) {
         const struct client *client = client_in_all(link);
         census.most_input_bytes = MAX(census.most_input_bytes, client->input.buffer.capacity);
         census.most_output_bytes = MAX(census.most_output_bytes, fifo_size(&client->reply.out));
@@ -72,7 +73,7 @@ struct client_counts info_count_clients(const struct node *node)
 static void info_clients(struct node *node, struct buffer *out)
 {
     struct client_counts census = info_count_clients(node);
-    info_count(out, "connected_clients", node->clients.count - census.of_replicas);
+    info_count(out, "connected_clients", node->clients->count - census.of_replicas);
     info_number(out, "maxclients", node->config.maxclients);
     info_count(out, "client_recent_max_input_buffer", census.most_input_bytes);
     info_count(out, "client_recent_max_output_buffer", census.most_output_bytes);

@@ -1,5 +1,7 @@
 #include "base/allocator.h"
 #include "base/memory.h"
+#include "server/memory/defrag.h"
+#include "server/memory/lazyfree.h"
 #include "server/memory/memory_usage.h"
 #include "server/node/node.h"
 #include "server/node/script_usage.h"
@@ -75,7 +77,7 @@ void info_memory(struct node *node, struct buffer *out)
     info_count(out, "mem_clients_normal", memory_usage.client_bytes);
     info_count(out, "mem_clients_limit", memory_usage.client_limit_bytes);
     info_field(out, "mem_allocator", "%s", allocator_name());
-    info_count(out, "active_defrag_running", node->defrag.is_running);
+    info_count(out, "active_defrag_running", node->defrag->is_running);
     info_count(out, "lazyfree_pending_objects", lazyfree_pending(node).objects);
     info_count(out, "lazyfreed_objects", node->stats.lazyfreed_objects);
 }

@@ -1,6 +1,10 @@
 #include "server/exec/admission.h"
+#include "server/load/loader.h"
 #include "server/node/node.h"
 #include "server/observe/info.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
+#include "server/persistence/bgsave.h"
 
 static double percent(uint64_t part, uint64_t whole)
 {
@@ -9,7 +13,7 @@ static double percent(uint64_t part, uint64_t whole)
 
 static void describe_loading(const struct node *node, struct buffer *out)
 {
-    const struct loader *loader = &node->loader;
+    const struct loader *loader = node->loader;
     uint64_t done, total;
     loader_progress(loader, &done, &total);
     double spent_s = (double)(node->monotonic_us - loader->started_at_us) / US_PER_S;
@@ -23,7 +27,7 @@ static void describe_loading(const struct node *node, struct buffer *out)
 
 static void describe_log(const struct node *node, struct buffer *out)
 {
-    const struct aof *aof = &node->aof;
+    const struct aof *aof = node->aof;
     const struct aof_rewrite *rewrite = &aof->rewrite;
     bool is_running = rewrite->state != REWRITE_IDLE;
     bool is_backing_off = rewrite->not_before_us > node->monotonic_us;
@@ -62,10 +66,10 @@ static bool is_loading(struct node *node)
 
 void info_persistence(struct node *node, struct buffer *out)
 {
-    const struct bgsave *bgsave = &node->bgsave;
+    const struct bgsave *bgsave = node->bgsave;
     const struct walk *walk = &node->store.walk;
     info_count(out, "loading", is_loading(node));
-    info_count(out, "async_loading", node->loader.is_reloading);
+    info_count(out, "async_loading", node->loader->is_reloading);
     info_field(out, "current_fork_perc", "%.2f", percent(walk->taken_keys, walk->total_keys));
     info_count(out, "current_save_keys_processed", walk->taken_keys);
     info_count(out, "current_save_keys_total", walk->total_keys);
@@ -85,8 +89,8 @@ void info_persistence(struct node *node, struct buffer *out)
                                          "module_fork_last_cow_size", "rdb_last_load_keys_expired"};
     for (size_t i = 0; i < COUNT_OF(absent); i++)
         info_count(out, absent[i], 0);
-    info_count(out, "rdb_last_load_keys_loaded", node->loader.last_key_count);
+    info_count(out, "rdb_last_load_keys_loaded", node->loader->last_key_count);
     describe_log(node, out);
-    if (node->loader.file)
+    if (node->loader->file)
         describe_loading(node, out);
 }

@@ -1,5 +1,10 @@
+#include "server/client/client.h"
 #include "server/node/node.h"
+#include "server/observe/health_check.h"
 #include "server/observe/info.h"
+#include "server/replication/backlog_retention.h"
+#include "server/replication/failover.h"
+#include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
 
@@ -13,10 +18,10 @@ static const char *state_name(const struct replica_conn *replica_conn)
 static void describe_replicas(const struct node *node, struct buffer *out)
 {
     size_t number = 0;
-    info_count(out, "connected_slaves", node->replica_conns.count);
+    info_count(out, "connected_slaves", node->replica_conns->count);
     if (node->config.min_replicas_to_write && node->config.min_replicas_max_lag_s)
         info_count(out, "min_slaves_good_slaves", replica_conns_count_good(node));
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         buffer_printf(out, "slave%zu", number++);
         enum health_fault fault = replica_conn->client->offer.fault;
@@ -31,9 +36,9 @@ static void describe_replicas(const struct node *node, struct buffer *out)
 static void describe_absent(const struct node *node, struct buffer *out)
 {
     size_t number = 0;
-    info_count(out, "repl_backlog_absent_replicas", node->backlog_retention.absent_count);
-    for (size_t i = 0; i < node->backlog_retention.absent_count; i++) {
-        const struct absent_replica *absent = &node->backlog_retention.absent[i];
+    info_count(out, "repl_backlog_absent_replicas", node->backlog_retention->absent_count);
+    for (size_t i = 0; i < node->backlog_retention->absent_count; i++) {
+        const struct absent_replica *absent = &node->backlog_retention->absent[i];
         if (absent->port == 0)
             continue;
         buffer_printf(out, "absent_replica%zu", number++);
@@ -68,7 +73,7 @@ void info_replication(struct node *node, struct buffer *out)
     const struct backlog *backlog = &node->repl_stream.backlog;
     node->role->describe(node, out);
     describe_replicas(node, out);
-    info_field(out, "master_failover_state", "%s", failover_state_name(&node->failover));
+    info_field(out, "master_failover_state", "%s", failover_state_name(node->failover));
     info_field(out, "master_replid", "%s", history->id.text);
     if (history->ancestor_count > 0)
         info_field(out, "master_replid2", "%s", history->ancestors[0].id.text);
@@ -83,11 +88,12 @@ void info_replication(struct node *node, struct buffer *out)
     info_number(out, "repl_backlog_histlen",
                 backlog->end_offset - backlog_retention_first_offset(node));
     info_number(out, "repl_backlog_disk_bytes",
-                node->backlog_retention.backlog_disk.end_offset -
-                    node->backlog_retention.backlog_disk.start_offset);
+                node->backlog_retention->backlog_disk.end_offset -
+                    node->backlog_retention->backlog_disk.start_offset);
     describe_absent(node, out);
     info_field(out, "last_full_sync_reason", "%s",
-               node->replica_conns.last_full_sync_reason ? node->replica_conns.last_full_sync_reason
-                                                         : "");
+               node->replica_conns->last_full_sync_reason
+                   ? node->replica_conns->last_full_sync_reason
+                   : "");
     describe_health(node, out);
 }

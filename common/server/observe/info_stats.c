@@ -1,3 +1,7 @@
+#include "server/client/client.h"
+#include "server/client/pubsub.h"
+#include "server/client/registry.h"
+#include "server/memory/defrag.h"
 #include "server/node/node.h"
 #include "server/observe/info.h"
 #include "store/visible_keys.h"
@@ -53,7 +57,7 @@ static void describe_expiry(struct node *node, struct buffer *out)
 void info_stats(struct node *node, struct buffer *out)
 {
     const struct stats *stats = &node->stats;
-    const struct registry *subscriptions = node->pubsub.registries;
+    const struct registry *subscriptions = node->pubsub->registries;
     describe_traffic(stats, out);
     info_count(out, "sync_full", stats->sync_full);
     info_count(out, "sync_partial_ok", stats->sync_partial_ok);
@@ -73,8 +77,8 @@ void info_stats(struct node *node, struct buffer *out)
     info_count(out, "active_defrag_key_misses", stats->defrag_kept_keys);
     info_number(out, "total_active_defrag_time", stats->defrag_us / US_PER_MS);
     info_number(out, "current_active_defrag_time",
-                node->defrag.is_running
-                    ? (node->monotonic_us - node->defrag.started_at_us) / US_PER_MS
+                node->defrag->is_running
+                    ? (node->monotonic_us - node->defrag->started_at_us) / US_PER_MS
                     : 0);
     /* What these count never happens here. Monitoring tools expect them all the same. */
     static const char *const absent[] = {"latest_fork_usec",

@@ -1,10 +1,15 @@
 #include "server/observe/metrics.h"
 
 #include "base/version.h"
+#include "server/client/client.h"
 #include "server/memory/memory_usage.h"
 #include "server/node/node.h"
 #include "server/node/script_usage.h"
+#include "server/observe/health_check.h"
 #include "server/observe/info.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
+#include "server/persistence/bgsave.h"
 #include "store/visible_keys.h"
 
 #include <stdio.h>
@@ -17,7 +22,7 @@ static void write_node(struct node *node, struct prometheus *page)
     prometheus_single(page, "ebb_uptime_seconds", "Time since the node started.",
                       prometheus_seconds(node->monotonic_us - node->started_at_us));
     prometheus_single(page, "ebb_loading", "Whether the node is loading its files.",
-                      node->loader.is_starting);
+                      node->phase.is_loading);
     prometheus_single(page, "process_cpu_seconds_total", "User and system time of all threads.",
                       prometheus_seconds(usage.user_cpu_us + usage.system_cpu_us));
     prometheus_single(page, "ebb_loop_cpu_seconds_total",
@@ -105,8 +110,8 @@ static void write_memory(struct node *node, struct prometheus *page)
 
 static void write_persistence(struct node *node, struct prometheus *page)
 {
-    const struct bgsave *bgsave = &node->bgsave;
-    const struct aof *aof = &node->aof;
+    const struct bgsave *bgsave = node->bgsave;
+    const struct aof *aof = node->aof;
     prometheus_single(page, "ebb_rdb_enabled", "Whether there are save rules.",
                       node->config.save.count > 0);
     prometheus_single(page, "ebb_rdb_saving", "Whether a snapshot is being written.",
@@ -137,7 +142,7 @@ static void write_clients(struct node *node, struct prometheus *page)
     const uint64_t *meters = stats->meters;
     struct client_counts census = info_count_clients(node);
     prometheus_single(page, "ebb_clients", "Open connections, but for those of replicas.",
-                      (double)(node->clients.count - census.of_replicas));
+                      (double)(node->clients->count - census.of_replicas));
     prometheus_single(page, "ebb_blocked_clients", "Connections that are blocked or paused.",
                       (double)census.blocked);
     prometheus_single(page, "ebb_clients_limit", "The maxclients setting.",

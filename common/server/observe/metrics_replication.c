@@ -1,6 +1,10 @@
+#include "base/host_port.h"
 #include "base/memory.h"
+#include "server/client/client.h"
 #include "server/node/node.h"
 #include "server/observe/metrics.h"
+#include "server/replication/backlog_retention.h"
+#include "server/replication/replica_conn.h"
 
 #include <stdlib.h>
 
@@ -23,11 +27,11 @@ static int compare_rows(const void *first, const void *second)
 static size_t list_replicas(const struct node *node, struct row *rows)
 {
     size_t count = 0, kept = 0;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = rows[count].replica_conn =
             replica_conn_in_all(link);
-        buffer_printf(&rows[count++].address, strchr(replica_conn->ip, ':') ? "[%s]:%d" : "%s:%d",
-                      replica_conn->ip, replica_conn->client->offer.port);
+        host_port_append(&rows[count++].address, replica_conn->ip,
+                         replica_conn->client->offer.port);
     }
     qsort(rows, count, sizeof *rows, compare_rows);
     for (size_t i = 0; i < count; i++) {
@@ -42,7 +46,7 @@ static size_t list_replicas(const struct node *node, struct row *rows)
 
 static void write_replicas(const struct node *node, struct prometheus *page)
 {
-    struct row *rows = memory_zeroed((node->replica_conns.count + 1) * sizeof *rows);
+    struct row *rows = memory_zeroed((node->replica_conns->count + 1) * sizeof *rows);
     size_t count = list_replicas(node, rows);
     prometheus_single(page, "ebb_replicas", "Replicas connected to this node.", (double)count);
     prometheus_family(page, "ebb_replica_online", "Whether it is past its sync.");

@@ -1,7 +1,11 @@
 #include "server/persistence/aof.h"
 
 #include "disk/aof_format.h"
+#include "disk/rdb.h"
+#include "server/client/client.h"
+#include "server/client/pause.h"
 #include "server/node/node.h"
+#include "server/persistence/disk_reserve.h"
 
 #define CHUNK_BYTES (256 * KIB)
 #define RETRY_PERIOD_US (100 * US_PER_MS)
@@ -14,25 +18,25 @@
 
 bool aof_ignores_errors(const struct node *node)
 {
-    return node->config.replica_ignores_disk_errors && !node->role->is_master;
+    return node->role->ignores_disk_errors && node->role->ignores_disk_errors(node);
 }
 
 bool aof_error_is_only_pause(const struct node *node)
 {
-    return aof_refusal(&node->aof) && node->aof.holds_writes && node->pause.write_holds == 1 &&
-           node->pause.scope == PAUSE_NONE;
+    return aof_refusal(node->aof) && node->aof->holds_writes && node->pause->write_holds == 1 &&
+           node->pause->scope == PAUSE_NONE;
 }
 
 bool aof_has_room_for_messages(const struct node *node)
 {
-    return !aof_refusal(&node->aof) ||
+    return !aof_refusal(node->aof) ||
            repl_stream_offset(&node->repl_stream) - aof_published_offset(node) <
                UNWRITTEN_MESSAGES_BYTES;
 }
 
 static void update_hold(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     bool awaits_room = aof->file && aof->has_torn_end;
     bool holds = aof->fault.size > 0 ? !aof_ignores_errors(node) : aof->awaits_base || awaits_room;
     if (holds == aof->holds_writes)
@@ -46,25 +50,24 @@ static void update_hold(struct node *node)
 
 static void raise_fault(struct node *node, const char *step, const char *cause)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     if (aof->fault.size == 0)
         log_event(&node->log, LOG_WARNING, "%s until the log can be written: %s%s",
-                  node->role->is_master      ? "Writes are refused"
-                  : aof_ignores_errors(node) ? "The master's writes are kept in memory only"
-                                             : "The master's writes are not applied",
+                  aof_ignores_errors(node) ? "The master's writes are kept in memory only"
+                                           : node->role->aof_fault_effect,
                   step, cause);
     aof->fault.size = 0;
     buffer_printf(&aof->fault, "MISCONF Errors writing to the AOF file: %s%s", step, cause);
-    reply_holds_fail_unwritten(node, buffer_text(&aof->fault));
+    node_wake_now(node); /* the replies that wait for the AOF now become errors */
     update_hold(node);
     clients_resume_postponed(node); /* to be refused, rather than wait */
 }
 
 static void clear_fault(struct node *node)
 {
-    if (node->aof.fault.size > 0 && node->aof.state != AOF_OFF)
+    if (node->aof->fault.size > 0 && node->aof->state != AOF_OFF)
         log_event(&node->log, LOG_WARNING, "The log can be written again");
-    buffer_free(&node->aof.fault);
+    buffer_free(&node->aof->fault);
     update_hold(node);
 }
 
@@ -76,7 +79,7 @@ static void drop_file(struct aof *aof)
 
 static void use_file(struct node *node, struct shared_file *file, bool has_start)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     drop_file(aof);
     aof->file = file;
     aof->has_torn_end = false;
@@ -90,22 +93,22 @@ static void use_file(struct node *node, struct shared_file *file, bool has_start
 void aof_resume(struct node *node, struct shared_file *file, bool has_start, uint64_t earlier_bytes)
 {
     use_file(node, file, has_start);
-    node->aof.state = AOF_WHOLE;
-    node->aof.earlier_bytes = earlier_bytes;
-    node->aof.rewritten_bytes = aof_size_bytes(&node->aof);
+    node->aof->state = AOF_WHOLE;
+    node->aof->earlier_bytes = earlier_bytes;
+    node->aof->rewritten_bytes = aof_size_bytes(node->aof);
 }
 
 void aof_switch_file(struct node *node, int file)
 {
     struct shared_file *shared = shared_file_create(node->io);
     shared->file = file;
-    node->aof.earlier_bytes = aof_size_bytes(&node->aof);
+    node->aof->earlier_bytes = aof_size_bytes(node->aof);
     use_file(node, shared, false);
 }
 
 static void turn_off(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     aof_rewrite_cancel(node);
     drop_file(aof);
     aof->state = AOF_OFF;
@@ -115,7 +118,7 @@ static void turn_off(struct node *node)
 
 void aof_rebuild(struct node *node, bool writes_wait)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     if (!node->config.appendonly) {
         turn_off(node); /* if the setting changed in this turn, the file must get nothing more */
         return;
@@ -130,7 +133,7 @@ void aof_rebuild(struct node *node, bool writes_wait)
 
 void aof_on_rewritten(struct node *node, uint64_t base_bytes)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     aof->earlier_bytes = base_bytes;
     aof->rewritten_bytes = aof_size_bytes(aof);
     if (aof->state == AOF_WHOLE)
@@ -145,15 +148,15 @@ void aof_on_rewritten(struct node *node, uint64_t base_bytes)
 
 void aof_on_build_failed(struct node *node, const char *cause, bool awaits_room)
 {
-    drop_file(&node->aof);
-    if (aof_refusal(&node->aof) || !awaits_room)
+    drop_file(node->aof);
+    if (aof_refusal(node->aof) || !awaits_room)
         raise_fault(node, "", cause);
     update_hold(node);
 }
 
 static int write_chunk(struct node *node, uint64_t *written_bytes)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     *written_bytes += aof->chunk.size;
     int error = node->io->file_append(node->io, aof->file->file, buffer_bytes(&aof->chunk));
     aof->chunk.size = 0;
@@ -162,7 +165,7 @@ static int write_chunk(struct node *node, uint64_t *written_bytes)
 
 static void put_header(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     const struct repl_stream *stream = &node->repl_stream;
     struct aof_header header;
     header.has_start = !aof->has_start;
@@ -173,7 +176,7 @@ static void put_header(struct node *node)
     header.db = aof->start_db;
     header.offset = aof->written_offset;
     header.size = (size_t)(repl_stream_offset(stream) - aof->written_offset);
-    header.needed_offset = backlog_retention_needed_offset(node);
+    header.needed_offset = aof->replicas_need_offset;
     header.checksum = aof_batch_checksum(header.offset);
     for (int64_t at = header.offset; at < repl_stream_offset(stream);) {
         struct bytes part = backlog_read(&stream->backlog, at);
@@ -189,7 +192,7 @@ static void put_header(struct node *node)
 
 static int write_record(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     const struct repl_stream *stream = &node->repl_stream;
     uint64_t size = 0;
     int error = 0;
@@ -217,7 +220,7 @@ static int write_record(struct node *node)
  * the node has given up since. Otherwise the fault would never end. */
 static bool is_behind(const struct node *node)
 {
-    const struct aof *aof = &node->aof;
+    const struct aof *aof = node->aof;
     const struct repl_stream *stream = &node->repl_stream;
     return aof->file && stream->is_known &&
            (aof->has_torn_end || aof->written_offset != repl_stream_offset(stream) ||
@@ -226,7 +229,7 @@ static bool is_behind(const struct node *node)
 
 static void write_or_fail(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     struct io *io = node->io;
     int64_t started_at_us = node->config.latency_threshold_ms ? node_read_stopwatch(node) : 0;
     int error = aof->has_torn_end ? io->file_truncate(io, aof->file->file, aof->file->size) : 0;
@@ -257,7 +260,7 @@ void aof_mark_unsynced(const struct shared_file *file)
 
 static void note_failed_sync(struct node *node, int error)
 {
-    aof_mark_unsynced(node->aof.file);
+    aof_mark_unsynced(node->aof->file);
     raise_fault(node, "syncing failed: ", io_error_text(error));
 }
 
@@ -270,11 +273,11 @@ static void run_sync(struct io_job *job)
 
 static void on_synced(struct io_job *job)
 {
-    struct node *node = CONTAINER_OF(job, struct node, aof.sync.job);
-    struct aof *aof = &node->aof;
+    struct node *node = CONTAINER_OF(job, struct aof, sync.job)->node;
+    struct aof *aof = node->aof;
     bool is_current = aof->sync.file == aof->file;
     /* Until a new base is in place, the manifest may still name a file that was dropped. */
-    if (!is_current && aof->sync.error && aof->state != AOF_WHOLE && !node->loader.is_starting)
+    if (!is_current && aof->sync.error && aof->state != AOF_WHOLE && !node->phase.is_loading)
         aof_mark_unsynced(aof->sync.file);
     shared_file_release(aof->sync.file);
     aof->sync.file = NULL;
@@ -291,7 +294,7 @@ static void on_synced(struct io_job *job)
 
 void aof_sync_soon(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     if (aof->sync.file || !aof->file || aof->synced_bytes == aof->file->size)
         return;
     aof->sync.file = shared_file_retain(aof->file);
@@ -303,7 +306,7 @@ void aof_sync_soon(struct node *node)
 
 void aof_flush(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     if (LIKELY(!aof->file))
         return;
     if (is_behind(node) && (!aof->has_torn_end || node->monotonic_us >= aof->retry_at_us))
@@ -317,12 +320,12 @@ bool aof_seal(struct node *node)
 {
     aof_flush(node);
     aof_sync_soon(node);
-    return !is_behind(node) && node->aof.synced_bytes == node->aof.file->size;
+    return !is_behind(node) && node->aof->synced_bytes == node->aof->file->size;
 }
 
 int64_t aof_published_offset(const struct node *node)
 {
-    const struct aof *aof = &node->aof;
+    const struct aof *aof = node->aof;
     if (UNLIKELY(aof->sync_has_failed))
         return aof->trusted_offset;
     if (!aof->file)
@@ -333,7 +336,7 @@ int64_t aof_published_offset(const struct node *node)
 /* The role, or replica-ignore-disk-write-errors, may have changed since the fault began. */
 static void live_with_fault(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     update_hold(node);
     if (!aof_ignores_errors(node))
         return;
@@ -346,7 +349,7 @@ static void live_with_fault(struct node *node)
 
 void aof_work(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     if (UNLIKELY(!node->config.appendonly && aof->state != AOF_OFF)) {
         log_event(&node->log, LOG_NOTICE, "The append-only log is turned off");
         aof_sync_soon(node);
@@ -371,7 +374,7 @@ void aof_work(struct node *node)
 
 void aof_stop(struct node *node)
 {
-    struct aof *aof = &node->aof;
+    struct aof *aof = node->aof;
     if (is_behind(node))
         write_or_fail(node);
     int error = aof->file ? node->io->file_sync(node->io, aof->file->file) : 0;
@@ -383,7 +386,7 @@ void aof_stop(struct node *node)
 /* Turning it off waits for the end of the turn, when what came before is written. */
 void aof_apply_config(struct node *node)
 {
-    if (node->loader.is_starting || !node->config.appendonly || node->aof.state != AOF_OFF)
+    if (node->phase.is_loading || !node->config.appendonly || node->aof->state != AOF_OFF)
         return;
     log_event(&node->log, LOG_NOTICE, "The append-only log is turned on");
     aof_rebuild(node, false);
@@ -391,12 +394,13 @@ void aof_apply_config(struct node *node)
 
 void aof_init(struct node *node)
 {
-    node->aof.sync.job = (struct io_job){run_sync, on_synced};
+    node->aof->replicas_need_offset = -1;
+    node->aof->sync.job = (struct io_job){run_sync, on_synced};
     aof_rewrite_init(node);
 }
 
 void aof_destroy(struct node *node)
 {
-    buffer_free(&node->aof.chunk);
+    buffer_free(&node->aof->chunk);
     aof_rewrite_destroy(node);
 }

@@ -22,6 +22,7 @@
 enum aof_state { AOF_OFF, AOF_BUILDING, AOF_WHOLE };
 
 struct aof {
+    struct node *node;
     enum aof_state state;
     bool awaits_base; /* BUILDING, and writes wait for it */
     bool holds_writes;
@@ -37,6 +38,8 @@ struct aof {
     int64_t stamped_s; /* the time in the latest timestamp */
     struct history_id written_id;
     int64_t written_offset;
+    int64_t
+        replicas_need_offset; /* goes into each record, for the backlog after a restart; or -1 */
     int64_t synced_offset;
     uint64_t synced_bytes;
     uint64_t earlier_bytes;   /* of the log's other files */

@@ -1,7 +1,12 @@
 #include "server/persistence/aof_rewrite.h"
 
 #include "base/memory.h"
+#include "io/file_writer.h"
+#include "server/client/pause.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/disk_reserve.h"
+#include "server/persistence/snapshot.h"
 
 #include <inttypes.h>
 
@@ -20,20 +25,20 @@ static void run_job(struct io_job *job)
 
 static void start_job(struct node *node, enum rewrite_state state)
 {
-    node->aof.rewrite.state = state;
-    node->aof.rewrite.job_started_at_us = node->monotonic_us;
-    node->io->submit(node->io, &node->aof.rewrite.job);
+    node->aof->rewrite.state = state;
+    node->aof->rewrite.job_started_at_us = node->monotonic_us;
+    node->io->submit(node->io, &node->aof->rewrite.job);
 }
 
 static void leave_sealing(struct node *node)
 {
-    node->snapshot.is_reserved = false;
+    node->snapshot->is_reserved = false;
     pause_release_writes(node);
 }
 
 static void become_idle(struct node *node)
 {
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
     if (rewrite->state == REWRITE_SEALING)
         leave_sealing(node);
     if (rewrite->state == REWRITE_AWAITING_WALK || rewrite->state == REWRITE_SEALING)
@@ -45,8 +50,8 @@ static void become_idle(struct node *node)
 
 static void fail(struct node *node, const char *cause)
 {
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
-    bool is_building = node->aof.state == AOF_BUILDING;
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
+    bool is_building = node->aof->state == AOF_BUILDING;
     uint64_t doublings =
         MIN(rewrite->failures, is_building ? BUILD_RETRY_DOUBLINGS : REWRITE_RETRY_DOUBLINGS);
     log_event(&node->log, LOG_WARNING, "Rewriting the log failed: %s", cause);
@@ -66,7 +71,7 @@ static void fail(struct node *node, const char *cause)
 
 static void succeed(struct node *node)
 {
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
     rewrite->count++;
     rewrite->failures = 0;
     rewrite->last_duration_us = node->monotonic_us - rewrite->started_at_us;
@@ -74,14 +79,14 @@ static void succeed(struct node *node)
               "The log has a new base of %" PRIu64 " bytes, after %" PRId64 " ms",
               rewrite->base_bytes, rewrite->last_duration_us / US_PER_MS);
     become_idle(node);
-    if (node->aof.state != AOF_OFF)
+    if (node->aof->state != AOF_OFF)
         aof_on_rewritten(node, rewrite->base_bytes);
 }
 
 static void on_job_done(struct io_job *job)
 {
-    struct node *node = CONTAINER_OF(job, struct node, aof.rewrite.job);
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
+    struct node *node = CONTAINER_OF(job, struct aof, rewrite.job)->node;
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
     if (rewrite->succeeded && rewrite->state == REWRITE_PREPARING)
         rewrite->state = REWRITE_AWAITING_WALK;
     if (rewrite->is_cancelled)
@@ -94,7 +99,7 @@ static void on_job_done(struct io_job *job)
 
 static void on_base_written(struct node *node, const char *error)
 {
-    node->aof.rewrite.base_bytes = node->snapshot.written_bytes;
+    node->aof->rewrite.base_bytes = node->snapshot->written_bytes;
     if (error)
         fail(node, error);
     else
@@ -103,9 +108,9 @@ static void on_base_written(struct node *node, const char *error)
 
 static void write_base(struct node *node)
 {
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
     char *name = aof_folder_file_name(&rewrite->folder, rewrite->sequence, true);
-    if (node->aof.state == AOF_OFF)
+    if (node->aof->state == AOF_OFF)
         node->io->file_close(node->io, rewrite->next_file);
     else
         aof_switch_file(node, rewrite->next_file);
@@ -121,7 +126,7 @@ static void write_base(struct node *node)
 
 static void seal(struct node *node)
 {
-    if (aof_refusal(&node->aof)) {
+    if (aof_refusal(node->aof)) {
         fail(node, "the current file cannot be written");
     } else if (aof_seal(node)) {
         leave_sealing(node);
@@ -133,23 +138,23 @@ static void await_walk(struct node *node)
 {
     if (!snapshot_can_start(node))
         return;
-    if (node->aof.state != AOF_WHOLE) {
+    if (node->aof->state != AOF_WHOLE) {
         write_base(node);
         return;
     }
     /* A first sync while writes go on leaves little for the one that they wait for. Later ones are
      * not awaited: with appendfsync always, there may be no gap between them. */
-    if (node->aof.sync.file && node->aof.sync.started_at_us <= node->aof.rewrite.started_at_us)
+    if (node->aof->sync.file && node->aof->sync.started_at_us <= node->aof->rewrite.started_at_us)
         return;
-    node->aof.rewrite.state = REWRITE_SEALING;
-    node->snapshot.is_reserved = true;
+    node->aof->rewrite.state = REWRITE_SEALING;
+    node->snapshot->is_reserved = true;
     pause_hold_writes(node);
     seal(node);
 }
 
 static bool has_grown(const struct node *node)
 {
-    const struct aof *aof = &node->aof;
+    const struct aof *aof = node->aof;
     const struct config *config = &node->config;
     uint64_t size = aof_size_bytes(aof);
     return aof->state == AOF_WHOLE && size > (uint64_t)config->aof_rewrite_min_bytes &&
@@ -160,8 +165,8 @@ static bool has_grown(const struct node *node)
 
 static void start_if_due(struct node *node)
 {
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
-    if (LIKELY(!rewrite->is_wanted && !has_grown(node)) || node->loader.is_starting)
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
+    if (LIKELY(!rewrite->is_wanted && !has_grown(node)) || node->phase.is_loading)
         return;
     if (node->monotonic_us < rewrite->not_before_us) {
         node_wake_at(node, rewrite->not_before_us);
@@ -169,14 +174,14 @@ static void start_if_due(struct node *node)
     }
     rewrite->is_wanted = false;
     rewrite->started_at_us = node->monotonic_us;
-    rewrite->continues = node->aof.state == AOF_WHOLE;
+    rewrite->continues = node->aof->state == AOF_WHOLE;
     aof_sync_soon(node);
     start_job(node, REWRITE_PREPARING);
 }
 
 void aof_rewrite_work(struct node *node)
 {
-    enum rewrite_state state = node->aof.rewrite.state;
+    enum rewrite_state state = node->aof->rewrite.state;
     if (state == REWRITE_IDLE)
         start_if_due(node);
     else if (state == REWRITE_AWAITING_WALK)
@@ -187,14 +192,14 @@ void aof_rewrite_work(struct node *node)
 
 void aof_rewrite_request(struct node *node)
 {
-    node->aof.rewrite.is_wanted = true;
-    node->aof.rewrite.not_before_us = 0;
+    node->aof->rewrite.is_wanted = true;
+    node->aof->rewrite.not_before_us = 0;
     node_wake_now(node);
 }
 
 void aof_rewrite_cancel(struct node *node)
 {
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
     rewrite->is_wanted = false;
     if (rewrite->state == REWRITE_WRITING_BASE)
         snapshot_abandon(node);
@@ -206,7 +211,7 @@ void aof_rewrite_cancel(struct node *node)
 
 void aof_rewrite_init(struct node *node)
 {
-    struct aof_rewrite *rewrite = &node->aof.rewrite;
+    struct aof_rewrite *rewrite = &node->aof->rewrite;
     const struct config *config = &node->config;
     rewrite->job = (struct io_job){run_job, on_job_done};
     rewrite->last_duration_us = -1;
@@ -216,5 +221,5 @@ void aof_rewrite_init(struct node *node)
 
 void aof_rewrite_destroy(struct node *node)
 {
-    aof_folder_destroy(&node->aof.rewrite.folder);
+    aof_folder_destroy(&node->aof->rewrite.folder);
 }

@@ -1,8 +1,13 @@
 #include "server/persistence/bgsave.h"
 
 #include "base/memory.h"
+#include "io/file_writer.h"
 #include "io/files.h"
+#include "server/client/client.h"
 #include "server/node/node.h"
+#include "server/persistence/disk_reserve.h"
+#include "server/persistence/snapshot.h"
+#include "server/persistence/sync_file.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -15,7 +20,7 @@ static const char INCOMING[] = ".incoming";
 
 void bgsave_init(struct node *node)
 {
-    struct bgsave *bgsave = &node->bgsave;
+    struct bgsave *bgsave = node->bgsave;
     *bgsave = (struct bgsave){.last_save_s = node->wall_us / US_PER_S,
                               .last_success_us = node->monotonic_us,
                               .last_duration_us = -1,
@@ -36,7 +41,7 @@ bool bgsave_claim_files(struct node *node, struct buffer *error)
 {
     const struct config *config = &node->config;
     char *path = file_path(config->dir, config->dbfilename, ".lock");
-    int file = node->bgsave.lock_file = node->io->file_lock(node->io, path);
+    int file = node->bgsave->lock_file = node->io->file_lock(node->io, path);
     if (file == -EAGAIN) {
         buffer_printf(error, "another ebb is using %s/%s; give each one its own folder with --dir",
                       config->dir, config->dbfilename);
@@ -54,14 +59,14 @@ bool bgsave_claim_files(struct node *node, struct buffer *error)
 
 void bgsave_release_files(struct node *node)
 {
-    if (node->bgsave.lock_file >= 0)
-        node->io->file_close(node->io, node->bgsave.lock_file);
-    node->bgsave.lock_file = -1;
+    if (node->bgsave->lock_file >= 0)
+        node->io->file_close(node->io, node->bgsave->lock_file);
+    node->bgsave->lock_file = -1;
 }
 
 void bgsave_note_saved(struct node *node, uint64_t changes)
 {
-    struct bgsave *bgsave = &node->bgsave;
+    struct bgsave *bgsave = node->bgsave;
     bgsave->saved_changes = changes;
     bgsave->last_save_s = node->wall_us / US_PER_S;
     bgsave->last_success_us = node->monotonic_us;
@@ -76,7 +81,7 @@ static void start_over(struct bgsave *bgsave)
 
 static void on_saved(struct node *node, const char *error)
 {
-    struct bgsave *bgsave = &node->bgsave;
+    struct bgsave *bgsave = node->bgsave;
     const struct config *config = &node->config;
     if (error &&
         disk_makes_room(node, config->save.count > 0 && config->stop_writes_on_bgsave_error)) {
@@ -124,7 +129,7 @@ struct file_writer *bgsave_open_copy(struct node *node, const char *name)
 
 static void start(struct node *node, bool is_for_replicas)
 {
-    struct bgsave *bgsave = &node->bgsave;
+    struct bgsave *bgsave = node->bgsave;
     struct file_writer *file = bgsave_open_copy(node, node->config.dbfilename);
     bgsave->is_for_replicas = file->is_for_readers = is_for_replicas;
     bgsave->is_requested = false;
@@ -140,7 +145,7 @@ static void start(struct node *node, bool is_for_replicas)
 
 void bgsave_work(struct node *node)
 {
-    struct bgsave *bgsave = &node->bgsave;
+    struct bgsave *bgsave = node->bgsave;
     if (LIKELY(!bgsave->is_requested) || !snapshot_can_start(node))
         return;
     if (node->monotonic_us < bgsave->not_before_us) {
@@ -148,22 +153,22 @@ void bgsave_work(struct node *node)
         return;
     }
     /* A master's snapshot that is on its way into place must not land on top of a newer one. */
-    if (node->sync_file.file && !node->sync_file.is_open)
+    if (node->sync_file->file && !node->sync_file->is_open)
         return;
     start(node, false);
 }
 
 uint64_t bgsave_request(struct node *node)
 {
-    uint64_t number = node->bgsave.started_count + 1;
-    node->bgsave.is_requested = true;
+    uint64_t number = node->bgsave->started_count + 1;
+    node->bgsave->is_requested = true;
     bgsave_work(node);
     return number;
 }
 
 void bgsave_request_for_replicas(struct node *node)
 {
-    if (node->config.save.count > 0 || node->bgsave.is_requested)
+    if (node->config.save.count > 0 || node->bgsave->is_requested)
         bgsave_request(node);
     else if (snapshot_can_start(node))
         start(node, true);
@@ -171,7 +176,7 @@ void bgsave_request_for_replicas(struct node *node)
 
 void bgsave_restart(struct node *node)
 {
-    struct bgsave *bgsave = &node->bgsave;
+    struct bgsave *bgsave = node->bgsave;
     if (!bgsave->is_running)
         return;
     snapshot_abandon(node);
@@ -185,7 +190,7 @@ struct file_writer *bgsave_open_sync_file(struct node *node)
 
 void bgsave_tick(struct node *node)
 {
-    const struct bgsave *bgsave = &node->bgsave;
+    const struct bgsave *bgsave = node->bgsave;
     const struct save_rules *save = &node->config.save;
     if (bgsave->is_running || bgsave->is_requested || node->repl_stream.is_torn ||
         (bgsave->last_failed && node->monotonic_us - bgsave->started_at_us < RETRY_AFTER_US))
@@ -201,6 +206,6 @@ void bgsave_tick(struct node *node)
 
 bool bgsave_refuses_writes(const struct node *node)
 {
-    return node->bgsave.last_failed && node->config.stop_writes_on_bgsave_error &&
+    return node->bgsave->last_failed && node->config.stop_writes_on_bgsave_error &&
            node->config.save.count > 0;
 }

@@ -2,8 +2,12 @@
 
 #include "base/memory.h"
 #include "io/files.h"
+#include "server/client/client.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/bgsave.h"
 #include "server/persistence/disk_reserve.h"
+#include "server/persistence/snapshot.h"
 
 #include <stdio.h>
 #include <time.h>
@@ -52,14 +56,14 @@ static void prune(struct io_job *job)
 
 static void on_pruned(struct io_job *job)
 {
-    struct node *node = CONTAINER_OF(job, struct node, discarded_rdb.job);
-    node->discarded_rdb.is_pruning = false;
+    struct node *node = CONTAINER_OF(job, struct discarded_rdb, job)->node;
+    node->discarded_rdb->is_pruning = false;
     clients_resume_postponed(node);
 }
 
 static void start_job(struct node *node, struct io_job job)
 {
-    struct discarded_rdb *discarded_rdb = &node->discarded_rdb;
+    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
     discarded_rdb->is_pruning = true;
     discarded_rdb->job = job;
     discarded_rdb->io = node->io;
@@ -72,7 +76,7 @@ void discarded_rdb_find_files(struct node *node)
     struct buffer names = {0};
     files_list(node->io, node->config.dir, &names);
     for (const char *name = NULL; (name = files_next_name(&names, name));)
-        node->discarded_rdb.has_files |= is_backup(name);
+        node->discarded_rdb->has_files |= is_backup(name);
     buffer_free(&names);
 }
 
@@ -101,8 +105,8 @@ static void delete_smallest(struct io_job *job)
 
 static void on_deleted(struct io_job *job)
 {
-    struct node *node = CONTAINER_OF(job, struct node, discarded_rdb.job);
-    struct discarded_rdb *discarded_rdb = &node->discarded_rdb;
+    struct node *node = CONTAINER_OF(job, struct discarded_rdb, job)->node;
+    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
     discarded_rdb->has_files = discarded_rdb->deleted[0] != '\0';
     discarded_rdb->has_saved &= strcmp(discarded_rdb->deleted, discarded_rdb->name) != 0;
     discarded_rdb->room_comes_until_us =
@@ -116,7 +120,7 @@ static void on_deleted(struct io_job *job)
 
 bool discarded_rdb_makes_room(struct node *node)
 {
-    struct discarded_rdb *discarded_rdb = &node->discarded_rdb;
+    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
     if (discarded_rdb->has_files && !discarded_rdb->is_pruning && !discarded_rdb->is_running &&
         node->monotonic_us >= discarded_rdb->room_comes_until_us) {
         discarded_rdb->room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
@@ -134,7 +138,7 @@ static bool is_required(const struct node *node)
 
 static void on_saved(struct node *node, const char *error)
 {
-    struct discarded_rdb *discarded_rdb = &node->discarded_rdb;
+    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
     discarded_rdb->is_running = false;
     discarded_rdb->has_failed = error != NULL;
     discarded_rdb->has_saved = !error;
@@ -154,7 +158,7 @@ static void on_saved(struct node *node, const char *error)
 
 static void start(struct node *node, uint64_t snapshot_bytes)
 {
-    struct discarded_rdb *discarded_rdb = &node->discarded_rdb;
+    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
     time_t now_s = (time_t)(node->wall_us / US_PER_S);
     struct tm parts = {0};
     char date[32] = "";
@@ -172,7 +176,7 @@ static void start(struct node *node, uint64_t snapshot_bytes)
 
 enum discarded_rdb_status discarded_rdb_ensure(struct node *node, uint64_t snapshot_bytes)
 {
-    struct discarded_rdb *discarded_rdb = &node->discarded_rdb;
+    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
     if (discarded_rdb->has_failed) {
         discarded_rdb->has_failed = false;
         return is_required(node) ? DISCARDED_RDB_FAILED : DISCARDED_RDB_DONE;

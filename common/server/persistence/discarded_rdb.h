@@ -16,6 +16,7 @@ struct node;
 enum discarded_rdb_status { DISCARDED_RDB_WAITING, DISCARDED_RDB_DONE, DISCARDED_RDB_FAILED };
 
 struct discarded_rdb {
+    struct node *node;
     bool is_running;
     bool has_failed;
     bool has_saved;

@@ -1,8 +1,9 @@
 #include "server/persistence/disk_reserve.h"
 
 #include "base/memory.h"
-#include "server/memory/memory_usage.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/discarded_rdb.h"
 
 /* For what is written during a rewrite, for the server log, and for the disk's other users. */
 #define MARGIN_BYTES (64 * MIB)
@@ -31,17 +32,16 @@ struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t sn
         disk_reserve_for(node, config_persists(&node->config) ? snapshot_bytes : 0);
     if (node->config.appendonly)
         reserve.needed_bytes -=
-            MIN(aof_size_bytes(&node->aof), reserve.needed_bytes - snapshot_bytes);
+            MIN(aof_size_bytes(node->aof), reserve.needed_bytes - snapshot_bytes);
     reserve.disk_divisor *= 2;
     return reserve;
 }
 
 bool disk_makes_room(struct node *node, bool writes_depend_on_it)
 {
-    return backlog_retention_makes_room(node) ||
+    return node->disk_room->free_backlog(node) ||
            (writes_depend_on_it && !aof_ignores_errors(node) &&
-            node->monotonic_us < node->backlog_retention.full_until_us &&
-            discarded_rdb_makes_room(node));
+            node->monotonic_us < node->disk_room->full_until_us && discarded_rdb_makes_room(node));
 }
 
 static void look(struct io_job *job)
@@ -80,5 +80,5 @@ bool disk_reserve_runs_out(struct reserve_watch *watch, struct node *node)
 
 struct disk_reserve disk_reserve_now(const struct node *node)
 {
-    return disk_reserve_for(node, memory_usage_data_bytes(node));
+    return disk_reserve_for(node, node->disk_room->data_bytes);
 }

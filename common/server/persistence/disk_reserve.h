@@ -9,6 +9,16 @@ struct node;
 /* Files are closed and deleted on other threads, and their blocks are free only then. */
 #define DISK_DELETION_US (2 * US_PER_S)
 
+/* What the node knows about the room on its disk. */
+struct disk_room {
+    uint64_t data_bytes;   /* in memory, as of the latest tick */
+    int64_t full_until_us; /* the disk counts as full, after a file has found it so */
+
+    /* Deletes the disk backlog if a file has found the disk full. Returns whether room is on its
+     * way. Replication sets this, since only it knows which replicas then lose their place. */
+    bool (*free_backlog)(struct node *node);
+};
+
 /* For a backup of data that a master's snapshot of that size is about to replace. */
 struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t snapshot_bytes);
 

@@ -1,13 +1,15 @@
 #include "server/persistence/snapshot.h"
 
+#include "server/client/client.h"
+#include "server/client/pause.h"
 #include "server/node/node.h"
 
 #define CONGESTED_BYTES (4 * MIB)
 
 bool snapshot_can_start(const struct node *node)
 {
-    return !node->snapshot.file && !node->snapshot.is_reserved && !node->store.walk.active &&
-           node->repl_stream.multi_depth == 0 && !node->loader.is_starting;
+    return !node->snapshot->file && !node->snapshot->is_reserved && !node->store.walk.active &&
+           node->repl_stream.multi_depth == 0 && !node->phase.is_loading;
 }
 
 static bool policy_uses_access(int64_t policy)
@@ -19,7 +21,7 @@ static bool policy_uses_access(int64_t policy)
 void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_fn *done)
 {
     ASSERT(snapshot_can_start(node));
-    struct snapshot *snapshot = &node->snapshot;
+    struct snapshot *snapshot = node->snapshot;
     struct repl_stream *stream = &node->repl_stream;
     *snapshot = (struct snapshot){
         .file = file,
@@ -36,26 +38,26 @@ void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_f
 
 static void stop_producing(struct node *node)
 {
-    if (!node->snapshot.is_producing)
+    if (!node->snapshot->is_producing)
         return;
-    node->snapshot.is_producing = false;
+    node->snapshot->is_producing = false;
     walk_detach_sink(&node->store.walk);
-    rdb_writer_free(&node->snapshot.writer);
+    rdb_writer_free(&node->snapshot->writer);
 }
 
 void snapshot_abandon(struct node *node)
 {
-    if (!node->snapshot.file)
+    if (!node->snapshot->file)
         return;
     stop_producing(node);
-    node->snapshot.done = NULL;
-    file_writer_abandon(node->snapshot.file);
+    node->snapshot->done = NULL;
+    file_writer_abandon(node->snapshot->file);
     node_wake_now(node);
 }
 
 static void produce(struct node *node)
 {
-    struct snapshot *snapshot = &node->snapshot;
+    struct snapshot *snapshot = node->snapshot;
     struct file_writer *file = snapshot->file;
     int64_t started_at_us = node_read_stopwatch(node);
     while (!file_writer_is_full(file)) {
@@ -76,16 +78,16 @@ static void produce(struct node *node)
 
 static void finish(struct node *node)
 {
-    struct file_writer *file = node->snapshot.file;
-    snapshot_done_fn *done = node->snapshot.done;
+    struct file_writer *file = node->snapshot->file;
+    snapshot_done_fn *done = node->snapshot->done;
     struct buffer error = {0};
     if (file->state == WRITER_FAILED)
         buffer_printf(&error, "cannot %s %s: %s", file->failed_step, file->temporary_path,
                       io_error_text(file->shared->error));
     stop_producing(node);
-    node->snapshot.written_bytes = file->shared->size;
+    node->snapshot->written_bytes = file->shared->size;
     file_writer_free(file);
-    node->snapshot.file = NULL;
+    node->snapshot->file = NULL;
     if (done)
         done(node, error.size ? buffer_text(&error) : NULL);
     buffer_free(&error);
@@ -104,7 +106,7 @@ static void walk_on(struct node *node)
 
 void snapshot_work(struct node *node)
 {
-    struct snapshot *snapshot = &node->snapshot;
+    struct snapshot *snapshot = node->snapshot;
     if (LIKELY(!snapshot->file && !node->store.walk.active))
         return;
     if (snapshot->file && file_writer_is_over(snapshot->file))
@@ -120,19 +122,19 @@ void snapshot_work(struct node *node)
 
 void snapshot_close(struct node *node)
 {
-    if (node->snapshot.file && file_writer_is_over(node->snapshot.file))
+    if (node->snapshot->file && file_writer_is_over(node->snapshot->file))
         finish(node);
 }
 
 bool snapshot_holds_writers(const struct node *node)
 {
     return snapshot_is_congested(node) ||
-           (node->snapshot.is_producing && fifo_size(&node->store.walk.large) > 0 &&
-            !list_is_empty(&node->clients.postponed) && !pause_holds_writes(&node->pause));
+           (node->snapshot->is_producing && fifo_size(&node->store.walk.large) > 0 &&
+            !list_is_empty(&node->clients->postponed) && !pause_holds_writes(node->pause));
 }
 
 bool snapshot_is_congested(const struct node *node)
 {
-    return node->snapshot.is_producing &&
-           rdb_writer_held_bytes(&node->snapshot.writer) > CONGESTED_BYTES;
+    return node->snapshot->is_producing &&
+           rdb_writer_held_bytes(&node->snapshot->writer) > CONGESTED_BYTES;
 }

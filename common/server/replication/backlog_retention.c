@@ -2,7 +2,10 @@
 
 #include "base/memory.h"
 #include "io/files.h"
+#include "server/client/client.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
 
@@ -21,15 +24,18 @@
 
 enum { SEGMENTS = 16 }; /* in a full spill */
 
+static bool free_backlog(struct node *node);
+
 void backlog_retention_init(struct node *node)
 {
-    backlog_disk_init(&node->backlog_retention.backlog_disk, node->io,
+    node->disk_room->free_backlog = free_backlog;
+    backlog_disk_init(&node->backlog_retention->backlog_disk, node->io,
                       file_path(node->config.dir, node->config.dbfilename, ".backlog"));
 }
 
 void backlog_retention_destroy(struct node *node)
 {
-    backlog_disk_destroy(&node->backlog_retention.backlog_disk);
+    backlog_disk_destroy(&node->backlog_retention->backlog_disk);
 }
 
 static void forget(struct backlog_retention *backlog_retention, size_t index)
@@ -40,14 +46,14 @@ static void forget(struct backlog_retention *backlog_retention, size_t index)
 
 void backlog_retention_clear(struct node *node)
 {
-    backlog_disk_clear(&node->backlog_retention.backlog_disk);
-    while (node->backlog_retention.absent_count > 0)
-        forget(&node->backlog_retention, 0);
+    backlog_disk_clear(&node->backlog_retention->backlog_disk);
+    while (node->backlog_retention->absent_count > 0)
+        forget(node->backlog_retention, 0);
 }
 
 void backlog_retention_stop_awaiting(struct node *node, const char *ip, int port)
 {
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     for (size_t i = backlog_retention->absent_count; i-- > 0;) {
         if (backlog_retention->absent[i].port == port &&
             strcmp(backlog_retention->absent[i].ip, ip) == 0)
@@ -57,7 +63,7 @@ void backlog_retention_stop_awaiting(struct node *node, const char *ip, int port
 
 void backlog_retention_await(struct node *node, const char *ip, int port, int64_t offset)
 {
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     backlog_retention_stop_awaiting(node, ip, port);
     if (backlog_retention->absent_count < ABSENT_LIMIT && node->config.repl_backlog_disk_bytes > 0)
         backlog_retention->absent[backlog_retention->absent_count++] = (struct absent_replica){
@@ -67,7 +73,7 @@ void backlog_retention_await(struct node *node, const char *ip, int port, int64_
 
 int64_t backlog_retention_first_offset(const struct node *node)
 {
-    const struct backlog_disk *backlog_disk = &node->backlog_retention.backlog_disk;
+    const struct backlog_disk *backlog_disk = &node->backlog_retention->backlog_disk;
     int64_t in_memory = node->repl_stream.backlog.start_offset;
     return backlog_disk_is_empty(backlog_disk) ? in_memory
                                                : MIN(backlog_disk->start_offset, in_memory);
@@ -76,7 +82,7 @@ int64_t backlog_retention_first_offset(const struct node *node)
 static bool disk_works(const struct node *node)
 {
     return node->config.repl_backlog_disk_bytes > 0 &&
-           node->monotonic_us >= node->backlog_retention.retry_at_us;
+           node->monotonic_us >= node->backlog_retention->retry_at_us;
 }
 
 /* Enough to ride out a pause of the disk, but in proportion to what the node may use. */
@@ -88,13 +94,13 @@ static int64_t queue_limit_bytes(const struct node *node)
 
 static int64_t disk_bytes_held(const struct node *node)
 {
-    return node->backlog_retention.backlog_disk.end_offset -
-           node->backlog_retention.backlog_disk.start_offset;
+    return node->backlog_retention->backlog_disk.end_offset -
+           node->backlog_retention->backlog_disk.start_offset;
 }
 
 size_t backlog_retention_allowance_bytes(const struct node *node)
 {
-    int64_t on_disk = disk_works(node) && !node->backlog_retention.disk_is_outrun
+    int64_t on_disk = disk_works(node) && !node->backlog_retention->disk_is_outrun
                           ? node->config.repl_backlog_disk_bytes
                           : disk_bytes_held(node);
     return (size_t)node->config.repl_backlog_bytes + (size_t)on_disk;
@@ -102,11 +108,11 @@ size_t backlog_retention_allowance_bytes(const struct node *node)
 
 int64_t backlog_retention_needed_offset(const struct node *node)
 {
-    const struct backlog_retention *backlog_retention = &node->backlog_retention;
+    const struct backlog_retention *backlog_retention = node->backlog_retention;
     int64_t needed = INT64_MAX;
     for (size_t i = 0; i < backlog_retention->absent_count; i++)
         needed = MIN(needed, backlog_retention->absent[i].offset);
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         int64_t offset = replica_conn_needed_offset(replica_conn_in_all(link));
         needed = MIN(needed, offset);
     }
@@ -123,11 +129,11 @@ static bool has_become_master(const struct node *node, const struct absent_repli
 
 static void give_up_on(struct node *node, size_t index, const char *reason)
 {
-    const struct absent_replica *absent = &node->backlog_retention.absent[index];
+    const struct absent_replica *absent = &node->backlog_retention->absent[index];
     if (absent->port)
         log_event(&node->log, LOG_NOTICE, "The stream is no longer kept for replica %s:%d: %s",
                   absent->ip, absent->port, reason);
-    forget(&node->backlog_retention, index);
+    forget(node->backlog_retention, index);
 }
 
 /* Why the replica should be waited for no longer, or NULL. */
@@ -137,7 +143,7 @@ static const char *find_reason_to_give_up(const struct node *node,
     const struct config *config = &node->config;
     int64_t ttl_us = config->repl_backlog_ttl_s * US_PER_S;
     int64_t away_us = node->monotonic_us - absent->since_us;
-    if (!node->loader.is_starting &&
+    if (!node->phase.is_loading &&
         ((ttl_us > 0 && away_us > ttl_us) || (!absent->port && away_us > AFTER_START_US)))
         return "it has been away for longer than repl-backlog-ttl";
     int64_t recent = repl_stream_offset(&node->repl_stream) - config->repl_backlog_bytes;
@@ -148,14 +154,14 @@ static const char *find_reason_to_give_up(const struct node *node,
         return NULL;
     if (!disk_works(node))
         return "it is too far behind, and the disk takes no more";
-    if (node->backlog_retention.disk_is_outrun)
+    if (node->backlog_retention->disk_is_outrun)
         return "the disk does not keep up with the writes";
     return NULL;
 }
 
 static void give_up_on_some(struct node *node)
 {
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     for (size_t i = backlog_retention->absent_count; i-- > 0;) {
         const char *reason = find_reason_to_give_up(node, &backlog_retention->absent[i]);
         if (reason)
@@ -168,12 +174,12 @@ static void give_up_on_some(struct node *node)
 static void give_up_disk(struct node *node)
 {
     static const char reason[] = "the disk ran out of room, so the backlog on it was deleted";
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     int64_t in_memory = node->repl_stream.backlog.start_offset;
     log_event(&node->log, LOG_WARNING,
               "The disk is running out of room. Deleting %" PRId64 " bytes of backlog from it",
               disk_bytes_held(node));
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         struct replica_conn *replica_conn = replica_conn_in_all(link);
         if (repl_stream_offset(&node->repl_stream) -
                 (int64_t)replica_conn_unsent_bytes(replica_conn) <
@@ -189,32 +195,32 @@ static void give_up_disk(struct node *node)
         node->monotonic_us + DISK_DELETION_US;
 }
 
-bool backlog_retention_makes_room(struct node *node)
+static bool free_backlog(struct node *node)
 {
     if (UNLIKELY(node->io->met_full_disk)) {
         node->io->met_full_disk = false;
-        node->backlog_retention.full_until_us = node->monotonic_us + US_PER_S;
+        node->disk_room->full_until_us = node->monotonic_us + US_PER_S;
         if (disk_bytes_held(node) > 0)
             give_up_disk(node);
     }
     /* Files that were dropped because no replica needs them take as long to free their room. */
-    if (UNLIKELY(node->backlog_retention.backlog_disk.has_dropped)) {
-        node->backlog_retention.backlog_disk.has_dropped = false;
-        node->backlog_retention.room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
+    if (UNLIKELY(node->backlog_retention->backlog_disk.has_dropped)) {
+        node->backlog_retention->backlog_disk.has_dropped = false;
+        node->backlog_retention->room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
     }
-    return node->monotonic_us < node->backlog_retention.room_comes_until_us;
+    return node->monotonic_us < node->backlog_retention->room_comes_until_us;
 }
 
 bool backlog_retention_makes_room_now(struct node *node)
 {
     if (node->io->met_full_disk)
-        backlog_disk_empty_files(&node->backlog_retention.backlog_disk);
-    return backlog_retention_makes_room(node);
+        backlog_disk_empty_files(&node->backlog_retention->backlog_disk);
+    return free_backlog(node);
 }
 
 static void note_disk_failure(struct node *node)
 {
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     bool is_news = !backlog_retention->retry_at_us ||
                    node->monotonic_us - backlog_retention->retry_at_us > QUIET_AFTER_FAILURE_US;
     log_event(&node->log, is_news ? LOG_WARNING : LOG_VERBOSE,
@@ -227,7 +233,7 @@ static void note_disk_failure(struct node *node)
 /* One large value can fill the queue at once, so what counts is whether it goes on growing. */
 static void watch_queue(struct node *node, int64_t queued_bytes)
 {
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     int64_t limit = queue_limit_bytes(node);
     if (queued_bytes <= limit)
         backlog_retention->tolerated_queue_bytes = 0;
@@ -240,7 +246,7 @@ static void watch_queue(struct node *node, int64_t queued_bytes)
 /* Returns the offset from which memory must hold the stream for replicas. */
 static int64_t move_to_disk(struct node *node, int64_t needed, int64_t recent)
 {
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     struct backlog_disk *backlog_disk = &backlog_retention->backlog_disk;
     int64_t disk_bytes = node->config.repl_backlog_disk_bytes;
     backlog_disk_trim(backlog_disk, needed);
@@ -262,12 +268,12 @@ static int64_t move_to_disk(struct node *node, int64_t needed, int64_t recent)
 
 void backlog_retention_work(struct node *node)
 {
-    struct backlog_retention *backlog_retention = &node->backlog_retention;
+    struct backlog_retention *backlog_retention = node->backlog_retention;
     int64_t end = repl_stream_offset(&node->repl_stream);
     int64_t recent = end - MIN(end, node->config.repl_backlog_bytes);
     if (UNLIKELY(backlog_retention->backlog_disk.error))
         note_disk_failure(node);
-    backlog_retention_makes_room(node);
+    free_backlog(node);
     if (UNLIKELY(disk_bytes_held(node) > 0) &&
         disk_reserve_runs_out(&backlog_retention->reserve_watch, node))
         give_up_disk(node);
@@ -276,8 +282,8 @@ void backlog_retention_work(struct node *node)
     int64_t needed = backlog_retention_needed_offset(node);
     int64_t keep_from = move_to_disk(node, needed < 0 ? end : needed, recent);
     keep_from = MIN(keep_from, recent);
-    if (node->aof.file)
-        keep_from = MIN(keep_from, node->aof.written_offset);
+    if (node->aof->file)
+        keep_from = MIN(keep_from, node->aof->written_offset);
     if (backlog_trim(&node->repl_stream.backlog, keep_from))
         node_wake_now(node);
 }

@@ -27,7 +27,6 @@ struct backlog_retention {
     int64_t retry_at_us;           /* after the disk has failed */
     int64_t tolerated_queue_bytes; /* that may wait in memory for the disk; 0 while few do */
     bool disk_is_outrun;           /* more than that do */
-    int64_t full_until_us;         /* the disk counts as full, after a file has found it so */
     int64_t room_comes_until_us;   /* after the files were deleted to make room */
     size_t absent_count;
     struct absent_replica absent[ABSENT_LIMIT];
@@ -53,11 +52,8 @@ int64_t backlog_retention_first_offset(const struct node *node);
 /* How far behind a replica may be before that counts against its output limit. */
 size_t backlog_retention_allowance_bytes(const struct node *node);
 
-/* Deletes the backlog on disk if some file has found the disk full. Returns whether that was done
- * so recently that a write that failed should be tried again before it counts as a failure. */
-bool backlog_retention_makes_room(struct node *node);
-
-/* The same for a command that has failed to write a file: it blocks until the room is there. */
+/* For a command that has failed to write a file. If the disk was full, this deletes the backlog on
+ * it and blocks until the room is there. Returns whether the command should try again. */
 bool backlog_retention_makes_room_now(struct node *node);
 
 /* Moves bytes to disk and drops those that nobody needs. */

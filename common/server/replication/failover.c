@@ -1,7 +1,11 @@
 #include "server/replication/failover.h"
 
 #include "base/memory.h"
+#include "server/client/client.h"
+#include "server/client/pause.h"
 #include "server/node/node.h"
+#include "server/persistence/disk_health.h"
+#include "server/replication/replica_conn.h"
 
 static bool is_target(const struct replica_conn *replica_conn, const struct bytes *host, int port)
 {
@@ -11,14 +15,14 @@ static bool is_target(const struct replica_conn *replica_conn, const struct byte
 
 static const char *find_obstacle(const struct node *node, const struct bytes *host, int port)
 {
-    if (node->failover.state != FAILOVER_NONE)
+    if (node->failover->state != FAILOVER_NONE)
         return "ERR FAILOVER already in progress.";
     if (!node->role->is_master)
         return "ERR FAILOVER is not valid when server is a replica.";
-    const char *obstacle = node->replica_conns.count
+    const char *obstacle = node->replica_conns->count
                                ? "ERR FAILOVER target HOST and PORT is not a replica."
                                : "ERR FAILOVER requires connected replicas.";
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         if (!is_target(replica_conn, host, port))
             continue;
@@ -39,7 +43,8 @@ const char *failover_begin(struct node *node, const struct bytes *host, int port
     const char *obstacle = find_obstacle(node, host, port);
     if (obstacle)
         return obstacle;
-    node->failover = (struct failover){
+    node->phase.is_failing_over = true;
+    *node->failover = (struct failover){
         .state = FAILOVER_AWAITING_REPLICA,
         .host = host ? memory_copy_text(*host) : NULL,
         .port = port,
@@ -50,14 +55,15 @@ const char *failover_begin(struct node *node, const struct bytes *host, int port
     };
     log_event(&node->log, LOG_NOTICE, "Handing over: writes wait until a replica has them all");
     pause_hold_writes(node);
-    node->replica_conns.wants_acks = true;
+    node->replica_conns->wants_acks = true;
     return NULL;
 }
 
 void failover_destroy(struct node *node)
 {
-    memory_free(node->failover.host);
-    node->failover = (struct failover){0};
+    memory_free(node->failover->host);
+    *node->failover = (struct failover){0};
+    node->phase.is_failing_over = false;
 }
 
 static void end(struct node *node)
@@ -68,7 +74,7 @@ static void end(struct node *node)
 
 void failover_complete(struct node *node)
 {
-    if (node->failover.state != FAILOVER_SWITCHING)
+    if (node->failover->state != FAILOVER_SWITCHING)
         return;
     log_event(&node->log, LOG_NOTICE, "The handover is complete");
     end(node);
@@ -76,8 +82,8 @@ void failover_complete(struct node *node)
 
 void failover_abort(struct node *node, const char *reason)
 {
-    bool had_switched = node->failover.state == FAILOVER_SWITCHING;
-    if (node->failover.state == FAILOVER_NONE)
+    bool had_switched = node->failover->state == FAILOVER_SWITCHING;
+    if (node->failover->state == FAILOVER_NONE)
         return;
     log_event(&node->log, LOG_WARNING, "The handover is off, and this node stays master: %s",
               reason);
@@ -91,27 +97,27 @@ void failover_abort(struct node *node, const char *reason)
 static void switch_to(struct node *node, struct bytes host, int port)
 {
     log_event(&node->log, LOG_NOTICE, "Handing over to %.*s:%d", BYTES_SHOWN(host), port);
-    node->failover.state = FAILOVER_SWITCHING;
+    node->failover->state = FAILOVER_SWITCHING;
     config_set_master(&node->config, &host, port);
     node_take_role(node);
 }
 
 bool failover_bypasses_aof(const struct node *node)
 {
-    if (node->failover.state != FAILOVER_AWAITING_REPLICA)
+    if (node->failover->state != FAILOVER_AWAITING_REPLICA)
         return false;
-    struct health disk = health_of_disk(node);
+    struct health disk = disk_health(node);
     return health_has(disk, HEALTH_AOF_FAILED) || health_has(disk, HEALTH_DISK_STALLED);
 }
 
 static const struct replica_conn *find_ready(const struct node *node)
 {
-    const struct failover *failover = &node->failover;
+    const struct failover *failover = node->failover;
     struct bytes host = bytes_from(failover->host ? failover->host : "");
-    if ((!list_is_empty(&node->clients.holding) && !failover_bypasses_aof(node)) ||
-        node->replica_conns.wants_acks)
+    if ((!list_is_empty(&node->clients->holding) && !failover_bypasses_aof(node)) ||
+        node->replica_conns->wants_acks)
         return NULL;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         if (replica_conn->state == REPLICA_CONN_ONLINE && replica_conn->has_synced &&
             replica_conn->client->offer.port && !replica_conn->client->offer.fault &&
@@ -124,7 +130,7 @@ static const struct replica_conn *find_ready(const struct node *node)
 
 void failover_work(struct node *node)
 {
-    const struct failover *failover = &node->failover;
+    const struct failover *failover = node->failover;
     if (LIKELY(failover->state == FAILOVER_NONE))
         return;
     if (failover->state == FAILOVER_SWITCHING) {

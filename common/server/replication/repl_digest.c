@@ -1,7 +1,9 @@
 #include "server/replication/repl_digest.h"
 
 #include "base/memory.h"
+#include "server/client/pause.h"
 #include "server/node/node.h"
+#include "server/persistence/snapshot.h"
 
 #include <xxhash.h>
 
@@ -74,7 +76,7 @@ void repl_digest_free(struct repl_digest *repl_digest)
 /* A snapshot's file may still be on its way to the disk. */
 static bool walk_is_free(const struct node *node)
 {
-    return !node->store.walk.active && !node->snapshot.is_reserved && !node->loader.is_starting;
+    return !node->store.walk.active && !node->snapshot->is_reserved && !node->phase.is_loading;
 }
 
 static void begin(struct node *node, struct bytes id, struct bytes prefix, struct bytes listed)
@@ -100,7 +102,7 @@ const char *repl_digest_start(struct node *node, struct bytes prefix, struct byt
         return "ERR the prefix has at most 7 bytes, and there are at most 256 parts";
     if (!node->role->is_master)
         return "ERR a digest is started on the master";
-    if (pause_holds_writes(&node->pause) || node->shutdown.state != SHUTDOWN_NONE)
+    if (pause_holds_writes(node->pause) || node->phase.is_shutting_down)
         return "TRYAGAIN Writes are held, so nothing can enter the stream.";
     if (!walk_is_free(node))
         return "TRYAGAIN A snapshot or another digest is running.";

@@ -4,6 +4,8 @@
 #include "base/memory.h"
 #include "server/client/output.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/replication/backlog_retention.h"
 #include "server/replication/replica_conn_snapshot.h"
 
 #include <inttypes.h>
@@ -34,7 +36,7 @@ static struct replica_conn *create(struct client *client, bool used_psync)
         .heard_at_us = node->monotonic_us,
         .keepalive_at_us = node->monotonic_us + US_PER_S,
     };
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         if (!is_same_replica(replica_conn_in_all(link), replica_conn))
             continue;
         replica_conn_in_all(link)->is_superseded = true;
@@ -42,8 +44,8 @@ static struct replica_conn *create(struct client *client, bool used_psync)
     }
     client->replica_conn = replica_conn;
     client->modes |= MODE_REPLICA;
-    list_append(&node->replica_conns.all, &replica_conn->link);
-    node->replica_conns.count++;
+    list_append(&node->replica_conns->all, &replica_conn->link);
+    node->replica_conns->count++;
     if (client->offer.port)
         backlog_retention_stop_awaiting(node, replica_conn->ip, client->offer.port);
     return replica_conn;
@@ -60,7 +62,7 @@ void replica_conn_end(struct replica_conn *replica_conn, const char *reason)
                                 replica_conn_needed_offset(replica_conn));
     replica_conn->client->replica_conn = NULL;
     list_remove(&replica_conn->link);
-    node->replica_conns.count--;
+    node->replica_conns->count--;
     file_reader_free(replica_conn->snapshot);
     file_reader_free(replica_conn->backlog_disk);
     memory_free(replica_conn->ip);
@@ -71,7 +73,7 @@ static void start_full_sync(struct replica_conn *replica_conn, const char *reaso
 {
     struct node *node = replica_conn->client->node;
     node->stats.sync_full++;
-    node->replica_conns.last_full_sync_reason = reason;
+    node->replica_conns->last_full_sync_reason = reason;
     log_event(&node->log, LOG_NOTICE, "Replica %s:%d needs a full sync: %s", replica_conn->ip,
               replica_conn->client->offer.port, reason);
     node_wake_now(node);
@@ -123,7 +125,7 @@ void replica_conn_start_sync(struct client *client)
 
 void replica_conns_work(struct node *node)
 {
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         struct replica_conn *replica_conn = replica_conn_in_all(link);
         if (replica_conn->state == REPLICA_CONN_AWAITING_SNAPSHOT)
             replica_conn_await_snapshot(replica_conn);
@@ -140,8 +142,8 @@ static bool needs_newline(const struct replica_conn *replica_conn)
     const struct node *node = replica_conn->client->node;
     if (replica_conn->state != REPLICA_CONN_ONLINE)
         return replica_conn->state <= REPLICA_CONN_SENDING_SNAPSHOT && !replica_conn->has_header;
-    bool is_silent = aof_refusal(&node->aof) || node->role->sync_refusal(node) ||
-                     node->failover.state != FAILOVER_NONE;
+    bool is_silent =
+        aof_refusal(node->aof) || node->role->sync_refusal(node) || node->phase.is_failing_over;
     return is_silent && replica_conn->client->offer.is_ebb &&
            replica_conn->offset >= replica_conns_published_offset(node);
 }
@@ -171,12 +173,20 @@ static void tick(struct replica_conn *replica_conn)
 
 void replica_conns_tick(struct node *node)
 {
-    LIST_EACH (link, &node->replica_conns.all)
+    LIST_EACH (link, &node->replica_conns->all)
         tick(replica_conn_in_all(link));
 }
 
 void replica_conns_close_all(struct node *node, const char *reason)
 {
-    LIST_EACH (link, &node->replica_conns.all)
+    LIST_EACH (link, &node->replica_conns->all)
         client_close(replica_conn_in_all(link)->client, reason);
+}
+
+void replication_restart_at(struct node *node, const struct history *history, int64_t offset,
+                            int db)
+{
+    backlog_retention_clear(node);
+    node->replica_conns->released_offset = 0;
+    repl_stream_restart(&node->repl_stream, history, offset, db);
 }

@@ -57,6 +57,10 @@ struct replica_conns {
 
 void replica_conns_init(struct replica_conns *replica_conns);
 
+/* Puts the node, whose data was replaced, at that place in that replication stream. */
+void replication_restart_at(struct node *node, const struct history *history, int64_t offset,
+                            int db);
+
 /* Turn a client into a replica. `id` and `next_offset` are PSYNC's arguments. */
 void replica_conn_start_psync(struct client *client, struct bytes id, int64_t next_offset);
 void replica_conn_start_sync(struct client *client);

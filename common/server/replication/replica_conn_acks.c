@@ -1,5 +1,8 @@
 /* What replicas have acknowledged. */
+#include "server/client/client.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/replication/failover.h"
 #include "server/replication/replica_conn_snapshot.h"
 
 void replica_conn_acknowledge(struct replica_conn *replica_conn, int64_t offset,
@@ -21,19 +24,16 @@ void replica_conn_acknowledge(struct replica_conn *replica_conn, int64_t offset,
 
 bool replica_conns_can_request_acks(const struct node *node)
 {
-    return !aof_refusal(&node->aof) || failover_bypasses_aof(node);
+    return !aof_refusal(node->aof) || failover_bypasses_aof(node);
 }
 
 void replica_conns_request_acks_if_wanted(struct node *node)
 {
-    if (LIKELY(!node->replica_conns.wants_acks) || !replica_conns_can_request_acks(node))
+    if (LIKELY(!node->replica_conns->wants_acks) || !replica_conns_can_request_acks(node))
         return;
-    node->replica_conns.wants_acks = false;
-    /* Also with no replica attached: one that resumes meets the request right after the write. */
-    if (node->role->is_master)
-        repl_stream_write_heartbeat(
-            &node->repl_stream, (struct bytes[]){BYTES("REPLCONF"), BYTES("GETACK"), BYTES("*")},
-            3);
+    node->replica_conns->wants_acks = false;
+    if (node->role->request_acks)
+        node->role->request_acks(node);
 }
 
 static bool acknowledges(const struct replica_conn *replica_conn)
@@ -44,7 +44,7 @@ static bool acknowledges(const struct replica_conn *replica_conn)
 size_t replica_conns_count_behind(const struct node *node, int64_t offset)
 {
     size_t count = 0;
-    LIST_EACH (link, &node->replica_conns.all)
+    LIST_EACH (link, &node->replica_conns->all)
         count += acknowledges(replica_conn_in_all(link)) &&
                  replica_conn_in_all(link)->acked_offset < offset;
     return count;
@@ -62,7 +62,7 @@ static bool counts(const struct replica_conn *replica_conn)
 size_t replica_conns_count_at(const struct node *node, int64_t offset, bool synced)
 {
     size_t count = 0;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         count += counts(replica_conn) &&
                  (synced ? replica_conn->synced_offset : replica_conn->acked_offset) >= offset;
@@ -73,7 +73,7 @@ size_t replica_conns_count_at(const struct node *node, int64_t offset, bool sync
 int64_t replica_conns_acked_by(const struct node *node, size_t count)
 {
     int64_t highest = 0;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         int64_t offset = replica_conn_in_all(link)->acked_offset;
         if (offset > highest && replica_conns_count_at(node, offset, false) >= count)
             highest = offset;
@@ -84,7 +84,7 @@ int64_t replica_conns_acked_by(const struct node *node, size_t count)
 size_t replica_conns_count_good(const struct node *node)
 {
     size_t count = 0;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         count +=
             counts(replica_conn) && (node->monotonic_us - replica_conn->heard_at_us) / US_PER_S <=

@@ -1,14 +1,19 @@
 #include "server/replication/replica_conn_snapshot.h"
 
+#include "disk/rdb_writer.h"
+#include "io/file_writer.h"
 #include "server/client/output.h"
 #include "server/node/node.h"
+#include "server/persistence/bgsave.h"
+#include "server/persistence/snapshot.h"
+#include "server/replication/backlog_retention.h"
 
 #include <inttypes.h>
 
 /* Any snapshot serves, whoever started it, as long as the stream since it is still at hand. */
 static bool can_join(const struct node *node)
 {
-    const struct snapshot *snapshot = &node->snapshot;
+    const struct snapshot *snapshot = node->snapshot;
     return snapshot->file && snapshot->done && !file_writer_is_over(snapshot->file) &&
            snapshot->position.known &&
            history_id_equal(&snapshot->position.history.id, &node->repl_stream.history.id) &&
@@ -71,9 +76,9 @@ void replica_conn_await_snapshot(struct replica_conn *replica_conn)
         bgsave_request_for_replicas(node);
     if (!can_join(node))
         return;
-    const struct rdb_position *position = &node->snapshot.position;
+    const struct rdb_position *position = &node->snapshot->position;
     begin(replica_conn, &position->history.id, position->offset);
-    replica_conn->snapshot = file_reader_follow(node->snapshot.file->shared);
+    replica_conn->snapshot = file_reader_follow(node->snapshot->file->shared);
     replica_conn->uses_mark = uses_mark;
     replica_conn->mark = node_random_id(node);
     client_wrote(client);

@@ -1,6 +1,10 @@
 /* Sending the stream to a replica that is online. */
 #include "server/client/output.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/replication/backlog_disk.h"
+#include "server/replication/backlog_retention.h"
+#include "server/replication/failover.h"
 #include "server/replication/replica_conn_snapshot.h"
 
 /* What may have been sent and still be lost. Redis acknowledges only once a second, so going by
@@ -55,7 +59,7 @@ static void send_from_disk(struct replica_conn *replica_conn, int64_t end)
         return;
     if (!replica_conn->backlog_disk)
         replica_conn->backlog_disk =
-            backlog_disk_open(&client->node->backlog_retention.backlog_disk, replica_conn->offset);
+            backlog_disk_open(&client->node->backlog_retention->backlog_disk, replica_conn->offset);
     size_t before = out->size;
     enum file_read_result result = replica_conn->backlog_disk
                                        ? file_reader_read(replica_conn->backlog_disk, out)
@@ -64,7 +68,7 @@ static void send_from_disk(struct replica_conn *replica_conn, int64_t end)
         /* Or it would resume into the same fault, again and again. */
         struct node *node = client->node;
         client_close(client, "the backlog on disk cannot be read");
-        backlog_disk_clear(&node->backlog_retention.backlog_disk);
+        backlog_disk_clear(&node->backlog_retention->backlog_disk);
         return;
     }
     if (result == READ_WAITING)
@@ -113,14 +117,14 @@ static void enforce_limit(struct replica_conn *replica_conn)
 int64_t replica_conns_published_offset(const struct node *node)
 {
     int64_t published = aof_published_offset(node);
-    return MAX(published, node->replica_conns.released_offset);
+    return MAX(published, node->replica_conns->released_offset);
 }
 
 void replica_conns_flush(struct node *node)
 {
     if (UNLIKELY(failover_bypasses_aof(node)))
-        node->replica_conns.released_offset = repl_stream_offset(&node->repl_stream);
-    LIST_EACH (link, &node->replica_conns.all) {
+        node->replica_conns->released_offset = repl_stream_offset(&node->repl_stream);
+    LIST_EACH (link, &node->replica_conns->all) {
         struct replica_conn *replica_conn = replica_conn_in_all(link);
         struct client *client = replica_conn->client;
         int64_t end = replica_conns_published_offset(node);

@@ -2,6 +2,8 @@
 
 #include "server/client/output.h"
 #include "server/node/node.h"
+#include "server/persistence/aof.h"
+#include "server/replication/replica_conn.h"
 
 static const char UNCONFIRMED[] = "UNCONFIRMED The write is applied on the master, but fewer than "
                                   "min-replicas-to-ack replicas have acknowledged it.";
@@ -18,20 +20,20 @@ static struct client *holder(const struct list *link)
 
 static bool needs_acks(const struct node *node)
 {
-    return node->config.min_replicas_to_ack > 0 && node->role->is_master;
+    return node->role->required_acks(node) > 0;
 }
 
 void reply_holds_add(struct client *client, size_t position)
 {
     struct node *node = client->node;
-    if (UNLIKELY(aof_refusal(&node->aof)))
+    if (UNLIKELY(aof_refusal(node->aof)))
         return; /* no write gets this far, so it has only published messages */
-    node->replica_conns.wants_acks |= needs_acks(node);
+    node->replica_conns->wants_acks |= needs_acks(node);
     if (position == reply_position(&client->reply) || client->state == CLIENT_CLOSED)
         return;
     holds_add(&client->holds, &client->reply, position,
               (uint64_t)repl_stream_offset(&node->repl_stream));
-    list_append(&node->clients.holding, &client->hold_link);
+    list_append(&node->clients->holding, &client->hold_link);
 }
 
 /* Replaces the held replies whose offsets are above `after` and at most `last`. */
@@ -40,7 +42,7 @@ static void fail_between(struct node *node, int64_t after, int64_t last, const c
 {
     struct reply error = {0};
     reply_error(&error, "%s%s", cause, more);
-    LIST_EACH (link, &node->clients.holding) {
+    LIST_EACH (link, &node->clients->holding) {
         struct client *client = holder(link);
         size_t count = holds_replace(&client->holds, &client->reply, (uint64_t)(after + 1),
                                      (uint64_t)last, fifo_bytes(&error.out));
@@ -56,7 +58,7 @@ static void fail_between(struct node *node, int64_t after, int64_t last, const c
 
 static void enforce_deadlines(struct node *node, int64_t acked)
 {
-    struct reply_holds *held = &node->reply_holds;
+    struct reply_holds *held = node->reply_holds;
     int64_t end = repl_stream_offset(&node->repl_stream);
     if (held->covered_offset != end || fifo_size(&held->deadlines) == 0) {
         struct deadline next = {end, node->monotonic_us + node->config.ack_timeout_ms * US_PER_MS};
@@ -80,11 +82,14 @@ static void enforce_deadlines(struct node *node, int64_t acked)
 
 void reply_holds_release(struct node *node)
 {
-    if (UNLIKELY(node->reply_holds.has_stepped_down))
-        fail_between(node, node->reply_holds.last_confirmed_offset, INT64_MAX, UNCONFIRMED, "");
-    node->reply_holds.has_stepped_down = false;
-    if (LIKELY(list_is_empty(&node->clients.holding))) {
-        fifo_consume(&node->reply_holds.deadlines, fifo_size(&node->reply_holds.deadlines));
+    if (UNLIKELY(aof_refusal(node->aof)) && !list_is_empty(&node->clients->holding))
+        fail_between(node, aof_published_offset(node), INT64_MAX, aof_refusal(node->aof),
+                     ". The write is applied, but may be lost");
+    if (UNLIKELY(node->reply_holds->has_stepped_down))
+        fail_between(node, node->reply_holds->last_confirmed_offset, INT64_MAX, UNCONFIRMED, "");
+    node->reply_holds->has_stepped_down = false;
+    if (LIKELY(list_is_empty(&node->clients->holding))) {
+        fifo_consume(&node->reply_holds->deadlines, fifo_size(&node->reply_holds->deadlines));
         return;
     }
     int64_t reached = aof_published_offset(node);
@@ -93,7 +98,7 @@ void reply_holds_release(struct node *node)
         reached = MIN(reached, acked);
         enforce_deadlines(node, acked);
     }
-    LIST_EACH (link, &node->clients.holding) {
+    LIST_EACH (link, &node->clients->holding) {
         struct client *client = holder(link);
         size_t before = holds_count(&client->holds);
         holds_release(&client->holds, (uint64_t)reached);
@@ -104,17 +109,11 @@ void reply_holds_release(struct node *node)
     }
 }
 
-void reply_holds_fail_unwritten(struct node *node, const char *cause)
-{
-    fail_between(node, aof_published_offset(node), INT64_MAX, cause,
-                 ". The write is applied, but may be lost");
-}
-
 void reply_holds_fail_unconfirmed(struct node *node)
 {
-    if (!needs_acks(node) || node->reply_holds.has_stepped_down)
+    if (!needs_acks(node) || node->reply_holds->has_stepped_down)
         return;
-    node->reply_holds.has_stepped_down = true;
-    node->reply_holds.last_confirmed_offset =
+    node->reply_holds->has_stepped_down = true;
+    node->reply_holds->last_confirmed_offset =
         replica_conns_acked_by(node, (size_t)node->config.min_replicas_to_ack);
 }

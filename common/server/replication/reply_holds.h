@@ -16,12 +16,9 @@ struct reply_holds {
 /* Holds what was written to client->reply since `position`, for the stream as it now ends. */
 void reply_holds_add(struct client *client, size_t position);
 
-/* Lets go of the replies whose writes are safe, and fails those that replicas are too late for. */
+/* Sends the replies whose writes are safe. A reply becomes -MISCONF if the AOF has failed before it
+ * had the write, and -UNCONFIRMED if the replicas are too late. */
 void reply_holds_release(struct node *node);
-
-/* Replaces the replies that the log does not cover by an error that starts with `cause`. Not to be
- * called from a command. */
-void reply_holds_fail_unwritten(struct node *node, const char *cause);
 
 /* For a master that steps down: the replies that still wait for replicas become errors at the next
  * reply_holds_release. */

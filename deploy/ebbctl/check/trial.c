@@ -7,7 +7,10 @@
 #include "io/uv_io.h"
 #include "master/master.h"
 #include "replica/replica.h"
+#include "server/daemon/event_loop.h"
+#include "server/daemon/lifecycle.h"
 #include "server/load/aof_replay.h"
+#include "server/load/loader.h"
 #include "server/node/node.h"
 
 #include <errno.h>
@@ -55,11 +58,11 @@ static void inspect(void *context, struct node *node, const char *failure)
     trial->position = (struct rdb_position){node->repl_stream.is_known, node->repl_stream.history,
                                             repl_stream_offset(&node->repl_stream)};
     if (failure)
-        refuse(trial, node->loader.path, failure);
+        refuse(trial, node->loader->path, failure);
     else
         trial->census = census_take(&node->store.dataset, node->wall_us / US_PER_MS);
-    if (node->loader.replay)
-        take_files(trial, node->loader.replay);
+    if (node->loader->replay)
+        take_files(trial, node->loader->replay);
 }
 
 static void set_text(char **field, const char *text)
@@ -84,14 +87,14 @@ static void configure(struct config *config, const struct source *source, enum t
 
 static void load(struct trial *trial, struct node *node)
 {
-    node->loader.inspect = inspect;
-    node->loader.inspect_context = trial;
-    bool is_missing = node->config.appendonly && !node->loader.replay;
-    while (!is_missing && !node->is_stopped && node->loader.is_starting)
-        node_turn(node);
+    node->loader->inspect = inspect;
+    node->loader->inspect_context = trial;
+    bool is_missing = node->config.appendonly && !node->loader->replay;
+    while (!is_missing && !node->is_stopped && node->phase.is_loading)
+        event_loop_turn(node);
     if (is_missing)
         trial->verdict = VERDICT_UNFINISHED;
-    else if (!node->loader.is_starting)
+    else if (!node->phase.is_loading)
         refuse(trial, node->config.dbfilename, strerror(ENOENT));
     node_close(node);
     node_destroy(node);

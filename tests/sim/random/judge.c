@@ -2,6 +2,7 @@
 #include "random/judge.h"
 
 #include "server/exec/call.h"
+#include "server/load/loader.h"
 #include "topology.h"
 
 #include <inttypes.h>
@@ -132,7 +133,7 @@ static void observe(struct host *host, enum moment moment)
         break;
     case MOMENT_STEP_BEGINS:
         dossier->step_began_us = host->sim->now_us;
-        dossier->reloads = host->node && host->node->loader.restart_is_wanted;
+        dossier->reloads = host->node && host->node->loader->restart_is_wanted;
         dossier->expired.since_us = dossier->walked.since_us = 0;
         /* fall through */
     case MOMENT_SLEPT:

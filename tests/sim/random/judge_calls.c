@@ -3,6 +3,7 @@
 
 #include "random/patterns.h"
 #include "server/exec/call.h"
+#include "server/load/loader.h"
 #include "sockets.h"
 #include "topology.h"
 
@@ -173,7 +174,7 @@ void judge_call(struct call *call)
     if (witness && reads_data && witness->token && witness->epoch == dossier_of(host)->epoch)
         witness->read_lacked_token |= !point_has(dossier_of(host)->at, witness->token);
     run_judged(host, call);
-    dossier_of(host)->reloads |= call->node->loader.restart_is_wanted;
+    dossier_of(host)->reloads |= call->node->loader->restart_is_wanted;
     judge->unit_has_changes |= call->changed && call->command->flags & CMD_WRITE;
     if (--judge->depth == 0 && witness && judge->unit_has_changes && !host->is_dead)
         judge_note_write(host, witness, call->changed && !call->propagated);

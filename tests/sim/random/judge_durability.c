@@ -2,6 +2,10 @@
 #include "random/judge.h"
 
 #include "replica/link.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/snapshot.h"
+#include "server/replication/failover.h"
+#include "server/replication/replica_conn.h"
 #include "topology.h"
 
 #include <inttypes.h>
@@ -61,7 +65,7 @@ static void ripen(struct host *host)
     if (host->paused_until_us >= dossier->ripening_since_us ||
         host->disk.hangs_until_us >= dossier->ripening_since_us ||
         host->disk.fault_count > dossier->disk_faults_before ||
-        host->node->aof.state != AOF_WHOLE) {
+        host->node->aof->state != AOF_WHOLE) {
         dossier->ripening.point = NULL;
     } else if (host->sim->now_us - dossier->ripening_since_us > EVERY_SECOND_US) {
         raise_to(dossier, &dossier->through_power_cut, dossier->ripening.point);
@@ -77,16 +81,16 @@ static void note_bypass(struct host *host)
     int64_t patience_us = HEALTH_PATIENCE_US - 100 * US_PER_MS; /* the node's clock is its own */
     if (dossier->is_syncing)
         dossier->vitals.bypassed_offset = MIN(dossier->vitals.bypassed_offset, offset_of(host));
-    if (node->failover.state == FAILOVER_AWAITING_REPLICA &&
-        (aof_refusal(&node->aof) || host_job_age_us(host, NULL) > patience_us))
+    if (node->failover->state == FAILOVER_AWAITING_REPLICA &&
+        (aof_refusal(node->aof) || host_job_age_us(host, NULL) > patience_us))
         dossier->vitals.bypassed_offset = offset_of(host);
 }
 
 static void judge_sent(struct host *host, int64_t offset)
 {
     const struct node *node = host->node;
-    int64_t logged = node->config.appendfsync == FSYNC_ALWAYS ? node->aof.synced_offset
-                                                              : node->aof.written_offset;
+    int64_t logged = node->config.appendfsync == FSYNC_ALWAYS ? node->aof->synced_offset
+                                                              : node->aof->written_offset;
     DEMAND(offset <= logged, host, "durability",
            "it has sent a replica offset %" PRId64 ", but its AOF has only %" PRId64, offset,
            logged);
@@ -101,10 +105,10 @@ void judge_note_promises(struct host *host)
     if (dossier->ripening.point)
         ripen(host);
     note_bypass(host);
-    if (!dossier->has_log || node->aof.state != AOF_WHOLE || dossier->is_syncing)
+    if (!dossier->has_log || node->aof->state != AOF_WHOLE || dossier->is_syncing)
         return;
     const struct point *sure = dossier->through_kill.point;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(link);
         if (replica_conn->state == REPLICA_CONN_ONLINE &&
             replica_conn->offset > replica_conn->safe_offset &&
@@ -123,7 +127,7 @@ static void count_crash(struct host *host)
 {
     uint64_t *counts = judge_of(host)->tally->counts;
     counts[PATH_CRASH_IN_RECOVERY] += !host_is_serving(host);
-    counts[PATH_CRASH_IN_SNAPSHOT] += host->node->snapshot.file != NULL;
+    counts[PATH_CRASH_IN_SNAPSHOT] += host->node->snapshot->file != NULL;
     counts[PATH_CRASH_IN_FULL_SYNC] += dossier_of(host)->is_syncing;
 }
 
@@ -136,7 +140,7 @@ void judge_note_end(struct host *host, bool is_power_cut)
     } else if (node && node->exit_status == 0 && dossier->is_serving &&
                host->disk.operations_to_fail == 0 && !host->disk.is_read_only &&
                host->disk.fault_count == dossier->disk_faults_before &&
-               (dossier->has_log ? node->aof.state == AOF_WHOLE : node->config.save.count > 0)) {
+               (dossier->has_log ? node->aof->state == AOF_WHOLE : node->config.save.count > 0)) {
         judge_promise(host, dossier->at ? dossier->at->last_write : NULL, FSYNC_ALWAYS);
     }
     dossier->ripening.point = NULL;

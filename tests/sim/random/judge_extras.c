@@ -4,7 +4,10 @@
  * written for a joining replica is not taken for an optional file: it may fill the disk. */
 #include "random/judge.h"
 
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
 #include "topology.h"
+#include "server/persistence/bgsave.h"
 
 static uint64_t essential_faults(const struct host *host)
 {
@@ -22,7 +25,7 @@ void judge_note_start(struct host *host)
 
 static void judge_aof(struct host *host, struct vitals *vitals)
 {
-    const struct aof *aof = &host->node->aof;
+    const struct aof *aof = host->node->aof;
     bool refuses = aof_refusal(aof) != NULL;
     DEMAND(!refuses || vitals->aof_refuses || essential_faults(host) > vitals->faults_before_aof,
            host, "extras", "it refuses writes, though only an optional file is in the way: %s",
@@ -35,7 +38,7 @@ static void judge_aof(struct host *host, struct vitals *vitals)
 
 static void judge_save(struct host *host, struct vitals *vitals)
 {
-    const struct bgsave *bgsave = &host->node->bgsave;
+    const struct bgsave *bgsave = host->node->bgsave;
     DEMAND(!bgsave->last_failed || vitals->save_has_failed ||
                essential_faults(host) > vitals->faults_before_save,
            host, "extras", "a save has failed, though only an optional file is in the way");

@@ -4,6 +4,13 @@
 
 #include "base/fields.h"
 #include "replica/link.h"
+#include "server/client/pause.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/discarded_rdb.h"
+#include "server/persistence/snapshot.h"
+#include "server/replication/backlog_retention.h"
+#include "server/replication/failover.h"
+#include "server/replication/replica_conn.h"
 #include "sockets.h"
 #include "topology.h"
 
@@ -55,7 +62,7 @@ static bool aof_has_failed(const struct host *host)
 {
     if (!depends_on_aof(host))
         return false;
-    const struct aof *aof = &host->node->aof;
+    const struct aof *aof = host->node->aof;
     return aof->sync_has_failed || (aof->file && aof->has_torn_end);
 }
 
@@ -65,8 +72,8 @@ static bool is_stuck_on_errors(const struct host *host)
 {
     int64_t since_us = vitals_of(host)->unlogged_since_us;
     return since_us && aof_has_failed(host) &&
-           ((host->node->backlog_retention.backlog_disk.end_offset == 0 &&
-             !host->node->discarded_rdb.room_comes_until_us) ||
+           ((host->node->backlog_retention->backlog_disk.end_offset == 0 &&
+             !host->node->discarded_rdb->room_comes_until_us) ||
             lasted_us(host, since_us) > PROGRESS_BOUND_US);
 }
 
@@ -79,10 +86,10 @@ static bool hangs(const struct host *host, const struct io_job *job)
 static bool is_stuck_on_job(const struct host *host)
 {
     const struct node *node = host->node;
-    const struct aof *aof = &node->aof;
+    const struct aof *aof = node->aof;
     if (aof->awaits_base)
         return hangs(host, &aof->rewrite.job) ||
-               (node->snapshot.file && hangs(host, &node->snapshot.file->job));
+               (node->snapshot->file && hangs(host, &node->snapshot->file->job));
     return node->config.appendfsync == FSYNC_ALWAYS && aof->sync.file == aof->file &&
            hangs(host, &aof->sync.job);
 }
@@ -131,7 +138,7 @@ static void note_master(struct host *host)
     vitals->starved_since_us = vitals->unlogged_since_us = vitals->shunned_since_us = 0;
     vitals->owes_full_sync = false;
     vitals->fit_at_us = host->sim->now_us;
-    if (node->pause.scope != PAUSE_NONE || node->failover.state != FAILOVER_NONE)
+    if (node->pause->scope != PAUSE_NONE || node->failover->state != FAILOVER_NONE)
         vitals->unwritten_since_us = 0;
 }
 
@@ -216,7 +223,7 @@ void judge_quorum(struct host *host)
     unsigned able = 0; /* a bit for each host */
     if (node->config.min_replicas_to_write == 0)
         return;
-    LIST_EACH (link, &node->replica_conns.all) {
+    LIST_EACH (link, &node->replica_conns->all) {
         const struct host *replica = replica_conn_in_all(link)->client->socket->remote;
         able |= (unsigned)!must_be_shunned(replica, host) << replica->index;
     }
@@ -226,7 +233,7 @@ void judge_quorum(struct host *host)
 
 bool judge_is_unlogged(const struct host *replica, const struct point *written)
 {
-    return aof_has_failed(replica) && replica->node->aof.file &&
+    return aof_has_failed(replica) && replica->node->aof->file &&
            point_has(dossier_of(replica)->at, written) &&
-           written->offset > replica->node->aof.written_offset;
+           written->offset > replica->node->aof->written_offset;
 }

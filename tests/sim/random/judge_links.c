@@ -3,6 +3,11 @@
 
 #include "replica/link.h"
 #include "server/exec/call.h"
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
+#include "server/replication/backlog_retention.h"
+#include "server/replication/failover.h"
+#include "server/replication/replica_conn.h"
 #include "sockets.h"
 #include "topology.h"
 
@@ -18,7 +23,7 @@ void judge_note_new_backlog(struct host *host)
 {
     struct dossier *dossier = dossier_of(host);
     int64_t offset = dossier->at ? dossier->at->offset : 0;
-    bool has_resumed_log = host->node->aof.state == AOF_WHOLE && dossier->log_holds_from > 0;
+    bool has_resumed_log = host->node->aof->state == AOF_WHOLE && dossier->log_holds_from > 0;
     hold_from(dossier, has_resumed_log ? MIN(dossier->log_holds_from, offset) : offset);
 }
 
@@ -45,14 +50,14 @@ void judge_note_links(struct host *host)
         note_offer(host);
     else
         dossier->is_syncing = false;
-    if (dossier->is_syncing || node->aof.state != AOF_WHOLE)
+    if (dossier->is_syncing || node->aof->state != AOF_WHOLE)
         dossier->log_holds_from = -1;
-    else if (node->aof.rewrite.state != REWRITE_IDLE || dossier->log_holds_from <= 0)
+    else if (node->aof->rewrite.state != REWRITE_IDLE || dossier->log_holds_from <= 0)
         dossier->log_holds_from = offset_of(host);
     /* Nothing is kept for a replica that has become this node's master. */
     if (link_is_up(host))
         dossier->kept_for[link->client->socket->remote->index] = 0;
-    LIST_EACH (replica_conn_link, &node->replica_conns.all) {
+    LIST_EACH (replica_conn_link, &node->replica_conns->all) {
         const struct replica_conn *replica_conn = replica_conn_in_all(replica_conn_link);
         const struct host *replica = replica_conn->client->socket->remote;
         if (!replica_conn->is_superseded)
@@ -68,7 +73,7 @@ static bool must_hold(const struct host *host, int64_t offset, int64_t acked_off
 {
     const struct config *config = &host->node->config;
     const struct dossier *dossier = dossier_of(host);
-    bool has_lacked_room = host->node->backlog_retention.retry_at_us && host->disk.was_crowded;
+    bool has_lacked_room = host->node->backlog_retention->retry_at_us && host->disk.was_crowded;
     bool is_on_disk = acked_offset >= 0 && offset >= acked_offset && !has_lacked_room &&
                       host->disk.fault_count == dossier->disk_faults_before &&
                       offset_of(host) - acked_offset <=
@@ -92,13 +97,13 @@ static void judge_full_sync(struct host *host, const struct host *replica, int64
     int64_t missed = own->at->offset - theirs->offset;
     DEMAND(!must_hold(host, theirs->offset, acked_offset), host, "resync",
            "it gives %s a full sync, which is only %" PRId64 " bytes behind: %s", replica->address,
-           missed, host->node->replica_conns.last_full_sync_reason);
+           missed, host->node->replica_conns->last_full_sync_reason);
     COUNT_PATH(host, PATH_FULL_SYNC_JUSTIFIED);
 }
 
 static void judge_handover(struct host *host, const struct host *old_master)
 {
-    DEMAND(old_master->node->failover.forces ||
+    DEMAND(old_master->node->failover->forces ||
                point_has(dossier_of(host)->at, dossier_of(old_master)->at),
            host, "handover", "it takes over from %s without all its writes", old_master->address);
     COUNT_PATH(host, PATH_HANDOVER);

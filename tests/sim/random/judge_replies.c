@@ -2,6 +2,7 @@
 #include "random/judge.h"
 
 #include "server/exec/call.h"
+#include "server/persistence/aof.h"
 #include "topology.h"
 
 #include <inttypes.h>
@@ -18,7 +19,7 @@ void judge_note_write(struct host *host, struct witness *witness, bool is_unwrit
     witness->written_offset = offset_of(host) + is_unwritten;
     witness->acks_needed = node->config.min_replicas_to_ack;
     witness->log_policy =
-        dossier->has_log && node->aof.state == AOF_WHOLE ? node->config.appendfsync : -1;
+        dossier->has_log && node->aof->state == AOF_WHOLE ? node->config.appendfsync : -1;
     witness->log_epoch = dossier->log_epoch;
     witness->write_epoch = dossier->epoch;
 }

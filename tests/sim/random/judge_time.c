@@ -1,6 +1,7 @@
 /* The checks on clocks, freshness and slices. */
 #include "random/judge.h"
 
+#include "server/client/pause.h"
 #include "topology.h"
 
 #include <inttypes.h>
@@ -110,7 +111,7 @@ void judge_sleep(struct host *host)
     const struct node *node = host->node;
     const struct dossier *dossier = dossier_of(host);
     if (!dossier->line || node->config.expire_strategy != EXPIRE_BY_DEADLINE ||
-        pause_holds_writes(&node->pause) || node->wake_us <= node->monotonic_us ||
+        pause_holds_writes(node->pause) || node->wake_us <= node->monotonic_us ||
         host->sim->now_us == dossier->step_began_us)
         return;
     int64_t turn_us = host->sim->now_us - dossier->step_began_us;

@@ -1,6 +1,8 @@
 #include "random/keeper.h"
 
 #include "random/judge.h"
+#include "server/daemon/shutdown.h"
+#include "server/replication/failover.h"
 #include "topology.h"
 
 #include <stdio.h>
@@ -85,7 +87,7 @@ static bool has_its_role(const struct keeper *keeper, const struct host *host)
 {
     const struct host *upstream = keeper->upstream[host->index];
     const char *followed = host->node->config.replicaof.host;
-    if (host->node->failover.state != FAILOVER_NONE || host->node->role->is_stopped(host->node))
+    if (host->node->failover->state != FAILOVER_NONE || host->node->role->is_stopped(host->node))
         return false;
     return upstream ? followed && strcmp(followed, upstream->address) == 0 : !followed;
 }
@@ -165,7 +167,7 @@ void keeper_tend(struct keeper *keeper, struct host *host)
         host->sim->now_us < keeper->hands_off_until_us)
         return;
     struct sim_client *orders = keeper_orders(keeper, host);
-    if (host->node->failover.state != FAILOVER_NONE)
+    if (host->node->failover->state != FAILOVER_NONE)
         sim_client_send(orders, "FAILOVER ABORT");
     if (upstream)
         sim_client_send(orders, "REPLICAOF %s %d", upstream->address, HOST_PORT);
@@ -239,7 +241,7 @@ static bool tend_all(struct keeper *keeper)
         host->disk.capacity_bytes = DISK_AMPLE_BYTES;
         are_well &= host_is_serving(host) && has_its_role(keeper, host) &&
                     host->paused_until_us < host->sim->now_us && !host->stop_is_requested &&
-                    host->node->shutdown.state == SHUTDOWN_NONE;
+                    host->node->shutdown->state == SHUTDOWN_NONE;
         keeper_tend(keeper, host);
     }
     return are_well;

@@ -1,6 +1,8 @@
 #include "random/ordeal.h"
 
 #include "random/watch.h"
+#include "server/persistence/aof.h"
+#include "server/replication/failover.h"
 #include "topology.h"
 
 #include <inttypes.h>
@@ -43,7 +45,7 @@ static void begin_trouble(struct ordeal *ordeal, struct host *host)
     if (!host->node->config.appendonly && sim_chance(sim, 60)) {
         host_do(host, "CONFIG SET appendfsync %s appendonly yes",
                 sim_chance(sim, 70) ? "always" : "everysec");
-        while (sim_chance(sim, 95) && host->node->aof.state != AOF_WHOLE)
+        while (sim_chance(sim, 95) && host->node->aof->state != AOF_WHOLE)
             step(ordeal);
     }
     if (sim_chance(sim, 40)) {
@@ -74,7 +76,7 @@ static void fail_over_from_master(struct ordeal *ordeal)
         DEMAND(ordeal->sim->now_us < limit_us, master, "handover", "it refuses FAILOVER");
         step(ordeal);
     }
-    while (!is_master(target) || master->node->failover.state != FAILOVER_NONE) {
+    while (!is_master(target) || master->node->failover->state != FAILOVER_NONE) {
         DEMAND(ordeal->sim->now_us < limit_us, master, "handover", "its disk holds FAILOVER up");
         step(ordeal);
     }

@@ -1,5 +1,6 @@
 /* Each kind of disk fault at the Nth operation, for every N. Afterwards the power is cut, and the
  * node must start with all of the old data or all of the new. */
+#include "server/persistence/sync_file.h"
 #include "topology.h"
 
 #include <stdlib.h>
@@ -100,7 +101,7 @@ END_TEST
 
 static bool disk_is_idle(const struct host *host)
 {
-    return !host->node || (!host->node->sync_file.file && host->io.jobs_in_flight == 0);
+    return !host->node || (!host->node->sync_file->file && host->io.jobs_in_flight == 0);
 }
 
 /* Returns a replica that has the old data on disk, and is about to ask for a full sync. */

@@ -1,4 +1,5 @@
 /* The promises of replica-max-staleness-ms, tokens and FAILOVER, under delay and faults. */
+#include "server/replication/failover.h"
 #include "topology.h"
 
 #include <stdio.h>
@@ -212,7 +213,7 @@ START_TEST(handover_that_is_cut_at_any_point_ends_with_one_master_and_every_writ
         struct token_text token = write_one(pair[0]);
         network_cut_after(pair[bytes % 2], pair[1 - bytes % 2], bytes / 2, CUT_RESET, false);
         host_ask(pair[0], "FAILOVER");
-        SIM_AWAIT(sim, pair[0]->node->failover.state == FAILOVER_NONE, SETTLE_US);
+        SIM_AWAIT(sim, pair[0]->node->failover->state == FAILOVER_NONE, SETTLE_US);
         ck_assert(is_master(pair[0]) != is_master(pair[1]));
         struct host *master = pair[is_master(pair[1])];
         await_sync(pair[is_master(pair[0])], master);

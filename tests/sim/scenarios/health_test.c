@@ -1,5 +1,6 @@
 /* What a node says of itself while its disk hangs or its writes are held, and what then happens. */
 #include "base/fields.h"
+#include "server/persistence/aof.h"
 #include "supervisor.h"
 #include "topology.h"
 
@@ -29,7 +30,7 @@ static void assert_healthy(struct host *host)
 static void hang_disk(struct host *host)
 {
     SIM_AWAIT(host->sim,
-              host->io.jobs_in_flight == 0 && host->node->aof.synced_offset == offset_of(host),
+              host->io.jobs_in_flight == 0 && host->node->aof->synced_offset == offset_of(host),
               SETTLE_US);
     disk_trouble(host, TROUBLE_HUNG);
 }
@@ -179,7 +180,7 @@ static void hang_sync_under_everysec(bool is_on_replica)
     struct host *host = is_on_replica ? trio.replica : trio.master;
     hang_disk(host);
     host_do(trio.master, "SET key 1");
-    SIM_AWAIT(trio.sim, host->node->aof.sync.file, SETTLE_US);
+    SIM_AWAIT(trio.sim, host->node->aof->sync.file, SETTLE_US);
     assert_patient(host);
     ck_assert_info(host, "health_faults", "fsync_late");
     ck_assert_str_eq(host_ask(host, "PING"), "PONG");

@@ -1,9 +1,11 @@
 /* Timeouts, reconnection, the backlog, chains and promotion. */
+#include "server/replication/replica_conn.h"
 #include "topology.h"
+#include "server/client/client.h"
 
 static size_t replica_conn_count(const struct host *host)
 {
-    return host->node->replica_conns.count;
+    return host->node->replica_conns->count;
 }
 
 static void follow(struct host *replica, const struct host *master)
@@ -27,7 +29,8 @@ START_TEST(master_keeps_no_buffer_for_a_replica_that_has_its_snapshot)
     struct host *master = start_master(sim, "");
     host_do(master, "SET key value");
     await_sync(start_replica(master, ""), master);
-    const struct client *client = replica_conn_in_all(master->node->replica_conns.all.next)->client;
+    const struct client *client =
+        replica_conn_in_all(master->node->replica_conns->all.next)->client;
     SIM_AWAIT(sim, client->reply.out.buffer.capacity == 0, SETTLE_US);
     ck_assert_uint_eq(host_count_logged(master, "Lost replica"), 0);
     sim_destroy(sim);

@@ -2,6 +2,8 @@
  * killed or its power is cut, and it must load a prefix of history with all that it promised.
  *
  * History is one list that gets 0, 1, 2 and so on, so a prefix of it is known by its length. */
+#include "server/persistence/aof.h"
+#include "server/persistence/aof_rewrite.h"
 #include "topology.h"
 
 #include <stdlib.h>
@@ -55,14 +57,14 @@ static void write_some(struct trial *trial, int count, int64_t period_us)
 
 static bool is_rewriting(const struct host *host)
 {
-    const struct aof_rewrite *rewrite = host->node ? &host->node->aof.rewrite : NULL;
+    const struct aof_rewrite *rewrite = host->node ? &host->node->aof->rewrite : NULL;
     return rewrite &&
            (rewrite->state != REWRITE_IDLE || (rewrite->is_wanted && !rewrite->failures));
 }
 
 static bool has_whole_log(const struct host *host)
 {
-    return host->node && host->node->aof.state == AOF_WHOLE;
+    return host->node && host->node->aof->state == AOF_WHOLE;
 }
 
 static void start_with_data(struct trial *trial, const char *settings)
@@ -162,7 +164,7 @@ static void await_recovery(struct trial *trial)
     if (trial->fault != DISK_ERROR || trial->failing == DISK_UNTIL_REPAIRED)
         return;
     disk_repair(&trial->master->disk);
-    SIM_AWAIT(trial->sim, has_whole_log(trial->master) && !aof_refusal(&trial->master->node->aof),
+    SIM_AWAIT(trial->sim, has_whole_log(trial->master) && !aof_refusal(trial->master->node->aof),
               SETTLE_US);
     write_next(trial);
 }
@@ -381,7 +383,7 @@ START_TEST(rewrite_gets_its_turn_while_syncs_follow_each_other_without_a_gap)
         sim_client_send(client, "INCR counter");
         sim_run_for(sim, US_PER_MS / 2);
     }
-    ck_assert_uint_eq(master->node->aof.rewrite.count, 2);
+    ck_assert_uint_eq(master->node->aof->rewrite.count, 2);
     sim_destroy(sim);
 }
 END_TEST

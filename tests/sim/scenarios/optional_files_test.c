@@ -1,5 +1,6 @@
 /* The backlog on disk and backups of discarded data, on disks that are slow, hung or full. Neither
  * may cost a client a write. */
+#include "server/persistence/aof.h"
 #include "topology.h"
 
 #define SMALL_BACKLOG "repl-backlog-size 16kb\nrepl-backlog-disk-size 1mb\nrdbcompression no\n"
@@ -114,7 +115,7 @@ START_TEST(backlog_gives_way_to_an_aof_that_is_being_turned_on)
         host_do(trio.master, "INCR counter");
         sim_run_for(trio.sim, PROMPT_US);
     }
-    ck_assert_int_eq(trio.master->node->aof.state, AOF_WHOLE);
+    ck_assert_int_eq(trio.master->node->aof->state, AOF_WHOLE);
     assert_gave_way_and_finish(&trio);
 }
 END_TEST
@@ -144,7 +145,7 @@ START_TEST(replica_that_waits_for_room_confirms_no_write_that_its_aof_lacks)
     middle->disk.job_delay_us = US_PER_S / 2;
     host_do(master, "CONFIG SET min-replicas-to-ack 1 replica-ack-timeout-ms 100");
     ck_assert_ptr_nonnull(strstr(host_ask(master, "SET key 1"), "-UNCONFIRMED"));
-    ck_assert_int_lt(middle->node->aof.written_offset, offset_of(middle));
+    ck_assert_int_lt(middle->node->aof->written_offset, offset_of(middle));
     host_do(master, "CONFIG SET replica-ack-timeout-ms 600");
     host_do(master, "SET key 2");
     ck_assert_uint_eq(host_count_logged(middle, DELETED), 1);

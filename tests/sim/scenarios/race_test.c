@@ -1,5 +1,6 @@
 /* Two events that meet in a narrow window of a sync or a handover. */
 #include "replica/link.h"
+#include "server/replication/failover.h"
 #include "topology.h"
 
 static enum link_state state_of(const struct host *replica)
@@ -88,7 +89,7 @@ START_TEST(target_that_has_lost_writes_since_it_caught_up_does_not_take_over)
     trio.master->paused_until_us = trio.sim->now_us + US_PER_S;
     host_crash(trio.replica, CRASH_KILL);
     restart(trio.replica);
-    SIM_AWAIT(trio.sim, trio.master->node->failover.state == FAILOVER_NONE, SETTLE_US);
+    SIM_AWAIT(trio.sim, trio.master->node->failover->state == FAILOVER_NONE, SETTLE_US);
     ck_assert_uint_eq(host_count_logged(trio.master, "refused to take over"), 1);
     ck_assert(is_master(trio.master) && !is_master(trio.replica));
     trio_await_sync(&trio);

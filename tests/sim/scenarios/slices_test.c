@@ -1,4 +1,7 @@
 /* Work that grows with the keys, the databases or the waiting clients does not hold the loop. */
+#include "server/client/client.h"
+#include "server/exec/blocking.h"
+#include "server/memory/lazyfree.h"
 #include "topology.h"
 
 #include <inttypes.h>
@@ -13,8 +16,8 @@ static const char *ask_without_holding_the_node(struct host *host, const char *c
     for (; commands[count]; count++)
         sim_client_send(client, "%s", commands[count]);
     SIM_AWAIT(host->sim,
-              client->awaited_count == 0 || host->node->clients.retry_postponed ||
-                  !list_is_empty(&host->node->clients.runnable),
+              client->awaited_count == 0 || host->node->clients->retry_postponed ||
+                  !list_is_empty(&host->node->clients->runnable),
               US_PER_S);
     ck_assert_str_eq(host_do(host, "PING"), "PONG");
     ck_assert_uint_eq(client->awaited_count, 1);
@@ -74,11 +77,11 @@ START_TEST(paused_write_of_a_client_that_leaves_never_runs_even_while_it_is_retr
     struct sim_client *leaver = sim_client_connect(master), *drawer = sim_client_connect(master);
     host_do(master, "CLIENT PAUSE 36000000 WRITE");
     sim_client_send(leaver, "SET left behind");
-    SIM_AWAIT(sim, !list_is_empty(&master->node->clients.postponed), US_PER_S);
+    SIM_AWAIT(sim, !list_is_empty(&master->node->clients->postponed), US_PER_S);
     host_jump_clock(master, 3601 * US_PER_S);
     for (int i = 0; i < 100; i++)
         sim_client_send(drawer, "RANDOMKEY");
-    SIM_AWAIT(sim, !list_is_empty(&master->node->clients.runnable), US_PER_S);
+    SIM_AWAIT(sim, !list_is_empty(&master->node->clients->runnable), US_PER_S);
     sim_client_free(leaver);
     sim_run_for(sim, 10 * US_PER_MS);
     ck_assert_uint_eq(drawer->awaited_count, 100);
@@ -100,16 +103,16 @@ START_TEST(all_waiters_of_a_key_get_one_signal_for_each_database)
             sim_client_send(waiter, "SELECT %d", db);
             sim_client_send(waiter, "BLPOP queue 0");
         }
-        SIM_AWAIT(sim, node->blocking.waiter_count == 2 * (round + 1), US_PER_S);
+        SIM_AWAIT(sim, node->blocking->waiter_count == 2 * (round + 1), US_PER_S);
         blocking_signal_all(node);
-        sizes[round] = fifo_size(&node->blocking.signals);
-        fifo_free(&node->blocking.signals);
+        sizes[round] = fifo_size(&node->blocking->signals);
+        fifo_free(&node->blocking->signals);
     }
     ck_assert_uint_eq(sizes[1], sizes[0]);
     host_do(master, "SELECT 2");
     host_do(master, "RPUSH queue a b");
     /* The first waiter of database 1 is closed, but keeps its place until the turn ends. */
-    const struct client *first = client_in_waiters(node->blocking.waiters.next);
+    const struct client *first = client_in_waiters(node->blocking->waiters.next);
     if (first->db == 0)
         first = client_in_waiters(first->wait_link.next);
     ck_assert_int_eq(first->db, 1);

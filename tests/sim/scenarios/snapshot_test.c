@@ -2,6 +2,8 @@
  *
  * Each scenario runs on a master whose snapshot serves a full sync, and on a replica that saves
  * while it applies the stream. The file is then loaded by a restart. */
+#include "server/persistence/bgsave.h"
+#include "server/persistence/snapshot.h"
 #include "topology.h"
 
 enum { KEY_COUNT = 1500, MEMBER_COUNT = 3000, SEEDS = 2 };
@@ -54,7 +56,7 @@ static struct sim_client *fill(struct host *master, disturbance_fn *send_data)
 
 static bool is_producing(const struct host *host)
 {
-    return host->node->snapshot.is_producing;
+    return host->node->snapshot->is_producing;
 }
 
 /* `bgsave` is about to begin a snapshot. */
@@ -65,12 +67,12 @@ static void disturb_and_reload(struct host *bgsave, struct sim_client *writer,
     SIM_AWAIT(sim, is_producing(bgsave), SETTLE_US);
     struct digest digest = digest_of(bgsave);
     int64_t offset = offset_of(bgsave);
-    uint64_t saves = bgsave->node->bgsave.save_count;
+    uint64_t saves = bgsave->node->bgsave->save_count;
     sim_client_send(writer, "CONFIG SET save ''"); /* or FLUSHALL would save again */
     disturb(writer);
     SIM_AWAIT(sim, offset_of(bgsave) > offset, SETTLE_US);
     ck_assert(is_producing(bgsave));
-    SIM_AWAIT(sim, writer->awaited_count == 0 && bgsave->node->bgsave.save_count > saves,
+    SIM_AWAIT(sim, writer->awaited_count == 0 && bgsave->node->bgsave->save_count > saves,
               SETTLE_US);
     for (size_t i = 2; i < sim->host_count; i++)
         await_sync(sim->hosts[i], writer->server);

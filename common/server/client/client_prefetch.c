@@ -1,6 +1,5 @@
-#include "server/exec/client_prefetch.h"
+#include "server/client/client_prefetch.h"
 
-#include "server/exec/dispatch.h"
 #include "server/node/node.h"
 
 #define SHORT_BYTES ((size_t)128)
@@ -8,12 +7,12 @@
 bool client_prefetch_defer(struct client *client, struct bytes input)
 {
     struct node *node = client->node;
-    if (input.size > SHORT_BYTES || client->driver != &dispatch_driver || client->replica_conn ||
-        client->asks_for_clock || node->busy.client)
+    if (input.size > SHORT_BYTES || client->replica_conn || client->asks_for_clock ||
+        node->clients->busy)
         return false;
     buffer_append(&client->input.buffer, input);
     client_schedule(client);
-    node->clients.prefetch_count++;
+    node->clients->prefetch_count++;
     return true;
 }
 
@@ -26,7 +25,7 @@ static void fetch_keys(struct node *node)
     uint64_t hashes[TABLE_PREFETCH_LIMIT];
     size_t count = 0;
     int db = 0;
-    LIST_EACH (link, &node->clients.due) {
+    LIST_EACH (link, &node->clients->due) {
         const struct client *client = CONTAINER_OF(link, struct client, run_link);
         if (count == COUNT_OF(hashes))
             break;
@@ -42,7 +41,7 @@ static void fetch_keys(struct node *node)
 
 void client_prefetch_keys(struct node *node)
 {
-    if (node->clients.prefetch_count > 1 && !node->busy.client)
+    if (node->clients->prefetch_count > 1 && !node->clients->busy)
         fetch_keys(node);
-    node->clients.prefetch_count = 0;
+    node->clients->prefetch_count = 0;
 }

@@ -1,0 +1,20 @@
+/* Creating a node with all its parts, applying its settings, and taking it apart again. */
+#pragma once
+
+#include "server/node/node.h"
+
+/* Takes over `config`, binds the ports and starts loading. Returns NULL, with the cause in `error`,
+ * if it cannot. */
+struct node *node_create(struct io *io, const struct product *product, struct config *config,
+                         struct buffer *error);
+
+/* Whether node_create would accept `config`, without taking a port or a file. */
+bool node_check_config(struct io *io, const struct product *product, const struct config *config,
+                       struct buffer *error);
+
+/* To be called after settings have changed. */
+void node_apply_config(struct node *node);
+
+/* Closes sockets and files and waits for jobs. After it, only node_destroy may follow. */
+void node_close(struct node *node);
+void node_destroy(struct node *node);
