@@ -1,18 +1,21 @@
 /* The connection to the master.
  *
- *        .-----------<--- an error or a timeout, in any state ---<-----------.
- *        v                                                                   |
- *     WAITING --> GREETING --> INTRODUCING --> ASKING ---- +CONTINUE ---> STREAMING
- *     (backoff)     PING        REPLCONF        PSYNC                      ^     |
- *                                                 | +FULLRESYNC            |     | a command that
- *                                                 v                        |     | cannot be
- * applied AWAITING_SNAPSHOT --> RECEIVING --> SETTLING      v
- *                                     '----- another history, refused -----> STOPPED
+ *     WAITING <------------- an error or a timeout, in any state but STOPPED
+ *        | after a backoff
+ *        v
+ *     GREETING ---> INTRODUCING ---> ASKING -------- +CONTINUE --------> STREAMING
+ *      (PING)       (REPLCONF)       (PSYNC)                              ^     |
+ *                                       | +FULLRESYNC                     |     | a command that
+ *                                       v                                 |     | cannot be applied
+ *                               AWAITING_SNAPSHOT --> RECEIVING --> SETTLING    |
+ *                                       |                                       v
+ *                                       '--- another history, refused -----> STOPPED
  *
- * 1. The node's stream position is always that of its data, so any break can resume from it.
- * 2. Old data is served until the new is whole, and is saved first if it is of another history.
- * 3. The link is up only once the log, if it is on, has the new data: that is SETTLING.
- * 4. STOPPED is left only by REPLICAOF or a restart. */
+ * 1. The node's replication offset is always that of its data, so it can resume after any break.
+ * 2. The old data is served until the new data is whole. If it is of another history, it is saved
+ *    to a file first.
+ * 3. With appendonly yes, the link is up only once the AOF has the new data. SETTLING is that wait.
+ * 4. Only REPLICAOF or a restart leaves STOPPED. */
 #pragma once
 
 #include "replica/sync_loader.h"

@@ -129,7 +129,7 @@ static const struct command_row debug_rows[] = {
     {"reload", reload_command, 2, DEBUGS | CMD_NO_MULTI, NO_KEYS, "",
      "Saves a snapshot and loads it in place of the data."},
     {"loadaof", loadaof_command, 2, DEBUGS | CMD_NO_MULTI, NO_KEYS, "",
-     "Drops the data and loads the log, as a restart does."},
+     "Drops the data and loads the AOF, as a restart does."},
     {"object", object_command, 3, DEBUGS, NO_KEYS, "key",
      "Describes a key that is held, even past its deadline."},
     {"populate", populate_command, -3, DEBUGS | CMD_WRITE, NO_KEYS, "count [prefix] [size]",

@@ -112,7 +112,7 @@ static const struct command_row rows[] = {
      "Writes a snapshot and replies when it is on disk."},
     {"bgsave", bgsave_command, -1, OPERATES, NO_KEYS, "[SCHEDULE]", "Starts to write a snapshot."},
     {"bgrewriteaof", bgrewriteaof_command, 1, OPERATES, NO_KEYS, "",
-     "Starts to give the log a new base, so that its older files can go."},
+     "Starts an AOF rewrite in the background."},
     {"lastsave", lastsave_command, 1, CMD_ADMIN_CATEGORY | CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS,
      NO_KEYS, "", "Returns the Unix time of the last save that succeeded."},
     {"shutdown", shutdown_command, -1, CMD_WHILE_BUSY | OPERATES | CMD_ANYTIME | CMD_NO_MULTI,

@@ -59,7 +59,7 @@ static const struct command_row rows[] = {
     {"wait", wait_command, 3, CMD_NO_SCRIPT, NO_KEYS, "replicas milliseconds",
      "Waits until that many replicas have this connection's writes."},
     {"waitaof", waitaof_command, 4, CMD_NO_SCRIPT, NO_KEYS, "local replicas milliseconds",
-     "Waits until this connection's writes are synced to the log, here and on that many replicas."},
+     "Waits until this connection's writes are synced to the AOF, here and on that many replicas."},
     {"repltoken", repltoken_command, 1, CMD_NO_SCRIPT | CMD_STALE | CMD_FAST, NO_KEYS, "",
      "Returns a token for all that this node has applied."},
     {"replwait", replwait_command, 3, CMD_NO_SCRIPT | CMD_STALE, NO_KEYS, "token milliseconds",

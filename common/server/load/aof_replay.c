@@ -155,7 +155,7 @@ enum replay_status aof_replay_end_file(struct aof_replay *replay, struct fifo *i
     }
     if (file->good_bytes < file->size_on_disk) {
         if (!file->may_be_torn)
-            return damaged(replay, "it is cut short, and is not the log's last file");
+            return damaged(replay, "it is cut short, and is not the AOF's last file");
         if (!node->config.aof_load_truncated)
             return damaged(replay, "its end is torn, and aof-load-truncated is no");
         log_event(&node->log, LOG_WARNING,

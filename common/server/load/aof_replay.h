@@ -36,7 +36,7 @@ struct aof_replay {
     int64_t needed_offset;
 };
 
-/* Opens the log's files. `*replay` is NULL if there is no log. */
+/* Opens the AOF's files. `*replay` is NULL if there is no log. */
 bool aof_replay_open(struct node *node, struct aof_replay **replay, struct buffer *error);
 
 /* Consumes from `input` for one slice at the most. */

@@ -56,7 +56,7 @@ static int add_file(struct aof_replay *replay, char *path, bool is_base)
         io->file_open(io, path, is_base || replay->needs_base ? IO_OPEN_READ : IO_OPEN_APPEND);
     int64_t size = file->file->file < 0 ? file->file->file : measure(io, file, replay->count == 1);
     if (size < 0) {
-        buffer_printf(&replay->error, "cannot open %s, which is part of the log: %s", path,
+        buffer_printf(&replay->error, "cannot open %s, which is part of the AOF: %s", path,
                       io_error_text(size));
         return (int)size;
     }
@@ -157,7 +157,7 @@ void aof_replay_free(struct aof_replay *replay)
         memory_free(replay->files[i].path);
         shared_file_release(replay->files[i].file);
     }
-    client_close(replay->client, "the log is replayed");
+    client_close(replay->client, "the AOF is replayed");
     memory_free(replay->files);
     buffer_free(&replay->error);
     aof_reader_free(&replay->reader);

@@ -80,7 +80,7 @@ bool loader_start(struct node *node, struct buffer *error)
     if (node->config.appendonly && !aof_replay_open(node, &node->loader->replay, error))
         return false;
     if (!node->config.appendonly && aof_folder_has_log(&node->aof->rewrite.folder))
-        log_event(&node->log, LOG_WARNING, "The log in %s is not loaded, since appendonly is no",
+        log_event(&node->log, LOG_WARNING, "The AOF in %s is not loaded, since appendonly is no",
                   node->aof->rewrite.folder.path);
     allocator_expect_growth(!node->config.disables_thp);
     loader_begin(node);
@@ -193,10 +193,10 @@ static void finish_replay(struct node *node)
     struct loader *loader = node->loader;
     if (end_in_inspection(node, NULL))
         return;
-    log_loaded(node, "the log");
+    log_loaded(node, "the AOF");
     if (snapshot_is_ahead(node)) {
         log_event(&node->log, LOG_WARNING,
-                  "%s has all that the log has and more, so it is loaded instead",
+                  "%s has all that the AOF has and more, so it is loaded instead",
                   node->config.dbfilename);
         loader_destroy(node);
         open_next_file(node);

@@ -46,7 +46,7 @@ static void restart(struct node *node)
         return;
     }
     aof_stop(node);
-    replica_conns_close_all(node, "this node is loading its log again");
+    replica_conns_close_all(node, "this node is loading its AOF again");
     node->phase.is_loading = true;
     node_take_role(node);
     loader_install(

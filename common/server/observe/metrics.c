@@ -126,11 +126,11 @@ static void write_persistence(struct node *node, struct prometheus *page)
     prometheus_single(page, "ebb_aof_enabled", "Whether appendonly is on.",
                       node->config.appendonly);
     prometheus_single(page, "ebb_aof_failing",
-                      "Whether writes are refused because the log cannot be written.",
+                      "Whether writes are refused because the AOF cannot be written.",
                       aof_refusal(aof) != NULL);
-    prometheus_single(page, "ebb_aof_size_bytes", "The size of the log's files.",
+    prometheus_single(page, "ebb_aof_size_bytes", "The size of the AOF's files.",
                       aof->state == AOF_OFF ? 0 : (double)aof_size_bytes(aof));
-    prometheus_single(page, "ebb_aof_rewriting", "Whether the log is being rewritten.",
+    prometheus_single(page, "ebb_aof_rewriting", "Whether the AOF is being rewritten.",
                       aof->rewrite.state != REWRITE_IDLE);
     prometheus_single(page, "ebb_aof_rewrite_failing", "Whether the latest rewrite failed.",
                       aof->rewrite.failures > 0);

@@ -52,7 +52,7 @@ static void raise_fault(struct node *node, const char *step, const char *cause)
 {
     struct aof *aof = node->aof;
     if (aof->fault.size == 0)
-        log_event(&node->log, LOG_WARNING, "%s until the log can be written: %s%s",
+        log_event(&node->log, LOG_WARNING, "%s until the AOF can be written: %s%s",
                   aof_ignores_errors(node) ? "The master's writes are kept in memory only"
                                            : node->role->aof_fault_effect,
                   step, cause);
@@ -66,7 +66,7 @@ static void raise_fault(struct node *node, const char *step, const char *cause)
 static void clear_fault(struct node *node)
 {
     if (node->aof->fault.size > 0 && node->aof->state != AOF_OFF)
-        log_event(&node->log, LOG_WARNING, "The log can be written again");
+        log_event(&node->log, LOG_WARNING, "The AOF can be written again");
     buffer_free(&node->aof->fault);
     update_hold(node);
 }
@@ -351,7 +351,7 @@ void aof_work(struct node *node)
 {
     struct aof *aof = node->aof;
     if (UNLIKELY(!node->config.appendonly && aof->state != AOF_OFF)) {
-        log_event(&node->log, LOG_NOTICE, "The append-only log is turned off");
+        log_event(&node->log, LOG_NOTICE, "The AOF is turned off");
         aof_sync_soon(node);
         turn_off(node);
         node_wake_now(node);
@@ -388,7 +388,7 @@ void aof_apply_config(struct node *node)
 {
     if (node->phase.is_loading || !node->config.appendonly || node->aof->state != AOF_OFF)
         return;
-    log_event(&node->log, LOG_NOTICE, "The append-only log is turned on");
+    log_event(&node->log, LOG_NOTICE, "The AOF is turned on");
     aof_rebuild(node, false);
 }
 

@@ -55,7 +55,7 @@ bool aof_folder_claim(struct aof_folder *folder)
     if (folder->lock_file == -EAGAIN) {
         folder->error.size = 0;
         buffer_printf(&folder->error,
-                      "another ebb is using the log in %s; give each one its own folder with --dir",
+                      "another ebb is using the AOF in %s; give each one its own folder with --dir",
                       folder->path);
     }
     return fine;

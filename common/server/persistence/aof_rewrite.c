@@ -54,7 +54,7 @@ static void fail(struct node *node, const char *cause)
     bool is_building = node->aof->state == AOF_BUILDING;
     uint64_t doublings =
         MIN(rewrite->failures, is_building ? BUILD_RETRY_DOUBLINGS : REWRITE_RETRY_DOUBLINGS);
-    log_event(&node->log, LOG_WARNING, "Rewriting the log failed: %s", cause);
+    log_event(&node->log, LOG_WARNING, "Rewriting the AOF failed: %s", cause);
     rewrite->failures++;
     rewrite->not_before_us = node->monotonic_us + (FIRST_RETRY_US << doublings);
     /* A replica that goes on regardless spends a fifth of its time on these tries at the most. */
@@ -76,7 +76,7 @@ static void succeed(struct node *node)
     rewrite->failures = 0;
     rewrite->last_duration_us = node->monotonic_us - rewrite->started_at_us;
     log_event(&node->log, LOG_NOTICE,
-              "The log has a new base of %" PRIu64 " bytes, after %" PRId64 " ms",
+              "The AOF has a new base of %" PRIu64 " bytes, after %" PRId64 " ms",
               rewrite->base_bytes, rewrite->last_duration_us / US_PER_MS);
     become_idle(node);
     if (node->aof->state != AOF_OFF)

@@ -76,7 +76,7 @@ void failover_complete(struct node *node)
 {
     if (node->failover->state != FAILOVER_SWITCHING)
         return;
-    log_event(&node->log, LOG_NOTICE, "The handover is complete");
+    log_event(&node->log, LOG_NOTICE, "The failover is complete");
     end(node);
 }
 
@@ -85,7 +85,7 @@ void failover_abort(struct node *node, const char *reason)
     bool had_switched = node->failover->state == FAILOVER_SWITCHING;
     if (node->failover->state == FAILOVER_NONE)
         return;
-    log_event(&node->log, LOG_WARNING, "The handover is off, and this node stays master: %s",
+    log_event(&node->log, LOG_WARNING, "The failover is aborted, and this node stays master: %s",
               reason);
     end(node);
     if (had_switched) {

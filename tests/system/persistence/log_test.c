@@ -47,7 +47,7 @@ START_TEST(snapshot_that_is_ahead_of_the_log_is_loaded_instead)
     AWAIT_INFO(master, "aof_current_size", "");
     RUN(master, "SET saved v; SAVE");
     EXPECT_TO_SURVIVE_A_CRASH(master);
-    EXPECT_TEXT(server_log(master), "...dump.rdb has all that the log has and more...");
+    EXPECT_TEXT(server_log(master), "...dump.rdb has all that the AOF has and more...");
     RUN(master, "SET later v");
     EXPECT_TO_SURVIVE_A_CRASH(master);
 }
@@ -197,7 +197,7 @@ START_TEST(two_daemons_cannot_share_a_log)
     struct server *first = start_master(LOG_ON);
     struct server *second =
         server_create(EBB_MASTER, text(LOG_ON "--dir %s --dbfilename other.rdb", first->folder));
-    EXPECT_TEXT(server_start_refused(second), "...another ebb is using the log...");
+    EXPECT_TEXT(server_start_refused(second), "...another ebb is using the AOF...");
 }
 END_TEST
 
