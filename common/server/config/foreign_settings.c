@@ -14,7 +14,7 @@ const struct foreign_setting foreign_settings[] = {
     {"slave-read-only", "yes", WRITABLE},
     {"replica-ignore-maxmemory", "yes", EVICTING},
     {"slave-ignore-maxmemory", "yes", EVICTING},
-    {"rdb-del-sync-files", "no", "a replica with save rules or an AOF keeps a full sync's RDB file; others write none"},
+    {"rdb-del-sync-files", "no", "a replica keeps a full sync's RDB file, unless appendonly is yes"},
     {"aof-disable-auto-gc", "no", "a rewrite always removes the AOF's older files"},
     {"active-defrag-cycle-*"}, {"active-defrag-max-scan-fields"}, {"active-defrag-threshold-upper"},
     {"activerehashing"}, {"always-show-logo"},
