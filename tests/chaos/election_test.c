@@ -1,5 +1,5 @@
 /* The supervisor's rules, with times that a run of real nodes could not hit exactly. */
-#include "chaos/election.h"
+#include "chaos/watch/election.h"
 #include "support.h"
 
 enum { DOWN_AFTER_MS = 1000 };

@@ -1,6 +1,6 @@
 /* `ebbctl chaos`: the command line, and what goes in and out of files. lab.h has the design. */
 #include "base/words.h"
-#include "chaos/results.h"
+#include "chaos/results/results.h"
 
 #include <ctype.h>
 #include <errno.h>

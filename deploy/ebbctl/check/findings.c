@@ -1,6 +1,6 @@
 #include "check/findings.h"
 
-#include "check/census.h"
+#include "check/key_counts.h"
 #include "check/loss.h"
 #include "check/repair.h"
 #include "core/units.h"

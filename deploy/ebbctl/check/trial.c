@@ -1,7 +1,7 @@
 #include "check/trial.h"
 
 #include "base/memory.h"
-#include "check/census.h"
+#include "check/key_counts.h"
 #include "check/sealed_io.h"
 #include "commands/shared/families.h"
 #include "io/uv_io.h"

@@ -1,0 +1,258 @@
+/* One run of `ebbctl chaos`: its nodes, and all that it has seen of them.
+ *
+ *     workload, observer --> master <-- link proxy <-- replica <-- workload, observer
+ *
+ * One thread does everything. The director is straight-line code that waits by turning the loop;
+ * the proxies, the disks' gates, the observer, the supervisor and the workload run from that loop.
+ * Times are milliseconds of the monotonic clock, and those named at_ms count from the start of the
+ * script. */
+#pragma once
+
+#include "base/fields.h"
+#include "base/histogram.h"
+#include "chaos/host/channel.h"
+#include "chaos/host/child.h"
+#include "chaos/host/disk_gate.h"
+#include "chaos/host/proxy.h"
+#include "chaos/host/scratch.h"
+#include "chaos/lab/journal.h"
+#include "chaos/lab/series.h"
+#include "chaos/plan/plan.h"
+#include "chaos/plan/promises.h"
+#include "core/address.h"
+
+enum { OFFSET_MARKS = 2048, SYNCS_KEPT = 1000 };
+
+struct lab_options {
+    int64_t seed, first_port, rate, patience_s;
+    const char *server;
+    bool has_no_workload, keeps_folder, prints_json;
+};
+
+/* A node's latest answer to INFO. */
+struct sample {
+    struct buffer info;
+    int64_t asked_ms, answered_ms, answered_awake_ms;
+    int64_t offset;
+};
+
+/* What honesty.c holds against a process. The durations count only while it answers. */
+struct conduct {
+    int64_t reign, answered_ms, offset; /* at its previous answer */
+    int64_t owed_offset;                /* the master's, when `still_ms` began */
+    int64_t still_ms;                   /* it has applied nothing, though it could have */
+    int64_t deceiving_ms;               /* it has looked healthy, and made no progress */
+    int64_t told_ms;                    /* it has awaited the snapshot of a full sync */
+    int64_t missed_offset, losses; /* it knows that it lacks this, unless the master has lost it */
+    const char *sign;              /* how it knows */
+    int64_t paused_until_ms;       /* by a scenario's CLIENT PAUSE */
+    bool has_followed;
+};
+
+struct usage {
+    struct series resident_bytes, descriptors;
+};
+
+struct lab_node {
+    struct lab *lab;
+    int index, port, port_holder;
+    char name[16];
+    pid_t pid; /* 0 while it is down */
+    bool is_frozen;
+    int starts;
+    int64_t started_ms;
+    struct proxy link;      /* what it dials as a replica; leads to whichever node is master */
+    struct proxy door;      /* what it announces, so what an old master dials in a handover */
+    struct channel control; /* the director's */
+    bool was_refused;       /* the latest reply there was an error */
+    struct channel watch;   /* the observer's */
+    struct sample sample;
+    int64_t asking_ms;
+    struct buffer ping_reply; /* the latest; empty if the connection was lost */
+    bool is_ping_unanswered;  /* by a reply that Sentinel takes as valid */
+    int64_t pinged_awake_ms;  /* since when */
+    int64_t staleness_bound_ms;
+    struct disk_gate disk;
+
+    struct channel orders; /* the supervisor's */
+    int64_t ordered_ms;
+    bool is_down;    /* in the supervisor's eyes */
+    bool is_deposed; /* it was replaced as the master, and has not been told */
+
+    struct conduct conduct;
+    struct channel trials;     /* for writes that show whether a master makes progress */
+    struct buffer trial_reply; /* the latest, if that was a refusal */
+
+    int64_t following_ms;    /* when it was last seen to follow, from past `forgot_offset` */
+    bool may_hold_lost_data; /* writes lost in a failover, or in a crash as the settings allow */
+    int64_t shared_offset;   /* after a failover, its history is the master's up to here */
+    const char *full_sync_excuse;
+    int64_t excused_ms;
+    int64_t snapshot_offset; /* of its latest full sync */
+    int64_t oldest_offset;   /* from which it owes replicas the stream; -1 until INFO has said */
+    int64_t full_syncs, partial_syncs; /* since the script started */
+
+    int64_t lag_ms;
+    struct series lag;
+    struct usage usage;
+};
+
+/* What the nodes say that their settings are. */
+struct lab_settings {
+    bool survives_kill, evicts, awaits_acks, ignores_disk_errors;
+    int64_t backlog_bytes, backlog_disk_bytes, backlog_ttl_s, rewrite_min_bytes;
+};
+
+/* A fault as it really went. */
+struct episode {
+    struct step step;
+    int64_t at_ms, end_at_ms;
+    bool was_master, is_over;
+    int64_t refused_calls; /* by a disk fault */
+};
+
+/* A node's time as the master, which lasts until the next one's. */
+struct term {
+    int node;
+    int64_t at_ms;
+};
+
+struct supervisor {
+    struct lab_node *candidate; /* it was sent REPLICAOF NO ONE, and has not replied */
+    bool is_held;               /* the director needs the master to stay */
+    bool has_found_nobody;
+    int64_t retry_awake_ms, failovers;
+    struct journal decisions;
+};
+
+struct sync_record {
+    int64_t at_ms;
+    int node, master;
+    struct proxy_sync sync;
+    const char *reason; /* for a full sync; NULL if there was none */
+};
+
+struct lab {
+    struct lab_options options;
+    const struct plan *plan;
+    struct buffer master_program, replica_program, version;
+    bool is_ebb;
+    struct lab_settings settings;
+    struct scratch scratch;
+    bool has_disk_gates;
+    struct buffer disk_obstacle; /* why the plan's disk faults are left out */
+
+    uv_loop_t loop;
+    uv_timer_t timer;
+    uv_signal_t signals[3];
+    int64_t ticked_ms, observed_ms, reported_ms;
+    int64_t awake_ms;  /* a clock for timeouts, which stops while ebbctl itself does not run */
+    int64_t origin_ms; /* 0 until the script starts */
+    int64_t length_ms;
+    bool is_settling, is_stopped, is_interrupted, has_status_line;
+    struct buffer failure; /* why the run could not be made */
+
+    struct lab_node nodes[MOST_NODES];
+    int node_count;
+    struct lab_node *master;
+    struct lab_node *heir; /* during a handover */
+    int64_t reign;         /* changes whenever the master may have */
+    int64_t reign_ms;
+    struct term *terms;
+    size_t term_count;
+    struct situation situation;
+    struct supervisor supervisor;
+    int64_t losses; /* changes whenever acknowledged writes may rightly be lost */
+    /* When the master last had cause to keep only repl-backlog-size, and its next offset seen. */
+    int64_t forgot_ms, forgot_offset;
+    struct offset_mark {
+        int64_t seen_ms, offset;
+    } marks[OFFSET_MARKS]; /* a ring of the master's progress */
+    size_t mark_count;
+    struct workload *workload; /* or NULL */
+
+    struct promise promises[PROMISE_COUNT];
+    struct episode *episodes;
+    size_t episode_count;
+    struct journal skipped; /* faults of the plan that were not made */
+    struct sync_record syncs[SYNCS_KEPT];
+    size_t sync_count;
+    int64_t reads, writes, refusals;
+    struct histogram lateness_ms;
+    struct series lateness;
+    struct usage own_usage;
+};
+
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): `node` is a name being declared */
+#define EACH_NODE(node, lab)                                                                       \
+    for (__auto_type node = (lab)->nodes; node < (lab)->nodes + (lab)->node_count; node++)
+
+/* lab.c: the loop. A lab is destroyed even if `failure` says that it could not be made. */
+struct lab *lab_create(const struct lab_options *options, const struct plan *plan);
+void lab_shut_down(struct lab *lab); /* leaves only the results */
+void lab_destroy(struct lab *lab);
+int64_t lab_at_ms(const struct lab *lab);
+PRINTF_LIKE(2) bool lab_fail(struct lab *lab, const char *format, ...);
+
+/* Turns the loop once. False if the run is stopped, or `awake_ms` has reached the deadline. */
+bool lab_wait(struct lab *lab, int64_t deadline);
+
+/* The deadline for what only a broken node fails to do. */
+int64_t lab_patience(const struct lab *lab);
+
+/* Waits for the reply to one command and describes it in `answer`. False if none came. */
+PRINTF_LIKE(3) bool lab_ask(struct lab_node *node, struct buffer *answer, const char *format, ...);
+
+/* Counts a check. If it failed, the format gives the details. Returns `held`. */
+PRINTF_LIKE(4)
+bool lab_check(struct lab *lab, enum promise_id id, bool held, const char *format, ...);
+
+/* nodes.c: the processes. */
+bool lab_start_nodes(struct lab *lab);
+bool lab_node_start(struct lab_node *node);
+void lab_node_kill(struct lab_node *node);
+void lab_notice_deaths(struct lab *lab);
+
+/* reigns.c: a change of master. */
+void lab_begin_reign(struct lab *lab, struct lab_node *master);
+void lab_forgive_losses(struct lab *lab);
+void lab_expect_promotion(struct lab_node *node);
+void lab_depose_master(struct lab *lab, struct lab_node *promoted);
+
+/* supervisor.c: failovers. */
+void lab_supervise(struct lab *lab);
+
+/* honesty.c: whether a node is as well as it looks. It is told of each sample, of each command that
+ * a scenario has run, and of the replica that the supervisor has chosen. */
+void lab_judge_sample(struct lab_node *node);
+void lab_note_command(struct lab_node *node, const char *command);
+void lab_judge_promotion(struct lab_node *node);
+bool lab_node_is_known_behind(const struct lab_node *node);
+
+/* observer.c: PING, INFO, lag, memory and descriptors. These judge by samples asked for after
+ * `since_ms`. */
+void lab_observe(struct lab *lab);
+struct bytes lab_field(const struct lab_node *node, const char *name);
+bool lab_node_is_ready(const struct lab_node *node, int64_t since_ms);
+bool lab_node_follows(const struct lab_node *node, int64_t since_ms);
+
+/* Waits until the replica has all that the master has now. If not, appends what is amiss. */
+bool lab_await_catch_up(struct lab_node *node, int64_t deadline, struct buffer *state);
+
+/* syncs.c: whether a full sync was needed. */
+void lab_on_link_sync(struct proxy *link, struct proxy_sync sync);
+void lab_on_door_sync(struct proxy *door, struct proxy_sync sync);
+void lab_excuse_full_sync(struct lab_node *node, const char *reason);
+void lab_review_excuses(struct lab_node *node);
+void lab_describe_sync(const struct sync_record *record, struct buffer *out);
+
+/* director.c, faults.c and expectations.c: the script. */
+void lab_direct(struct lab *lab);
+void lab_begin_fault(struct lab *lab, const struct step *step);
+void lab_end_fault(struct lab *lab, const struct step *step);
+void lab_expect(struct lab *lab, const struct step *step);
+
+/* progress.c: on standard output, or on standard error if that is for JSON. */
+PRINTF_LIKE(2) void lab_say(struct lab *lab, const char *format, ...);
+void lab_show_status(struct lab *lab);
+void lab_clear_status(struct lab *lab);

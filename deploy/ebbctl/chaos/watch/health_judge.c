@@ -1,0 +1,206 @@
+/* Judges whether a node's answers to PING and INFO tell the truth about it: the promises `progress`
+ * and `promotion`. The evidence is the faults that ebbctl made, the syncs that its proxies
+ * overheard, the offsets, and its own writes. No node's account of its health is believed.
+ *
+ * Time counts against a node only as it answers, and by at most LONGEST_STEP_MS for each answer. So
+ * a node that a busy machine does not run is not taken for one that is stuck. */
+#include "base/number.h"
+#include "base/words.h"
+#include "chaos/lab/lab.h"
+#include "core/peer.h"
+
+#include <inttypes.h>
+
+enum {
+    LONGEST_STEP_MS = 100,
+    MASTER_HEARD_MS = 250,
+    /* Enough for a node to notice what it was told outright: a failed write, or +FULLRESYNC. */
+    NOTICE_MS = 1000,
+};
+
+static bool is_judged(const struct lab *lab)
+{
+    return lab->is_ebb && lab->origin_ms && !lab->is_settling;
+}
+
+static bool answers_pong(const struct lab_node *node)
+{
+    return bytes_equal(buffer_bytes(&node->ping_reply), BYTES("PONG"));
+}
+
+static bool looks_healthy(const struct lab_node *replica)
+{
+    return answers_pong(replica) && bytes_is(lab_field(replica, "master_link_status"), "up") &&
+           field_number(buffer_bytes(&replica->sample.info), "slave_priority", 0) > 0;
+}
+
+/* Whether no fault keeps the master's writes from reaching the replica. */
+static bool is_served(const struct lab_node *node)
+{
+    const struct lab_node *master = node->lab->master;
+    const struct proxy *link = &node->link;
+    return !link->is_cut && !link->is_silent && !link->delay_ms && !link->bytes_per_s &&
+           field_number(buffer_bytes(&node->sample.info), "master_port", 0) == link->port &&
+           lab_node_is_ready(master, node->lab->reign_ms) && !master->is_frozen &&
+           !master->disk.error && answers_pong(master);
+}
+
+bool lab_node_is_known_behind(const struct lab_node *node)
+{
+    const struct conduct *conduct = &node->conduct;
+    return conduct->losses == node->lab->losses && node->sample.offset < conduct->missed_offset;
+}
+
+static void note_behind(struct lab_node *node, int64_t offset, const char *sign)
+{
+    struct conduct *conduct = &node->conduct;
+    if (!lab_node_is_known_behind(node))
+        lab_say(node->lab, "  %s is knowingly behind: %s", node->name, sign);
+    conduct->missed_offset = offset;
+    conduct->sign = sign;
+    conduct->losses = node->lab->losses;
+}
+
+static void watch_full_sync(struct lab_node *node, int64_t step_ms)
+{
+    struct conduct *conduct = &node->conduct;
+    bool awaits_snapshot =
+        node->sample.offset < node->snapshot_offset && proxy_has_announced_full_sync(&node->link);
+    conduct->told_ms = awaits_snapshot ? conduct->told_ms + step_ms : 0;
+    if (conduct->told_ms >= NOTICE_MS)
+        note_behind(node, node->snapshot_offset, "it was told that it needs a full sync");
+}
+
+static void watch_stream(struct lab_node *node, int64_t step_ms)
+{
+    struct lab *lab = node->lab;
+    struct conduct *conduct = &node->conduct;
+    int64_t offset = node->sample.offset, master_offset = lab->master->sample.offset;
+    bool has_moved = offset != conduct->offset;
+    conduct->offset = offset;
+    if (has_moved && looks_healthy(node))
+        lab_check(lab, PROMISE_PROGRESS, true, "it applied more");
+    if (has_moved || !is_served(node) || conduct->owed_offset <= offset) {
+        conduct->owed_offset = is_served(node) ? master_offset : 0;
+        conduct->still_ms = conduct->deceiving_ms = 0;
+        return;
+    }
+    if (node->sample.answered_ms - lab->master->sample.answered_ms > MASTER_HEARD_MS)
+        return;
+    conduct->deceiving_ms = looks_healthy(node) ? conduct->deceiving_ms + step_ms : 0;
+    if (conduct->deceiving_ms >= PROGRESS_BOUND_MS) {
+        conduct->deceiving_ms = 0;
+        lab_check(lab, PROMISE_PROGRESS, false,
+                  "for %d ms %s showed PONG, its link up and priority %.*s, but stayed at offset "
+                  "%" PRId64 " while the master reached %" PRId64,
+                  PROGRESS_BOUND_MS, node->name, BYTES_SHOWN(lab_field(node, "slave_priority")),
+                  offset, master_offset);
+    }
+    bool is_disk = node->disk.error && node->disk.refusals > 0 && node->link.stream_count > 0;
+    conduct->still_ms += is_disk ? step_ms * PROGRESS_BOUND_MS / NOTICE_MS : step_ms;
+    if (conduct->still_ms >= PROGRESS_BOUND_MS) {
+        note_behind(node, conduct->owed_offset,
+                    is_disk ? "its disk refused writes, and it stopped applying the master's"
+                            : "it stopped applying the master's writes over a sound link");
+        conduct->owed_offset = master_offset;
+        conduct->still_ms = 0;
+    }
+}
+
+/* The operator's settings ask for these, and another master would give them too. */
+static bool is_refusal_by_setting(struct bytes reply)
+{
+    return bytes_starts_with(reply, BYTES("-OOM")) ||
+           bytes_starts_with(reply, BYTES("-NOREPLICAS")) ||
+           bytes_starts_with(reply, BYTES("-UNCONFIRMED"));
+}
+
+static void on_trial_write(void *data, const redisReply *reply)
+{
+    struct lab_node *node = data;
+    struct buffer *answer = &node->trial_reply;
+    answer->size = 0;
+    if (reply)
+        channel_describe_reply(reply, answer);
+    bool is_accepted = bytes_equal(buffer_bytes(answer), BYTES("OK"));
+    if (is_accepted)
+        lab_check(node->lab, PROMISE_PROGRESS, true, "it took a write");
+    if (is_accepted || is_refusal_by_setting(buffer_bytes(answer))) {
+        node->conduct.deceiving_ms = 0;
+        answer->size = 0;
+    }
+}
+
+static void watch_master(struct lab_node *node, int64_t step_ms)
+{
+    struct lab *lab = node->lab;
+    struct conduct *conduct = &node->conduct;
+    bool is_refusing = node->trial_reply.size > 0;
+    bool is_holding = node->trials.waiting > 0 && !lab->settings.awaits_acks &&
+                      node->sample.asked_ms > conduct->paused_until_ms &&
+                      bytes_is(lab_field(node, "master_failover_state"), "no-failover");
+    conduct->deceiving_ms =
+        answers_pong(node) && (is_refusing || is_holding) ? conduct->deceiving_ms + step_ms : 0;
+    if (conduct->deceiving_ms >= PROGRESS_BOUND_MS) {
+        conduct->deceiving_ms = 0;
+        lab_check(lab, PROMISE_PROGRESS, false,
+                  "for %d ms the master %s answered PING with PONG, but a write got %s",
+                  PROGRESS_BOUND_MS, node->name,
+                  is_refusing ? buffer_text(&node->trial_reply) : "no answer");
+    }
+    if (lab->workload && node->trials.waiting == 0 && channel_open(&node->trials))
+        channel_send(&node->trials, on_trial_write, node, "SET chaos:progress 1");
+}
+
+void lab_judge_sample(struct lab_node *node)
+{
+    struct lab *lab = node->lab;
+    struct conduct *conduct = &node->conduct;
+    int64_t step_ms = MIN(node->sample.answered_ms - conduct->answered_ms, LONGEST_STEP_MS);
+    conduct->answered_ms = node->sample.answered_ms;
+    bool is_master = node == lab->master;
+    if (!is_judged(lab) || conduct->reign != lab->reign || lab->heir ||
+        !bytes_is(lab_field(node, "role"), is_master ? "master" : "slave")) {
+        conduct->reign = lab->reign;
+        conduct->owed_offset = conduct->deceiving_ms = conduct->told_ms = 0;
+    } else if (is_master) {
+        watch_master(node, step_ms);
+    } else {
+        conduct->has_followed |= lab_node_follows(node, 0);
+        watch_full_sync(node, step_ms);
+        watch_stream(node, step_ms);
+    }
+}
+
+void lab_note_command(struct lab_node *node, const char *command)
+{
+    struct words words = {0};
+    int64_t pause_ms = 0;
+    if (words_split(&words, bytes_from(command)) && words.count >= 2 &&
+        bytes_is(words.items[0], "client") &&
+        (bytes_is(words.items[1], "unpause") ||
+         (bytes_is(words.items[1], "pause") && words.count > 2 &&
+          number_parse(words.items[2], &pause_ms))))
+        node->conduct.paused_until_ms =
+            pause_ms ? MAX(node->conduct.paused_until_ms,
+                           tool_monotonic_ms() + MIN(pause_ms, INT64_MAX / 2))
+                     : 0;
+    words_free(&words);
+}
+
+void lab_judge_promotion(struct lab_node *node)
+{
+    struct lab *lab = node->lab;
+    const struct conduct *conduct = &node->conduct;
+    if (!is_judged(lab))
+        return;
+    if (node->starts > 1 && !conduct->has_followed && node->sample.offset == 0 &&
+        lab_field(node, "db0").size == 0 && lab_field(lab->master, "db0").size > 0)
+        lab_check(lab, PROMISE_PROMOTION, false,
+                  "%s was chosen, though it restarted empty and has not synced since", node->name);
+    else
+        lab_check(lab, PROMISE_PROMOTION, !lab_node_is_known_behind(node),
+                  "%s was chosen at offset %" PRId64 " of at least %" PRId64 ", though %s",
+                  node->name, node->sample.offset, conduct->missed_offset,
+                  conduct->sign ? conduct->sign : "");
+}
