@@ -1,5 +1,7 @@
 /* `ebbctl chaos`: the command line, and what goes in and out of files. lab.h has the design. */
 #include "base/words.h"
+#include "chaos/director/director.h"
+#include "chaos/director/run.h"
 #include "chaos/results/results.h"
 
 #include <ctype.h>
@@ -239,11 +241,11 @@ static enum exit_status carry_out(struct request *request, const struct plan *pl
     if (request->report && !can_write(request->report))
         return EXIT_COULD_NOT_RUN;
     request->lab.rate = request->lab.rate ? request->lab.rate : DEFAULT_RATE;
-    struct lab *lab = lab_create(&request->lab, plan);
-    lab_direct(lab);
-    lab_shut_down(lab);
+    struct lab *lab = run_create(&request->lab, plan);
+    director_play(lab);
+    run_shut_down(lab);
     enum exit_status status = conclude(request, lab);
-    lab_destroy(lab);
+    run_destroy(lab);
     return status;
 }
 

@@ -1,13 +1,19 @@
 /* Plays the plan. Its clock stands still while a step waits, so on a slow machine the steps keep
  * their order and the gaps between them. */
-#include "chaos/lab/lab.h"
-#include "chaos/workload/workload.h"
+#include "chaos/director/director.h"
 
+#include "chaos/director/expectations.h"
+#include "chaos/director/faults.h"
+#include "chaos/director/nodes.h"
+#include "chaos/lab/progress.h"
+#include "chaos/lab/samples.h"
+#include "chaos/watch/health_judge.h"
+#include "chaos/workload/workload.h"
 #include "core/units.h"
 
 #include <inttypes.h>
 
-enum { HEIR_TIMEOUT_MS = 3000 };
+enum { SUCCESSOR_TIMEOUT_MS = 3000 };
 
 static void note_exemptions(struct lab *lab)
 {
@@ -53,15 +59,15 @@ static void end_fault(struct lab *lab, size_t serial)
     const struct step *step = &episode->step;
     const struct lab_node *node = &lab->nodes[step->node];
     if (is_disk_fault(step->action))
-        lab_say(lab, "mend the disk of %s, which refused %" PRId64 " system call%s", node->name,
-                node->disk.refusals, units_plural(node->disk.refusals));
+        progress_say(lab, "mend the disk of %s, which refused %" PRId64 " system call%s",
+                     node->name, node->disk.refusals, units_plural(node->disk.refusals));
     else
-        lab_say(lab, "%s %s",
-                step->action == ACTION_KILL     ? "restart"
-                : step->action == ACTION_FREEZE ? "thaw"
-                                                : "mend the link of",
-                node->name);
-    lab_end_fault(lab, step);
+        progress_say(lab, "%s %s",
+                     step->action == ACTION_KILL     ? "restart"
+                     : step->action == ACTION_FREEZE ? "thaw"
+                                                     : "mend the link of",
+                     node->name);
+    faults_end(lab, step);
     end_episode(lab, episode);
 }
 
@@ -70,11 +76,11 @@ static void begin_fault(struct lab *lab, const struct step *step, const char *te
     struct lab_node *node = &lab->nodes[step->node];
     struct episode *episode = &lab->episodes[lab->episode_count++];
     *episode = (struct episode){*step, lab_at_ms(lab), .was_master = node == lab->master};
-    lab_say(lab, "%s%s", text, episode->was_master ? " (the master)" : "");
+    progress_say(lab, "%s%s", text, episode->was_master ? " (the master)" : "");
     situation_apply(&lab->situation, step);
-    lab_begin_fault(lab, step);
+    faults_begin(lab, step);
     if (step->action == ACTION_HANDOVER && node == lab->master)
-        lab_say(lab, "  %s is the master, on port %d", node->name, node->port);
+        progress_say(lab, "  %s is the master, on port %d", node->name, node->port);
     if (step->action == ACTION_HANDOVER)
         end_episode(lab, episode);
 }
@@ -84,12 +90,12 @@ static void send_command(struct lab *lab, const struct step *step, const char *t
     struct lab_node *node = &lab->nodes[step->node];
     struct buffer answer = {0};
     bool is_answered = lab_ask(node, &answer, "%s", step->subject);
-    lab_say(lab, "%s: %.*s", text, BYTES_SHOWN(buffer_bytes(&answer)));
+    progress_say(lab, "%s: %.*s", text, BYTES_SHOWN(buffer_bytes(&answer)));
     if (!is_answered || node->was_refused)
         lab_check(lab, PROMISE_SCENARIO, false, "%s:%zu: %s: %s%s", lab->plan->path, step->line,
                   text, is_answered ? "the reply is " : "", buffer_text(&answer));
     else
-        lab_note_command(node, step->subject);
+        health_judge_note_command(node, step->subject);
     buffer_free(&answer);
 }
 
@@ -103,16 +109,16 @@ static void await_promotion(struct lab *lab)
 }
 
 /* A master needs its disk for a full sync, and the script would wait for that with the fault on. */
-static bool awaits_masters_disk(struct lab_node *heir)
+static bool awaits_masters_disk(struct lab_node *successor)
 {
-    struct lab *lab = heir->lab;
+    struct lab *lab = successor->lab;
     if (lab->plan->path || !lab->master->disk.error)
         return false;
     int64_t since_ms = tool_monotonic_ms();
-    for (int64_t deadline = lab->awake_ms + HEIR_TIMEOUT_MS;
-         !lab_node_follows(heir, since_ms) && lab_wait(lab, deadline);)
+    for (int64_t deadline = lab->awake_ms + SUCCESSOR_TIMEOUT_MS;
+         !samples_show_following(successor, since_ms) && lab_wait(lab, deadline);)
         continue;
-    return !lab_node_follows(heir, since_ms);
+    return !samples_show_following(successor, since_ms);
 }
 
 /* If the step cannot be played now, appends why. */
@@ -134,7 +140,7 @@ static void skip(struct lab *lab, const struct step *step, const char *text, con
     struct buffer detail = {0};
     buffer_printf(&detail, "%s: %s", text, obstacle);
     if (step->action < ACTION_SEND) {
-        lab_say(lab, "skipped %s", buffer_text(&detail));
+        progress_say(lab, "skipped %s", buffer_text(&detail));
         journal_add(&lab->skipped, lab_at_ms(lab), step->node, fault_names[step->action],
                     buffer_bytes(&detail));
     } else {
@@ -166,7 +172,7 @@ static void play(struct lab *lab, struct step step)
     else if (step.action == ACTION_SEND)
         send_command(lab, &step, buffer_text(&text));
     else
-        lab_expect(lab, &step);
+        expectations_check(lab, &step);
     lab->supervisor.is_held = false;
     buffer_free(&text);
     buffer_free(&obstacle);
@@ -198,7 +204,7 @@ static void compare_nodes(struct lab *lab)
         state.size = 0;
         if (node == master || !has_digest)
             continue;
-        if (!lab_await_catch_up(node, MAX(deadline, lab->awake_ms + MS_PER_S), &state))
+        if (!samples_await_catch_up(node, MAX(deadline, lab->awake_ms + MS_PER_S), &state))
             lab_check(lab, PROMISE_CONVERGE, false, "%" PRId64 " s after the last fault, %s",
                       lab->options.patience_s, buffer_text(&state));
         else if (ask_digest(node, &state))
@@ -206,8 +212,8 @@ static void compare_nodes(struct lab *lab)
                       bytes_equal(buffer_bytes(&state), buffer_bytes(&wanted)),
                       "at offset %" PRId64 ", %s has the digest %s (%.*s) and the master %s (%.*s)",
                       node->sample.offset, node->name, buffer_text(&state),
-                      BYTES_SHOWN(lab_field(node, "db0")), buffer_text(&wanted),
-                      BYTES_SHOWN(lab_field(master, "db0")));
+                      BYTES_SHOWN(samples_field(node, "db0")), buffer_text(&wanted),
+                      BYTES_SHOWN(samples_field(master, "db0")));
     }
     buffer_free(&wanted);
     buffer_free(&state);
@@ -215,7 +221,7 @@ static void compare_nodes(struct lab *lab)
 
 static void settle(struct lab *lab)
 {
-    lab_say(lab, "the faults are over; comparing the nodes");
+    progress_say(lab, "the faults are over; comparing the nodes");
     lab->supervisor.is_held = true;
     await_promotion(lab);
     lab->is_settling = true;
@@ -230,27 +236,29 @@ static void settle(struct lab *lab)
                       lab->options.patience_s);
     }
     compare_nodes(lab);
-    lab_notice_deaths(lab);
+    nodes_notice_deaths(lab);
     EACH_NODE (node, lab)
         lab_check(lab, PROMISE_ALIVE, true, "it lived to the end");
 }
 
-void lab_direct(struct lab *lab)
+void director_play(struct lab *lab)
 {
     const struct plan *plan = lab->plan;
-    if (!lab_start_nodes(lab))
+    if (!nodes_start_all(lab))
         return;
     note_exemptions(lab);
-    lab_say(lab, "%s, seed %" PRId64 ", %s%s%.10g s", buffer_text(&lab->version), lab->options.seed,
-            plan->path ? plan->path : "", plan->path ? ", " : "", (double)plan->length_ms / 1000);
+    progress_say(lab, "%s, seed %" PRId64 ", %s%s%.10g s", buffer_text(&lab->version),
+                 lab->options.seed, plan->path ? plan->path : "", plan->path ? ", " : "",
+                 (double)plan->length_ms / 1000);
     EACH_NODE (node, lab)
-        lab_say(lab, "%s is %s on 127.0.0.1:%d (pid %d)", node->name,
-                node == lab->master ? "the master" : "a replica", node->port, node->pid);
+        progress_say(lab, "%s is %s on 127.0.0.1:%d (pid %d)", node->name,
+                     node == lab->master ? "the master" : "a replica", node->port, node->pid);
     if (plan->down_after_ms)
-        lab_say(lab, "a supervisor replaces a master that is down for %" PRId64 " ms",
-                plan->down_after_ms);
+        progress_say(lab, "a supervisor replaces a master that is down for %" PRId64 " ms",
+                     plan->down_after_ms);
     if (lab->has_disk_gates)
-        lab_say(lab, "disk faults fail a node's system calls; no real disk is filled or changed");
+        progress_say(lab,
+                     "disk faults fail a node's system calls; no real disk is filled or changed");
     lab->origin_ms = lab->reported_ms = tool_monotonic_ms();
     if (!lab->options.has_no_workload)
         lab->workload = workload_create(lab);

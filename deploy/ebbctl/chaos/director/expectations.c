@@ -1,7 +1,10 @@
-/* A scenario's expectation is tried until it is met or its time is up. */
+#include "chaos/director/expectations.h"
+
 #include "base/glob.h"
 #include "base/number.h"
-#include "chaos/lab/lab.h"
+#include "chaos/lab/progress.h"
+#include "chaos/lab/samples.h"
+#include "chaos/watch/health_judge.h"
 
 #include <inttypes.h>
 
@@ -22,7 +25,7 @@ static bool satisfies(struct bytes actual, const struct step *step)
 /* Returns false if there is no such field. */
 static bool read_field(const struct lab_node *node, const char *name, struct buffer *value)
 {
-    struct bytes text = lab_field(node, name);
+    struct bytes text = samples_field(node, name);
     value->size = 0;
     if (strcmp(name, "full_syncs") == 0)
         buffer_printf(value, "%" PRId64, node->full_syncs);
@@ -31,7 +34,7 @@ static bool read_field(const struct lab_node *node, const char *name, struct buf
     else if (strcmp(name, "failovers") == 0)
         buffer_printf(value, "%" PRId64, node->lab->supervisor.failovers);
     else if (strcmp(name, "knowingly_behind") == 0)
-        buffer_printf(value, "%d", lab_node_is_known_behind(node));
+        buffer_printf(value, "%d", health_judge_is_known_behind(node));
     else if (strcmp(name, "lag_ms") == 0)
         buffer_printf(value, "%" PRId64, node->lag_ms);
     else
@@ -79,7 +82,7 @@ static bool await_answer(struct lab_node *node, const struct step *step, int64_t
     return is_met;
 }
 
-void lab_expect(struct lab *lab, const struct step *step)
+void expectations_check(struct lab *lab, const struct step *step)
 {
     struct lab_node *node = &lab->nodes[step->node];
     struct buffer text = {0}, state = {0};
@@ -87,11 +90,11 @@ void lab_expect(struct lab *lab, const struct step *step)
     bool is_met = step->action == ACTION_EXPECT_FIELD ? await_field(node, step, deadline, &state)
                   : step->action == ACTION_EXPECT_ANSWER
                       ? await_answer(node, step, deadline, &state)
-                      : lab_await_catch_up(node, deadline, &state);
+                      : samples_await_catch_up(node, deadline, &state);
     plan_describe(step, &text);
     if (lab_check(lab, PROMISE_SCENARIO, is_met, "%s:%zu: %s: %s", lab->plan->path, step->line,
                   buffer_text(&text), buffer_text(&state)))
-        lab_say(lab, "%s: met", buffer_text(&text));
+        progress_say(lab, "%s: met", buffer_text(&text));
     buffer_free(&text);
     buffer_free(&state);
 }

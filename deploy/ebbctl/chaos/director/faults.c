@@ -1,5 +1,10 @@
+#include "chaos/director/faults.h"
+
 #include "base/memory.h"
-#include "chaos/lab/lab.h"
+#include "chaos/director/nodes.h"
+#include "chaos/lab/samples.h"
+#include "chaos/watch/succession.h"
+#include "chaos/watch/sync_judge.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -37,7 +42,7 @@ static void await_trimming(struct lab *lab, int64_t filled_bytes)
     }
     int64_t since_ms = tool_monotonic_ms();
     for (int64_t deadline = lab->awake_ms + TRIMMING_TIMEOUT_MS; lab_wait(lab, deadline);) {
-        if (lab_node_is_ready(master, since_ms) &&
+        if (samples_show_ready(master, since_ms) &&
             field_number(buffer_bytes(&master->sample.info), "repl_backlog_histlen", 0) <
                 filled_bytes)
             return;
@@ -73,19 +78,19 @@ static void kill_node(struct lab_node *node)
 {
     struct lab *lab = node->lab;
     bool resumes = lab->is_ebb && lab->settings.survives_kill;
-    lab_node_kill(node);
+    nodes_kill(node);
     lab_check(lab, PROMISE_ALIVE, true, "it lived until it was killed");
     node->oldest_offset = -1;
     if (node != lab->master) {
         node->may_hold_lost_data = lab->losses > 0;
         if (!resumes)
-            lab_excuse_full_sync(node, lab->is_ebb ? "it restarted without a log"
-                                                   : "Redis does not resume after a crash");
+            sync_judge_excuse(node, lab->is_ebb ? "it restarted without a log"
+                                                : "Redis does not resume after a crash");
         return;
     }
-    lab_begin_reign(lab, node);
+    succession_begin_reign(lab, node);
     if (!lab->settings.survives_kill)
-        lab_forgive_losses(lab);
+        succession_forgive_losses(lab);
     if (resumes)
         return;
     lab->mark_count = 0;
@@ -93,8 +98,8 @@ static void kill_node(struct lab_node *node)
     EACH_NODE (other, lab) {
         other->may_hold_lost_data = other != node && !lab->settings.survives_kill;
         if (other != node)
-            lab_excuse_full_sync(other, lab->is_ebb ? "the master restarted without a log"
-                                                    : "a Redis master that crashed has a new id");
+            sync_judge_excuse(other, lab->is_ebb ? "the master restarted without a log"
+                                                 : "a Redis master that crashed has a new id");
     }
 }
 
@@ -102,46 +107,46 @@ static void restart(struct lab_node *node)
 {
     struct lab *lab = node->lab;
     if (node == lab->master)
-        lab_begin_reign(lab, node);
-    lab_node_start(node);
+        succession_begin_reign(lab, node);
+    nodes_start(node);
     for (int64_t deadline = lab_patience(lab);
-         !lab_node_is_ready(node, 0) && lab_wait(lab, deadline);)
+         !samples_show_ready(node, 0) && lab_wait(lab, deadline);)
         continue;
-    if (!lab_check(lab, PROMISE_RECOVER, lab_node_is_ready(node, 0),
+    if (!lab_check(lab, PROMISE_RECOVER, samples_show_ready(node, 0),
                    "%s had not loaded its data %" PRId64 " s after its restart", node->name,
                    lab->options.patience_s))
         lab->is_stopped = true;
 }
 
-/* Returns whether the master has become the heir's replica. */
+/* Returns whether the master has become the successor's replica. */
 static bool try_handover(struct lab *lab, int64_t deadline, struct buffer *state)
 {
     struct lab_node *old = lab->master;
-    if (!lab_ask(old, state, "FAILOVER TO 127.0.0.1 %d TIMEOUT %d", lab->heir->door.port,
+    if (!lab_ask(old, state, "FAILOVER TO 127.0.0.1 %d TIMEOUT %d", lab->successor->announced.port,
                  HANDOVER_TIMEOUT_MS) ||
         !bytes_is(buffer_bytes(state), "ok"))
         return false;
     int64_t since_ms = tool_monotonic_ms();
     bool has_ended = false;
     while (!has_ended && lab_wait(lab, deadline))
-        has_ended = lab_node_is_ready(old, since_ms) &&
-                    bytes_is(lab_field(old, "master_failover_state"), "no-failover");
+        has_ended = samples_show_ready(old, since_ms) &&
+                    bytes_is(samples_field(old, "master_failover_state"), "no-failover");
     state->size = 0;
     buffer_printf(state, "%s has role:%.*s and master_failover_state:%.*s", old->name,
-                  BYTES_SHOWN(lab_field(old, "role")),
-                  BYTES_SHOWN(lab_field(old, "master_failover_state")));
-    return has_ended && bytes_is(lab_field(old, "role"), "slave");
+                  BYTES_SHOWN(samples_field(old, "role")),
+                  BYTES_SHOWN(samples_field(old, "master_failover_state")));
+    return has_ended && bytes_is(samples_field(old, "role"), "slave");
 }
 
-static void hand_over(struct lab_node *heir)
+static void hand_over(struct lab_node *successor)
 {
-    struct lab *lab = heir->lab;
+    struct lab *lab = successor->lab;
     struct lab_node *old = lab->master;
     struct buffer state = {0};
     int64_t deadline = lab_patience(lab);
-    while (!lab_node_follows(heir, heir->excused_ms) && lab_wait(lab, deadline))
+    while (!samples_show_following(successor, successor->excused_ms) && lab_wait(lab, deadline))
         continue;
-    lab->heir = heir;
+    lab->successor = successor;
     lab->reign++;
     bool is_done = false;
     while (!(is_done = try_handover(lab, deadline, &state)) && lab_wait(lab, deadline)) {
@@ -150,24 +155,24 @@ static void hand_over(struct lab_node *heir)
     }
     if (is_done) {
         /* The other replicas would stay chained to the old master. They dial again instead. */
-        lab_begin_reign(lab, heir);
-        heir->may_hold_lost_data = false;
-        heir->full_sync_excuse = NULL;
-        heir->shared_offset = INT64_MAX;
+        succession_begin_reign(lab, successor);
+        successor->may_hold_lost_data = false;
+        successor->full_sync_excuse = NULL;
+        successor->shared_offset = INT64_MAX;
         old->following_ms = lab->reign_ms;
         EACH_NODE (node, lab)
             proxy_drop(&node->link);
         lab_ask(old, &state, "REPLICAOF 127.0.0.1 %d", old->link.port);
         old->ordered_ms = tool_monotonic_ms();
     }
-    lab->heir = NULL;
+    lab->successor = NULL;
     if (!lab_check(lab, PROMISE_RECOVER, is_done, "no handover to %s within %" PRId64 " s: %s",
-                   heir->name, lab->options.patience_s, buffer_text(&state)))
+                   successor->name, lab->options.patience_s, buffer_text(&state)))
         lab->is_stopped = true;
     buffer_free(&state);
 }
 
-void lab_begin_fault(struct lab *lab, const struct step *step)
+void faults_begin(struct lab *lab, const struct step *step)
 {
     struct lab_node *node = &lab->nodes[step->node];
     switch (step->action) {
@@ -204,7 +209,7 @@ void lab_begin_fault(struct lab *lab, const struct step *step)
     }
 }
 
-void lab_end_fault(struct lab *lab, const struct step *step)
+void faults_end(struct lab *lab, const struct step *step)
 {
     struct lab_node *node = &lab->nodes[step->node];
     if (step->action == ACTION_FREEZE) {
@@ -215,7 +220,7 @@ void lab_end_fault(struct lab *lab, const struct step *step)
     } else if (is_disk_fault(step->action)) {
         node->disk.error = 0;
         if (node->lab->settings.ignores_disk_errors && node != lab->master)
-            lab_excuse_full_sync(node, "it went on without its AOF");
+            sync_judge_excuse(node, "it went on without its AOF");
     } else {
         node->link.is_cut = node->link.is_silent = false;
         node->link.delay_ms = node->link.bytes_per_s = 0;

@@ -1,6 +1,9 @@
-/* Starting and killing the nodes. Each has a folder with its config file, log and data. */
+#include "chaos/director/nodes.h"
+
 #include "base/number.h"
-#include "chaos/lab/lab.h"
+#include "chaos/lab/samples.h"
+#include "chaos/watch/succession.h"
+#include "chaos/watch/sync_judge.h"
 #include "chaos/workload/workload.h"
 
 #include <errno.h>
@@ -35,7 +38,7 @@ static void compose_config(const struct lab_node *node, struct bytes folder, str
     }
     buffer_append(out, buffer_bytes(&lab->plan->settings));
     buffer_printf(out, "bind 127.0.0.1\nport %d\nreplica-announce-port %d\n", node->port,
-                  node->door.port);
+                  node->announced.port);
     if (!starts_as_master(node))
         buffer_printf(out, "replicaof 127.0.0.1 %d\n", node->link.port);
     buffer_append(out, BYTES("enable-debug-command local\ndir "));
@@ -55,7 +58,7 @@ static bool write_config(const struct lab_node *node, struct buffer *path)
     return is_written;
 }
 
-bool lab_node_start(struct lab_node *node)
+bool nodes_start(struct lab_node *node)
 {
     struct lab *lab = node->lab;
     struct buffer config = {0}, log = {0};
@@ -82,7 +85,7 @@ bool lab_node_start(struct lab_node *node)
     return pid > 0;
 }
 
-void lab_node_kill(struct lab_node *node)
+void nodes_kill(struct lab_node *node)
 {
     child_kill(node->pid);
     node->pid = 0;
@@ -116,7 +119,7 @@ static void append_log_tail(const struct lab_node *node, struct buffer *out)
     buffer_free(&path);
 }
 
-void lab_notice_deaths(struct lab *lab)
+void nodes_notice_deaths(struct lab *lab)
 {
     EACH_NODE (node, lab) {
         struct buffer how = {0};
@@ -199,10 +202,11 @@ static bool open_ports(struct lab *lab)
         node->shared_offset = INT64_MAX;
     }
     EACH_NODE (node, lab) {
-        node->link.on_sync = lab_on_link_sync;
-        node->door = (struct proxy){.target_port = node->port, .on_sync = lab_on_door_sync};
+        node->link.on_sync = sync_judge_on_link_sync;
+        node->announced =
+            (struct proxy){.target_port = node->port, .on_sync = sync_judge_on_announced_sync};
         int error = proxy_open(&node->link, &lab->loop);
-        if (error || (error = proxy_open(&node->door, &lab->loop)))
+        if (error || (error = proxy_open(&node->announced, &lab->loop)))
             return lab_fail(lab, "cannot open a proxy: %s", uv_strerror(error));
     }
     return true;
@@ -248,27 +252,27 @@ static void read_settings(struct lab *lab)
 static bool await_start(struct lab_node *node)
 {
     for (int64_t deadline = lab_patience(node->lab);
-         !lab_node_is_ready(node, 0) || node->full_sync_excuse;) {
+         !samples_show_ready(node, 0) || node->full_sync_excuse;) {
         if (!lab_wait(node->lab, deadline))
             return lab_fail(node->lab, "%s did not %s in time", node->name,
-                            lab_node_is_ready(node, 0) ? "sync" : "answer");
+                            samples_show_ready(node, 0) ? "sync" : "answer");
     }
     return true;
 }
 
-bool lab_start_nodes(struct lab *lab)
+bool nodes_start_all(struct lab *lab)
 {
     if (!find_programs(lab) || !prepare_disk_faults(lab) || !open_ports(lab))
         return false;
     if (!scratch_create(&lab->scratch, lab->options.keeps_folder))
         return lab_fail(lab, "cannot make a temporary folder: %s; set TMPDIR", strerror(errno));
-    lab_begin_reign(lab, &lab->nodes[0]);
+    succession_begin_reign(lab, &lab->nodes[0]);
     /* The master first, since a Redis replica that finds none waits for a second. */
-    if (!lab_node_start(lab->master) || !await_start(lab->master))
+    if (!nodes_start(lab->master) || !await_start(lab->master))
         return false;
     for (int i = 1; i < lab->node_count; i++) {
-        lab_excuse_full_sync(&lab->nodes[i], "it had no data yet");
-        lab_node_start(&lab->nodes[i]);
+        sync_judge_excuse(&lab->nodes[i], "it had no data yet");
+        nodes_start(&lab->nodes[i]);
     }
     EACH_NODE (node, lab)
         await_start(node);

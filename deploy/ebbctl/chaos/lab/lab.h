@@ -62,7 +62,7 @@ struct lab_node {
     int starts;
     int64_t started_ms;
     struct proxy link;      /* what it dials as a replica; leads to whichever node is master */
-    struct proxy door;      /* what it announces, so what an old master dials in a handover */
+    struct proxy announced; /* what it announces, so what an old master dials in a handover */
     struct channel control; /* the director's */
     bool was_refused;       /* the latest reply there was an error */
     struct channel watch;   /* the observer's */
@@ -155,8 +155,8 @@ struct lab {
     struct lab_node nodes[MOST_NODES];
     int node_count;
     struct lab_node *master;
-    struct lab_node *heir; /* during a handover */
-    int64_t reign;         /* changes whenever the master may have */
+    struct lab_node *successor; /* during a handover */
+    int64_t reign;              /* changes whenever the master may have */
     int64_t reign_ms;
     struct term *terms;
     size_t term_count;
@@ -187,11 +187,10 @@ struct lab {
 #define EACH_NODE(node, lab)                                                                       \
     for (__auto_type node = (lab)->nodes; node < (lab)->nodes + (lab)->node_count; node++)
 
-/* lab.c: the loop. A lab is destroyed even if `failure` says that it could not be made. */
-struct lab *lab_create(const struct lab_options *options, const struct plan *plan);
-void lab_shut_down(struct lab *lab); /* leaves only the results */
-void lab_destroy(struct lab *lab);
+/* The time since the plan began to be played, or 0 before that. */
 int64_t lab_at_ms(const struct lab *lab);
+
+/* Stops a run that cannot be made, and keeps the first reason in `failure`. Returns false. */
 PRINTF_LIKE(2) bool lab_fail(struct lab *lab, const char *format, ...);
 
 /* Turns the loop once. False if the run is stopped, or `awake_ms` has reached the deadline. */
@@ -206,53 +205,3 @@ PRINTF_LIKE(3) bool lab_ask(struct lab_node *node, struct buffer *answer, const 
 /* Counts a check. If it failed, the format gives the details. Returns `held`. */
 PRINTF_LIKE(4)
 bool lab_check(struct lab *lab, enum promise_id id, bool held, const char *format, ...);
-
-/* nodes.c: the processes. */
-bool lab_start_nodes(struct lab *lab);
-bool lab_node_start(struct lab_node *node);
-void lab_node_kill(struct lab_node *node);
-void lab_notice_deaths(struct lab *lab);
-
-/* reigns.c: a change of master. */
-void lab_begin_reign(struct lab *lab, struct lab_node *master);
-void lab_forgive_losses(struct lab *lab);
-void lab_expect_promotion(struct lab_node *node);
-void lab_depose_master(struct lab *lab, struct lab_node *promoted);
-
-/* supervisor.c: failovers. */
-void lab_supervise(struct lab *lab);
-
-/* honesty.c: whether a node is as well as it looks. It is told of each sample, of each command that
- * a scenario has run, and of the replica that the supervisor has chosen. */
-void lab_judge_sample(struct lab_node *node);
-void lab_note_command(struct lab_node *node, const char *command);
-void lab_judge_promotion(struct lab_node *node);
-bool lab_node_is_known_behind(const struct lab_node *node);
-
-/* observer.c: PING, INFO, lag, memory and descriptors. These judge by samples asked for after
- * `since_ms`. */
-void lab_observe(struct lab *lab);
-struct bytes lab_field(const struct lab_node *node, const char *name);
-bool lab_node_is_ready(const struct lab_node *node, int64_t since_ms);
-bool lab_node_follows(const struct lab_node *node, int64_t since_ms);
-
-/* Waits until the replica has all that the master has now. If not, appends what is amiss. */
-bool lab_await_catch_up(struct lab_node *node, int64_t deadline, struct buffer *state);
-
-/* syncs.c: whether a full sync was needed. */
-void lab_on_link_sync(struct proxy *link, struct proxy_sync sync);
-void lab_on_door_sync(struct proxy *door, struct proxy_sync sync);
-void lab_excuse_full_sync(struct lab_node *node, const char *reason);
-void lab_review_excuses(struct lab_node *node);
-void lab_describe_sync(const struct sync_record *record, struct buffer *out);
-
-/* director.c, faults.c and expectations.c: the script. */
-void lab_direct(struct lab *lab);
-void lab_begin_fault(struct lab *lab, const struct step *step);
-void lab_end_fault(struct lab *lab, const struct step *step);
-void lab_expect(struct lab *lab, const struct step *step);
-
-/* progress.c: on standard output, or on standard error if that is for JSON. */
-PRINTF_LIKE(2) void lab_say(struct lab *lab, const char *format, ...);
-void lab_show_status(struct lab *lab);
-void lab_clear_status(struct lab *lab);

@@ -1,5 +1,4 @@
-/* A line for each event. Below them a terminal has a status line; a log gets that now and then. */
-#include "chaos/lab/lab.h"
+#include "chaos/lab/progress.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -22,14 +21,14 @@ static int terminal_width(const struct lab *lab)
     return size.ws_col ? size.ws_col : 80;
 }
 
-void lab_clear_status(struct lab *lab)
+void progress_clear_status(struct lab *lab)
 {
     if (lab->has_status_line)
         fputs("\r\033[K", stream_of(lab));
     lab->has_status_line = false;
 }
 
-void lab_say(struct lab *lab, const char *format, ...)
+void progress_say(struct lab *lab, const char *format, ...)
 {
     struct buffer text = {0}, line = {0};
     va_list arguments;
@@ -39,7 +38,7 @@ void lab_say(struct lab *lab, const char *format, ...)
     if (lab->origin_ms)
         buffer_printf(&line, "%6.1fs  ", (double)lab_at_ms(lab) / 1000);
     tool_append_shown(&line, buffer_bytes(&text));
-    lab_clear_status(lab);
+    progress_clear_status(lab);
     fprintf(stream_of(lab), "%s\n", buffer_text(&line));
     fflush(stream_of(lab));
     buffer_free(&text);
@@ -60,7 +59,7 @@ static void describe_status(const struct lab *lab, struct buffer *out)
     }
 }
 
-void lab_show_status(struct lab *lab)
+void progress_show_status(struct lab *lab)
 {
     int64_t waited_ms = tool_monotonic_ms() - lab->reported_ms;
     if (!lab->origin_ms || waited_ms < TERMINAL_EVERY_MS)
@@ -79,7 +78,7 @@ void lab_show_status(struct lab *lab)
         fflush(stream_of(lab));
         lab->has_status_line = true;
     } else {
-        lab_say(lab, "  so far %s", buffer_text(&status));
+        progress_say(lab, "  so far %s", buffer_text(&status));
     }
     buffer_free(&status);
 }

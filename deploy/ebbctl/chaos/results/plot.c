@@ -2,6 +2,7 @@
 #include "chaos/results/plot.h"
 
 #include "chaos/results/results.h"
+#include "chaos/watch/sync_judge.h"
 
 #include <math.h>
 
@@ -138,7 +139,7 @@ static void draw_sync(const struct lab *lab, const struct sync_record *record, s
     buffer_printf(out, "<circle class='%s' cx='%.1f' cy='%d' r='4'><title>%.1f s: %s sync: ", kind,
                   x_of(lab, record->at_ms), lane_top(record->node) + LANE_HEIGHT - 8,
                   (double)record->at_ms / 1000, kind);
-    lab_describe_sync(record, out);
+    sync_judge_describe(record, out);
     buffer_append(out, BYTES("</title></circle>"));
 }
 

@@ -1,4 +1,5 @@
 #include "chaos/results/results.h"
+#include "chaos/watch/sync_judge.h"
 
 static json_t *promise_json(const struct promise *promise, const struct promise_text *text)
 {
@@ -78,7 +79,7 @@ static json_t *supervisor_json(const struct lab *lab)
 static json_t *sync_json(const struct lab *lab, const struct sync_record *record)
 {
     struct buffer detail = {0};
-    lab_describe_sync(record, &detail);
+    sync_judge_describe(record, &detail);
     json_t *value =
         json_pack("{sI ss ss ss ss}", "at_ms", record->at_ms, "node", lab->nodes[record->node].name,
                   "master", lab->nodes[record->master].name, "kind",

@@ -1,5 +1,6 @@
 #include "chaos/results/plot.h"
 #include "chaos/results/results.h"
+#include "chaos/watch/sync_judge.h"
 
 #include <inttypes.h>
 
@@ -117,7 +118,7 @@ static void append_syncs(const struct lab *lab, struct buffer *out)
                       (double)record->at_ms / 1000, lab->nodes[record->node].name,
                       lab->nodes[record->master].name,
                       record->sync.is_full ? "<b>full</b>" : "partial");
-        lab_describe_sync(record, out);
+        sync_judge_describe(record, out);
         buffer_append_byte(out, '\n');
     }
     buffer_append(out, BYTES("</table></details>\n"));

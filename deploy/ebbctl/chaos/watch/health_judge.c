@@ -4,9 +4,12 @@
  *
  * Time counts against a node only as it answers, and by at most LONGEST_STEP_MS for each answer. So
  * a node that a busy machine does not run is not taken for one that is stuck. */
+#include "chaos/watch/health_judge.h"
+
 #include "base/number.h"
 #include "base/words.h"
-#include "chaos/lab/lab.h"
+#include "chaos/lab/progress.h"
+#include "chaos/lab/samples.h"
 #include "core/peer.h"
 
 #include <inttypes.h>
@@ -30,7 +33,7 @@ static bool answers_pong(const struct lab_node *node)
 
 static bool looks_healthy(const struct lab_node *replica)
 {
-    return answers_pong(replica) && bytes_is(lab_field(replica, "master_link_status"), "up") &&
+    return answers_pong(replica) && bytes_is(samples_field(replica, "master_link_status"), "up") &&
            field_number(buffer_bytes(&replica->sample.info), "slave_priority", 0) > 0;
 }
 
@@ -41,11 +44,11 @@ static bool is_served(const struct lab_node *node)
     const struct proxy *link = &node->link;
     return !link->is_cut && !link->is_silent && !link->delay_ms && !link->bytes_per_s &&
            field_number(buffer_bytes(&node->sample.info), "master_port", 0) == link->port &&
-           lab_node_is_ready(master, node->lab->reign_ms) && !master->is_frozen &&
+           samples_show_ready(master, node->lab->reign_ms) && !master->is_frozen &&
            !master->disk.error && answers_pong(master);
 }
 
-bool lab_node_is_known_behind(const struct lab_node *node)
+bool health_judge_is_known_behind(const struct lab_node *node)
 {
     const struct conduct *conduct = &node->conduct;
     return conduct->losses == node->lab->losses && node->sample.offset < conduct->missed_offset;
@@ -54,8 +57,8 @@ bool lab_node_is_known_behind(const struct lab_node *node)
 static void note_behind(struct lab_node *node, int64_t offset, const char *sign)
 {
     struct conduct *conduct = &node->conduct;
-    if (!lab_node_is_known_behind(node))
-        lab_say(node->lab, "  %s is knowingly behind: %s", node->name, sign);
+    if (!health_judge_is_known_behind(node))
+        progress_say(node->lab, "  %s is knowingly behind: %s", node->name, sign);
     conduct->missed_offset = offset;
     conduct->sign = sign;
     conduct->losses = node->lab->losses;
@@ -93,7 +96,7 @@ static void watch_stream(struct lab_node *node, int64_t step_ms)
         lab_check(lab, PROMISE_PROGRESS, false,
                   "for %d ms %s showed PONG, its link up and priority %.*s, but stayed at offset "
                   "%" PRId64 " while the master reached %" PRId64,
-                  PROGRESS_BOUND_MS, node->name, BYTES_SHOWN(lab_field(node, "slave_priority")),
+                  PROGRESS_BOUND_MS, node->name, BYTES_SHOWN(samples_field(node, "slave_priority")),
                   offset, master_offset);
     }
     bool is_disk = node->disk.error && node->disk.refusals > 0 && node->link.stream_count > 0;
@@ -138,7 +141,7 @@ static void watch_master(struct lab_node *node, int64_t step_ms)
     bool is_refusing = node->trial_reply.size > 0;
     bool is_holding = node->trials.waiting > 0 && !lab->settings.awaits_acks &&
                       node->sample.asked_ms > conduct->paused_until_ms &&
-                      bytes_is(lab_field(node, "master_failover_state"), "no-failover");
+                      bytes_is(samples_field(node, "master_failover_state"), "no-failover");
     conduct->deceiving_ms =
         answers_pong(node) && (is_refusing || is_holding) ? conduct->deceiving_ms + step_ms : 0;
     if (conduct->deceiving_ms >= PROGRESS_BOUND_MS) {
@@ -152,27 +155,27 @@ static void watch_master(struct lab_node *node, int64_t step_ms)
         channel_send(&node->trials, on_trial_write, node, "SET chaos:progress 1");
 }
 
-void lab_judge_sample(struct lab_node *node)
+void health_judge_sample(struct lab_node *node)
 {
     struct lab *lab = node->lab;
     struct conduct *conduct = &node->conduct;
     int64_t step_ms = MIN(node->sample.answered_ms - conduct->answered_ms, LONGEST_STEP_MS);
     conduct->answered_ms = node->sample.answered_ms;
     bool is_master = node == lab->master;
-    if (!is_judged(lab) || conduct->reign != lab->reign || lab->heir ||
-        !bytes_is(lab_field(node, "role"), is_master ? "master" : "slave")) {
+    if (!is_judged(lab) || conduct->reign != lab->reign || lab->successor ||
+        !bytes_is(samples_field(node, "role"), is_master ? "master" : "slave")) {
         conduct->reign = lab->reign;
         conduct->owed_offset = conduct->deceiving_ms = conduct->told_ms = 0;
     } else if (is_master) {
         watch_master(node, step_ms);
     } else {
-        conduct->has_followed |= lab_node_follows(node, 0);
+        conduct->has_followed |= samples_show_following(node, 0);
         watch_full_sync(node, step_ms);
         watch_stream(node, step_ms);
     }
 }
 
-void lab_note_command(struct lab_node *node, const char *command)
+void health_judge_note_command(struct lab_node *node, const char *command)
 {
     struct words words = {0};
     int64_t pause_ms = 0;
@@ -188,18 +191,18 @@ void lab_note_command(struct lab_node *node, const char *command)
     words_free(&words);
 }
 
-void lab_judge_promotion(struct lab_node *node)
+void health_judge_promotion(struct lab_node *node)
 {
     struct lab *lab = node->lab;
     const struct conduct *conduct = &node->conduct;
     if (!is_judged(lab))
         return;
     if (node->starts > 1 && !conduct->has_followed && node->sample.offset == 0 &&
-        lab_field(node, "db0").size == 0 && lab_field(lab->master, "db0").size > 0)
+        samples_field(node, "db0").size == 0 && samples_field(lab->master, "db0").size > 0)
         lab_check(lab, PROMISE_PROMOTION, false,
                   "%s was chosen, though it restarted empty and has not synced since", node->name);
     else
-        lab_check(lab, PROMISE_PROMOTION, !lab_node_is_known_behind(node),
+        lab_check(lab, PROMISE_PROMOTION, !health_judge_is_known_behind(node),
                   "%s was chosen at offset %" PRId64 " of at least %" PRId64 ", though %s",
                   node->name, node->sample.offset, conduct->missed_offset,
                   conduct->sign ? conduct->sign : "");

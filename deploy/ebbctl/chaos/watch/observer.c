@@ -1,62 +1,14 @@
-/* Sends each node PING and INFO all along. The director, the supervisor and the plots go by those
- * samples. */
-#include "chaos/lab/lab.h"
+#include "chaos/watch/observer.h"
+
+#include "chaos/lab/samples.h"
 #include "chaos/watch/election.h"
+#include "chaos/watch/health_judge.h"
+#include "chaos/watch/sync_judge.h"
 #include "core/peer.h"
 
-#include <inttypes.h>
 #include <unistd.h>
 
 enum { OBSERVE_EVERY_MS = 40, SILENT_AFTER_MS = 250 };
-
-struct bytes lab_field(const struct lab_node *node, const char *name)
-{
-    return field_text(buffer_bytes(&node->sample.info), name);
-}
-
-bool lab_node_is_ready(const struct lab_node *node, int64_t since_ms)
-{
-    return node->pid && node->sample.asked_ms > MAX(since_ms, node->started_ms) &&
-           bytes_is(lab_field(node, "loading"), "0");
-}
-
-bool lab_node_follows(const struct lab_node *node, int64_t since_ms)
-{
-    const struct lab *lab = node->lab;
-    since_ms = MAX(since_ms, lab->reign_ms);
-    return lab_node_is_ready(node, since_ms) && lab_node_is_ready(lab->master, since_ms) &&
-           node->link.stream_count > 0 && node->sample.offset >= node->snapshot_offset &&
-           bytes_is(lab_field(node, "master_link_status"), "up") &&
-           bytes_equal(lab_field(node, "master_replid"), lab_field(lab->master, "master_replid"));
-}
-
-bool lab_await_catch_up(struct lab_node *node, int64_t deadline, struct buffer *state)
-{
-    struct lab *lab = node->lab;
-    int64_t since_ms = tool_monotonic_ms(), goal = -1, losses = lab->losses;
-    do {
-        if (losses != lab->losses) {
-            losses = lab->losses;
-            goal = -1;
-        }
-        if (goal < 0 && lab_node_is_ready(lab->master, since_ms))
-            goal = lab->master->sample.offset;
-        if (goal >= 0 && lab_node_follows(node, since_ms) && node->sample.offset >= goal)
-            return true;
-    } while (lab_wait(lab, deadline));
-    if (goal < 0 || !lab_node_is_ready(node, since_ms))
-        buffer_printf(state, "%s does not answer", goal < 0 ? lab->master->name : node->name);
-    else if (bytes_is(lab_field(node, "role"), "master"))
-        buffer_printf(state, "%s has become a master", node->name);
-    else
-        buffer_printf(state, "%s is at offset %" PRId64 " of %" PRId64 ", and its link is %.*s",
-                      node->name, node->sample.offset, goal,
-                      BYTES_SHOWN(lab_field(node, "master_link_status")));
-    struct bytes error = lab_field(node, "master_link_error");
-    if (error.size > 0)
-        buffer_printf(state, " (%.*s)", BYTES_SHOWN(error));
-    return false;
-}
 
 static void mark_progress(struct lab *lab, const struct sample *sample)
 {
@@ -90,13 +42,13 @@ static void on_info(void *data, const redisReply *reply)
     sample->asked_ms = node->asking_ms;
     sample->answered_ms = tool_monotonic_ms();
     sample->answered_awake_ms = node->lab->awake_ms;
-    if (!lab_node_is_ready(node, 0))
+    if (!samples_show_ready(node, 0))
         return;
     sample->offset = field_number(info, "master_repl_offset", 0);
     if (node == node->lab->master)
         mark_progress(node->lab, sample);
-    lab_review_excuses(node);
-    lab_judge_sample(node);
+    sync_judge_review_excuses(node);
+    health_judge_sample(node);
 }
 
 static void ask(struct lab_node *node, int64_t now_ms)
@@ -118,7 +70,7 @@ static int64_t measure_lag_ms(const struct lab_node *node, int64_t now_ms)
     const struct sample *sample = &node->sample;
     if (node->may_hold_lost_data) /* its offset is of another history */
         return now_ms - node->following_ms;
-    bool is_silent = now_ms - sample->answered_ms > SILENT_AFTER_MS || !lab_node_is_ready(node, 0);
+    bool is_silent = now_ms - sample->answered_ms > SILENT_AFTER_MS || !samples_show_ready(node, 0);
     int64_t known_ms = is_silent ? now_ms : sample->asked_ms, behind_since_ms = known_ms;
     for (size_t i = lab->mark_count; i-- > lab->mark_count - MIN(lab->mark_count, OFFSET_MARKS);) {
         if (lab->marks[i % OFFSET_MARKS].offset <= sample->offset)
@@ -138,7 +90,7 @@ static void measure_usage(struct usage *usage, pid_t pid, int64_t at_ms)
     series_add(&usage->descriptors, at_ms, child_descriptor_count(pid));
 }
 
-void lab_observe(struct lab *lab)
+void observer_tick(struct lab *lab)
 {
     int64_t now_ms = tool_monotonic_ms(), at_ms = lab_at_ms(lab);
     if (now_ms - lab->observed_ms < OBSERVE_EVERY_MS)
@@ -151,7 +103,7 @@ void lab_observe(struct lab *lab)
         node->lag_ms = node == lab->master ? 0 : measure_lag_ms(node, now_ms);
         if (node != lab->master)
             series_add(&node->lag, at_ms, node->lag_ms);
-        if (lab_node_is_ready(node, 0))
+        if (samples_show_ready(node, 0))
             measure_usage(&node->usage, node->pid, at_ms);
     }
     if (lab->origin_ms)

@@ -1,9 +1,10 @@
-/* What a change of master means for the links, and for what the other checks may demand. */
+#include "chaos/watch/succession.h"
+
 #include "base/memory.h"
-#include "chaos/lab/lab.h"
+#include "chaos/watch/sync_judge.h"
 #include "chaos/workload/workload.h"
 
-void lab_begin_reign(struct lab *lab, struct lab_node *master)
+void succession_begin_reign(struct lab *lab, struct lab_node *master)
 {
     if (master != lab->master) {
         lab->terms = memory_resize(lab->terms, (lab->term_count + 1) * sizeof *lab->terms);
@@ -17,7 +18,7 @@ void lab_begin_reign(struct lab *lab, struct lab_node *master)
         node->link.target_port = master->port;
 }
 
-void lab_forgive_losses(struct lab *lab)
+void succession_forgive_losses(struct lab *lab)
 {
     lab->losses++;
     if (lab->workload)
@@ -25,19 +26,19 @@ void lab_forgive_losses(struct lab *lab)
 }
 
 /* It may act as a master before its reply is heard, and then no staleness bound holds for it. */
-void lab_expect_promotion(struct lab_node *node)
+void succession_expect_promotion(struct lab_node *node)
 {
     node->may_hold_lost_data = true;
-    lab_forgive_losses(node->lab);
+    succession_forgive_losses(node->lab);
 }
 
-void lab_depose_master(struct lab *lab, struct lab_node *promoted)
+void succession_depose_master(struct lab *lab, struct lab_node *promoted)
 {
     lab->master->is_deposed = true;
     lab->master->following_ms = tool_monotonic_ms(); /* its lag counts from here */
-    lab_excuse_full_sync(lab->master, "it was the master, and was replaced in a failover");
-    lab_forgive_losses(lab);
-    lab_begin_reign(lab, promoted);
+    sync_judge_excuse(lab->master, "it was the master, and was replaced in a failover");
+    succession_forgive_losses(lab);
+    succession_begin_reign(lab, promoted);
     lab->mark_count = 0;
     EACH_NODE (node, lab) {
         /* A node that has not followed since an earlier failover may be on that history still. */

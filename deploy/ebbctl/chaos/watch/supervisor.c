@@ -5,8 +5,14 @@
  *
  * Apart from that, any other node that does not follow the master is told to: a replica as soon as
  * it answers at all, and the old master once it is no longer down. */
-#include "chaos/lab/lab.h"
+#include "chaos/watch/supervisor.h"
+
+#include "chaos/lab/progress.h"
+#include "chaos/lab/samples.h"
 #include "chaos/watch/election.h"
+#include "chaos/watch/health_judge.h"
+#include "chaos/watch/succession.h"
+#include "chaos/watch/sync_judge.h"
 #include "core/peer.h"
 
 #include <inttypes.h>
@@ -31,7 +37,7 @@ PRINTF_LIKE(3) static void decide(struct lab_node *node, const char *kind, const
     va_start(arguments, format);
     buffer_vprintf(&detail, format, arguments);
     va_end(arguments);
-    lab_say(lab, "  supervisor: %s", buffer_text(&detail));
+    progress_say(lab, "  supervisor: %s", buffer_text(&detail));
     journal_add(&lab->supervisor.decisions, lab_at_ms(lab), node->index, kind,
                 buffer_bytes(&detail));
     buffer_free(&detail);
@@ -64,13 +70,13 @@ static void on_promoted(void *data, const redisReply *reply)
     if (reply && reply->type == REDIS_REPLY_STATUS) {
         lab->supervisor.failovers++;
         decide(node, "promoted", "%s is the master, on port %d", node->name, node->port);
-        lab_depose_master(lab, node);
+        succession_depose_master(lab, node);
     } else if (!lab->is_stopped) {
         if (reply)
             channel_describe_reply(reply, &answer);
         decide(node, "abandon", "%s was not promoted: %s", node->name,
                reply ? buffer_text(&answer) : "the connection was lost");
-        lab_excuse_full_sync(node, "it may have been a master for a moment");
+        sync_judge_excuse(node, "it may have been a master for a moment");
         lab->supervisor.retry_awake_ms = lab->awake_ms + lab->plan->down_after_ms;
     }
     buffer_free(&answer);
@@ -112,8 +118,8 @@ static void replace_master(struct lab *lab)
     supervisor->has_found_nobody = !best;
     if (best && channel_open(&best->orders)) {
         decide(best, "choose", "REPLICAOF NO ONE to %s: %s", best->name, buffer_text(&findings));
-        lab_judge_promotion(best);
-        lab_expect_promotion(best);
+        health_judge_promotion(best);
+        succession_expect_promotion(best);
         supervisor->candidate = best;
         channel_send(&best->orders, on_promoted, best, "REPLICAOF NO ONE");
     }
@@ -136,7 +142,7 @@ static void repoint(struct lab_node *node)
     if (!is_master && field_number(view.info, "master_port", 0) == node->link.port)
         return;
     if (!view.is_connected || (is_master && node->is_down) || node->orders.waiting > 0 ||
-        !lab_node_is_ready(node, MAX(node->ordered_ms, lab->reign_ms)) ||
+        !samples_show_ready(node, MAX(node->ordered_ms, lab->reign_ms)) ||
         !channel_open(&node->orders))
         return;
     decide(node, is_master ? "demote" : "repoint", "%s%s is told to follow %s", node->name,
@@ -144,14 +150,14 @@ static void repoint(struct lab_node *node)
     channel_send(&node->orders, on_repointed, node, "REPLICAOF 127.0.0.1 %d", node->link.port);
 }
 
-void lab_supervise(struct lab *lab)
+void supervisor_tick(struct lab *lab)
 {
     struct supervisor *supervisor = &lab->supervisor;
     if (!lab->plan->down_after_ms || !lab->origin_ms || lab->is_stopped)
         return;
     EACH_NODE (node, lab)
         review_state(node);
-    if (supervisor->candidate || lab->heir)
+    if (supervisor->candidate || lab->successor)
         return;
     if (lab->master->is_down && !supervisor->is_held &&
         lab->awake_ms >= supervisor->retry_awake_ms) {

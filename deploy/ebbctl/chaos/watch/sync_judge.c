@@ -1,10 +1,13 @@
 /* Judges each sync that a proxy overhears. A full one needs a reason, and that comes from the
  * offsets, the settings and the faults so far, not from what the master says. */
-#include "chaos/lab/lab.h"
+#include "chaos/watch/sync_judge.h"
+
+#include "chaos/lab/progress.h"
+#include "chaos/lab/samples.h"
 
 #include <inttypes.h>
 
-void lab_excuse_full_sync(struct lab_node *node, const char *reason)
+void sync_judge_excuse(struct lab_node *node, const char *reason)
 {
     node->full_sync_excuse = reason;
     node->excused_ms = tool_monotonic_ms();
@@ -22,13 +25,13 @@ static int64_t oldest_offset_after_start(const struct lab_node *node)
                                    1;
 }
 
-void lab_review_excuses(struct lab_node *node)
+void sync_judge_review_excuses(struct lab_node *node)
 {
     struct lab *lab = node->lab;
     if (node->oldest_offset < 0)
         node->oldest_offset = oldest_offset_after_start(node);
     if (node == lab->master || node == lab->supervisor.candidate ||
-        !lab_node_follows(node, node->excused_ms))
+        !samples_show_following(node, node->excused_ms))
         return;
     /* One that is behind on a slow link may not have heard yet that it was given up. */
     if (node->sample.offset >= lab->forgot_offset)
@@ -36,8 +39,8 @@ void lab_review_excuses(struct lab_node *node)
     node->may_hold_lost_data = false;
     node->shared_offset = INT64_MAX;
     /* Until its log has the snapshot, a crash would take it back to before. */
-    if (bytes_is(lab_field(node, "aof_rewrite_in_progress"), "0") &&
-        bytes_is(lab_field(node, "aof_rewrite_scheduled"), "0"))
+    if (bytes_is(samples_field(node, "aof_rewrite_in_progress"), "0") &&
+        bytes_is(samples_field(node, "aof_rewrite_scheduled"), "0"))
         node->full_sync_excuse = NULL;
 }
 
@@ -74,7 +77,7 @@ static const char *find_reason(const struct lab_node *node, const struct lab_nod
     return NULL;
 }
 
-void lab_describe_sync(const struct sync_record *record, struct buffer *out)
+void sync_judge_describe(const struct sync_record *record, struct buffer *out)
 {
     if (!record->sync.is_full)
         buffer_printf(out, "resumed at offset %" PRId64, record->sync.asked_offset);
@@ -95,7 +98,7 @@ static void note_sync(struct lab_node *node, const struct lab_node *master, stru
     if (sync.is_full) {
         node->snapshot_offset = sync.offset;
         node->oldest_offset = 0;
-        lab_excuse_full_sync(node, "its previous full sync may not have been complete");
+        sync_judge_excuse(node, "its previous full sync may not have been complete");
     } else if (sync.asked_offset < node->snapshot_offset) {
         /* It never got that snapshot, and no longer needs it. */
         node->snapshot_offset = sync.asked_offset;
@@ -104,28 +107,28 @@ static void note_sync(struct lab_node *node, const struct lab_node *master, stru
     if (!lab->origin_ms)
         return;
     struct buffer text = {0};
-    lab_describe_sync(&record, &text);
+    sync_judge_describe(&record, &text);
     if (lab->sync_count < SYNCS_KEPT)
         lab->syncs[lab->sync_count++] = record;
     *(sync.is_full ? &node->full_syncs : &node->partial_syncs) += 1;
-    lab_say(lab, "  %s: %s sync from %s: %s", node->name, sync.is_full ? "full" : "partial",
-            master->name, buffer_text(&text));
+    progress_say(lab, "  %s: %s sync from %s: %s", node->name, sync.is_full ? "full" : "partial",
+                 master->name, buffer_text(&text));
     if (!record.reason)
         lab_check(lab, PROMISE_RESUME, !sync.is_full, "%s got a full sync from %s: %s", node->name,
                   master->name, buffer_text(&text));
     buffer_free(&text);
 }
 
-void lab_on_link_sync(struct proxy *link, struct proxy_sync sync)
+void sync_judge_on_link_sync(struct proxy *link, struct proxy_sync sync)
 {
     struct lab_node *node = CONTAINER_OF(link, struct lab_node, link);
     note_sync(node, node->lab->master, sync);
 }
 
 /* The old master moves to its own link next, so a partial sync here would count twice. */
-void lab_on_door_sync(struct proxy *door, struct proxy_sync sync)
+void sync_judge_on_announced_sync(struct proxy *announced, struct proxy_sync sync)
 {
-    struct lab_node *node = CONTAINER_OF(door, struct lab_node, door);
-    if (sync.is_full && node == node->lab->heir)
+    struct lab_node *node = CONTAINER_OF(announced, struct lab_node, announced);
+    if (sync.is_full && node == node->lab->successor)
         note_sync(node->lab->master, node, sync);
 }

@@ -1,6 +1,7 @@
 #include "chaos/workload/lateness.h"
 
 #include "base/number.h"
+#include "chaos/lab/samples.h"
 #include "core/peer.h"
 
 #define PROBE_PREFIX "chaos:unread:"
@@ -46,7 +47,7 @@ void lateness_listen(struct lateness *lateness)
     lateness->reign = lab->reign;
     events->port = lab->master->port;
     /* Not by channel_send: this request has many replies. */
-    if (!events->context && lab_node_is_ready(lab->master, 0) && channel_open(events))
+    if (!events->context && samples_show_ready(lab->master, 0) && channel_open(events))
         redisAsyncCommand(events->context, on_event, lateness, "SUBSCRIBE __keyevent@0__:expired");
 }
 

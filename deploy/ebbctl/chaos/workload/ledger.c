@@ -95,7 +95,7 @@ struct reading ledger_begin_read(struct ledger *ledger, struct ledger_key *key,
         lab->losses,
         .acked_version = key->acks[0].version,
         .seen_version = key->seen[node->index],
-        .is_of_master = node == lab->master && !lab->heir,
+        .is_of_master = node == lab->master && !lab->successor,
         .is_comparable = !node->may_hold_lost_data,
     };
     int64_t before_ms = tool_monotonic_ms() - node->staleness_bound_ms - ROUNDING_MS;

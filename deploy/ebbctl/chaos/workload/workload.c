@@ -175,7 +175,7 @@ static void write_group(struct channel *channel, struct writing *writing, const 
 /* Writing over such a key would destroy the evidence. */
 static bool has_outlived_a_master(const struct workload *workload, const struct ledger_key *key)
 {
-    return key->acks[0].version && key->reign != workload->lab->reign && !workload->lab->heir;
+    return key->acks[0].version && key->reign != workload->lab->reign && !workload->lab->successor;
 }
 
 static void write_key(struct workload *workload, struct ledger_key *key, struct lab_node *reader,
