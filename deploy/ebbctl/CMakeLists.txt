@@ -1,4 +1,4 @@
-# core/ is what the subcommands share; each other folder is one or more of them.
+# core/ is what the subcommands share; each other folder is one subcommand.
 pkg_check_modules(EBBCTL_DEPENDENCIES REQUIRED IMPORTED_TARGET hiredis jansson)
 file(GLOB_RECURSE EBBCTL_SOURCES CONFIGURE_DEPENDS *.c)
 list(REMOVE_ITEM EBBCTL_SOURCES ${CMAKE_CURRENT_SOURCE_DIR}/main.c)

@@ -45,12 +45,13 @@ static int run(int count, char **arguments)
         if (!strcmp(name, subcommands[i]->name))
             return (int)subcommands[i]->run(count - 1, arguments + 1);
     }
-    /* Not what follows "=", which may be a password. */
+    /* What follows "=" is not shown, since it may be a password. */
     return (int)tool_fail(EXIT_BAD_USAGE, "\"%.*s\" is not a command; see ebbctl --help",
                           (int)strcspn(name, *name == '-' ? "=" : "?"), name);
 }
 
-/* Or a node's socket would take the place of a closed one, and get what is printed. */
+/* If a standard descriptor stayed closed, a socket would get its number, and what is printed would
+ * be sent to a node. */
 static void fill_standard_descriptors(void)
 {
     for (int number = STDIN_FILENO; number <= STDERR_FILENO; number++) {

@@ -1,4 +1,4 @@
-/* `ebbctl chaos`: the command line, and what goes in and out of files. lab.h has the design. */
+/* `ebbctl chaos`: the command line, and what goes in and out of files. lab/lab.h has the design. */
 #include "base/words.h"
 #include "chaos/director/director.h"
 #include "chaos/director/run.h"

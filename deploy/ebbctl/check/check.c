@@ -7,7 +7,7 @@ struct check {
     bool wants_json, repairs;
     int64_t databases;
     struct source source;
-    struct trial log, snapshot;
+    struct trial aof, snapshot;
     json_t *repaired; /* what the cut lost, or NULL */
 };
 
@@ -27,54 +27,54 @@ static enum exit_status status_of(const struct trial *trial)
 
 static bool cut(struct check *check, struct repair *repair)
 {
-    json_t *before = findings_of(&check->log, &check->source, TRIAL_LOG);
-    bool is_cut = repair_cut(repair, &check->source, &check->log);
+    json_t *before = findings_of(&check->aof, &check->source, TRIAL_AOF);
+    bool is_cut = repair_cut(repair, &check->source, &check->aof);
     if (is_cut) {
         check->repaired = json_incref(json_object_get(before, "cut"));
         json_object_set(check->repaired, "cause", json_object_get(before, "cause"));
         json_object_set_new(check->repaired, "backup", tool_json_printf("%s", repair->backup));
-        trial_free(&check->log);
-        trial_run(&check->log, &check->source, TRIAL_LOG, check->databases);
+        trial_free(&check->aof);
+        trial_run(&check->aof, &check->source, TRIAL_AOF, check->databases);
     }
     json_decref(before);
     return is_cut;
 }
 
-/* The log is read under the lock, and again after the cut. */
-static bool check_and_repair_log(struct check *check)
+/* The AOF is read under the lock, and again after the cut. */
+static bool check_and_repair_aof(struct check *check)
 {
     struct repair repair;
     bool is_done = repair_begin(&repair, &check->source);
     if (is_done)
-        trial_run(&check->log, &check->source, TRIAL_LOG, check->databases);
-    is_done = is_done && (!trial_has_cut(&check->log) || cut(check, &repair));
+        trial_run(&check->aof, &check->source, TRIAL_AOF, check->databases);
+    is_done = is_done && (!trial_has_cut(&check->aof) || cut(check, &repair));
     if (!is_done && repair.backup)
-        tool_fail(EXIT_COULD_NOT_RUN, "%s. The log as it was is in %s; mend the cause and repeat",
+        tool_fail(EXIT_COULD_NOT_RUN, "%s. The AOF as it was is in %s; mend the cause and repeat",
                   buffer_text(&repair.error), repair.backup);
     else if (!is_done)
-        tool_fail(EXIT_COULD_NOT_RUN, "%s. The log is unchanged", buffer_text(&repair.error));
+        tool_fail(EXIT_COULD_NOT_RUN, "%s. The AOF is unchanged", buffer_text(&repair.error));
     repair_end(&repair);
     return is_done;
 }
 
-/* Which of the two a start with the log on would load, or NULL if it would refuse. */
+/* What a start with appendonly yes would load, as the JSON names it, or NULL if it would refuse. */
 static const char *loaded_part(const struct check *check)
 {
-    const struct rdb_position *log = &check->log.position;
+    const struct rdb_position *aof = &check->aof.position;
     bool is_snapshot =
-        !check->source.log_name || check->log.verdict == VERDICT_UNFINISHED ||
-        (check->log.census && log->known &&
-         rdb_position_is_past(&check->snapshot.position, &log->history.id, log->offset));
+        !check->source.aof_name || check->aof.verdict == VERDICT_UNFINISHED ||
+        (check->aof.key_counts && aof->known &&
+         rdb_position_is_past(&check->snapshot.position, &aof->history.id, aof->offset));
     if (is_snapshot)
-        return check->snapshot.census ? "snapshot" : NULL;
-    return check->log.census ? "log" : NULL;
+        return check->snapshot.key_counts ? "snapshot" : NULL;
+    return check->aof.key_counts ? "log" : NULL;
 }
 
 static void report(const struct check *check, bool is_fine)
 {
     json_t *parts = json_array();
-    if (check->source.log_name)
-        json_array_append_new(parts, findings_of(&check->log, &check->source, TRIAL_LOG));
+    if (check->source.aof_name)
+        json_array_append_new(parts, findings_of(&check->aof, &check->source, TRIAL_AOF));
     if (check->source.snapshot)
         json_array_append_new(parts, findings_of(&check->snapshot, &check->source, TRIAL_SNAPSHOT));
     json_t *whole = json_pack("{sb ss? sO? so}", "ok", is_fine, "loads", loaded_part(check),
@@ -88,13 +88,13 @@ static void report(const struct check *check, bool is_fine)
 
 static enum exit_status examine(struct check *check)
 {
-    if (check->source.log_name && !check->repairs)
-        trial_run(&check->log, &check->source, TRIAL_LOG, check->databases);
-    else if (check->source.log_name && !check_and_repair_log(check))
+    if (check->source.aof_name && !check->repairs)
+        trial_run(&check->aof, &check->source, TRIAL_AOF, check->databases);
+    else if (check->source.aof_name && !check_and_repair_aof(check))
         return EXIT_COULD_NOT_RUN;
-    if (check->source.snapshot && check->log.verdict != VERDICT_INTERRUPTED)
+    if (check->source.snapshot && check->aof.verdict != VERDICT_INTERRUPTED)
         trial_run(&check->snapshot, &check->source, TRIAL_SNAPSHOT, check->databases);
-    enum exit_status status = MAX(status_of(&check->log), status_of(&check->snapshot));
+    enum exit_status status = MAX(status_of(&check->aof), status_of(&check->snapshot));
     if (status == EXIT_INTERRUPTED)
         return tool_fail(status, "interrupted%s%s", check->repaired ? " after the cut; see " : "",
                          tool_json_field(check->repaired, "backup").data);
@@ -108,7 +108,7 @@ static enum exit_status run(int count, char **arguments)
 {
     struct check check = {.databases = 16};
     const struct option_row rows[] = {
-        {"repair", NULL, "Copy a damaged log, and cut it at the last good point",
+        {"repair", NULL, "Copy a damaged AOF, and cut it at the last good point",
          .flag = &check.repairs},
         {"databases", "N", "The daemon's setting of that name (16)", .number = &check.databases, 1,
          DATABASES_LIMIT},
@@ -122,7 +122,7 @@ static enum exit_status run(int count, char **arguments)
         return status;
     status = source_find(&check.source, path) ? examine(&check) : EXIT_COULD_NOT_RUN;
     json_decref(check.repaired);
-    trial_free(&check.log);
+    trial_free(&check.aof);
     trial_free(&check.snapshot);
     source_free(&check.source);
     return status;
@@ -131,8 +131,8 @@ static enum exit_status run(int count, char **arguments)
 const struct subcommand check_subcommand = {
     "check",
     "PATH",
-    "Validates a snapshot or a log offline, and can repair a log",
-    "PATH is a snapshot, a data folder, or a log's folder, manifest or file. It is\n"
+    "Validates a snapshot or an AOF offline, and can repair an AOF",
+    "PATH is a snapshot, a data folder, or an AOF's folder, manifest or file. It is\n"
     "loaded by the daemon's own code, and takes as much memory. Only --repair writes.\n\n"
     "Exit status: 0 if all of it loads, 1 if not, 2 for a wrong command line, 3 if\n"
     "it cannot be read, or cannot be repaired now.\n",

@@ -28,18 +28,18 @@ json_t *findings_of(const struct trial *trial, const struct source *source, enum
 {
     static const char *const verdicts[] = {"good",    "torn",       "damaged",
                                            "refused", "unreadable", "unfinished"};
-    const char *log = source->log_folder ? source->log_folder : source->log_name;
-    bool has_position = trial->census && trial->position.known;
+    const char *aof = source->aof_folder ? source->aof_folder : source->aof_name;
+    bool has_position = trial->key_counts && trial->position.known;
     json_t *found = json_pack(
-        "{ss so ss so? ss? so so? sb}", "kind", part == TRIAL_LOG ? "log" : "snapshot", "path",
-        tool_json_printf("%s/%s", source->dir, part == TRIAL_LOG ? log : source->snapshot),
+        "{ss so ss so? ss? so so? sb}", "kind", part == TRIAL_AOF ? "log" : "snapshot", "path",
+        tool_json_printf("%s/%s", source->dir, part == TRIAL_AOF ? aof : source->snapshot),
         "verdict", verdicts[trial->verdict], "cause",
         trial->cause.size ? tool_json_text(buffer_bytes(&trial->cause)) : NULL, "replication_id",
         has_position ? trial->position.history.id.text : NULL, "offset",
         offset_or_null(has_position, trial->position.offset), "cut",
         trial_has_cut(trial) ? cut_of(trial) : NULL, "in_use", repair_sees_writer(trial));
-    if (trial->census)
-        json_object_update(found, trial->census);
+    if (trial->key_counts)
+        json_object_update(found, trial->key_counts);
     return found;
 }
 
@@ -63,16 +63,16 @@ static void print_loss(const char *opening, const json_t *cut)
     printf(":\n    %lld write command%s that can still be read\n", commands,
            units_plural(commands));
     if (json_is_integer(json_object_get(cut, "from_offset")))
-        printf("    the stream from offset %lld to at least %lld\n", number_of(cut, "from_offset"),
-               number_of(cut, "to_offset"));
+        printf("    the replication stream from offset %lld to at least %lld\n",
+               number_of(cut, "from_offset"), number_of(cut, "to_offset"));
 }
 
 static void print_part(const json_t *part)
 {
     const char *verdict = text_of(part, "verdict");
     const json_t *cut = json_object_get(part, "cut");
-    bool is_log = strcmp(text_of(part, "kind"), "log") == 0;
-    tool_say("%s %s: %s", is_log ? "Log" : "Snapshot", text_of(part, "path"), verdict);
+    bool is_aof = strcmp(text_of(part, "kind"), "log") == 0;
+    tool_say("%s %s: %s", is_aof ? "AOF" : "Snapshot", text_of(part, "path"), verdict);
     if (*text_of(part, "cause"))
         tool_say("  %s", text_of(part, "cause"));
     if (json_is_true(json_object_get(part, "in_use")))
@@ -87,7 +87,7 @@ static void print_part(const json_t *part)
         puts("  It was still being built. A start passes over it, and builds a new one.");
     else if (strcmp(verdict, "refused") == 0)
         printf("  ebb does not start from it%s.\n",
-               is_log ? ", and --repair cannot mend that" : "");
+               is_aof ? ", and --repair cannot mend that" : "");
     if (!json_object_get(part, "keys"))
         return;
     printf("  %lld key%s", number_of(part, "keys"), units_plural(number_of(part, "keys")));
@@ -95,7 +95,7 @@ static void print_part(const json_t *part)
         printf(", at offset %lld of %s", number_of(part, "offset"),
                text_of(part, "replication_id"));
     putchar('\n');
-    census_print(part);
+    key_counts_print(part);
 }
 
 void findings_print(const json_t *report)
@@ -104,7 +104,7 @@ void findings_print(const json_t *report)
     const json_t *repair = json_object_get(report, "repair");
     if (json_is_object(repair)) {
         tool_say("Repaired %s", text_of(repair, "cause"));
-        tool_say("  The log as it was is in %s", text_of(repair, "backup"));
+        tool_say("  The AOF as it was is in %s", text_of(repair, "backup"));
         print_loss("The cut lost", repair);
         putchar('\n');
     }
@@ -113,5 +113,6 @@ void findings_print(const json_t *report)
         print_part(json_array_get(parts, i));
     }
     if (json_array_size(parts) > 1 && *text_of(report, "loads"))
-        printf("\nWith appendonly yes, a start loads the %s.\n", text_of(report, "loads"));
+        printf("\nWith appendonly yes, a start loads the %s.\n",
+               strcmp(text_of(report, "loads"), "log") == 0 ? "AOF" : "snapshot");
 }

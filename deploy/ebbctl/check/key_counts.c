@@ -39,7 +39,7 @@ static void count(void *context, void *item)
     tally->types[entry->type]++;
 }
 
-json_t *census_take(const struct dataset *dataset, int64_t now_ms)
+json_t *key_counts_of(const struct dataset *dataset, int64_t now_ms)
 {
     struct tally tally = {MAX(now_ms, 1)};
     json_t *databases = json_array(), *deadlines = json_object();
@@ -76,9 +76,9 @@ static void print_row(json_t *row, bool is_title)
     putchar('\n');
 }
 
-void census_print(const json_t *census)
+void key_counts_print(const json_t *key_counts)
 {
-    const json_t *databases = json_object_get(census, "databases");
+    const json_t *databases = json_object_get(key_counts, "databases");
     if (json_array_size(databases) == 0)
         return;
     putchar('\n');
@@ -87,7 +87,8 @@ void census_print(const json_t *census)
         print_row(json_array_get(databases, i), false);
     putchar('\n');
     for (size_t i = 0; i < COUNT_OF(spans); i++) {
-        const json_t *keys = json_object_get(json_object_get(census, "deadlines"), spans[i].name);
+        const json_t *keys =
+            json_object_get(json_object_get(key_counts, "deadlines"), spans[i].name);
         printf("  %-15s%9lld\n", spans[i].title, json_integer_value(keys));
     }
 }

@@ -5,6 +5,6 @@
 #include "store/keyspace.h"
 
 /* {keys, databases: [{db, keys, string, list, ...}], deadlines: {overdue, within_minute, ...}} */
-json_t *census_take(const struct dataset *dataset, int64_t now_ms);
+json_t *key_counts_of(const struct dataset *dataset, int64_t now_ms);
 
-void census_print(const json_t *census);
+void key_counts_print(const json_t *key_counts);

@@ -1,5 +1,6 @@
-/* Past damage, reading takes up again at the next byte that starts a command or an intact record.
- */
+/* Estimates what a repair would lose. Damage hides where the next record starts, so the scan tries
+ * each following byte until one starts a command or an intact record header. The counts are
+ * therefore lower bounds. */
 #include "check/loss.h"
 
 #include "disk/aof_format.h"

@@ -1,10 +1,13 @@
-/* No file is changed in place. The whole log is first copied into a new folder;
- * then each file from the last back to the damaged one is replaced by a rename, the later ones by
- * empty files. So the manifest stays as it is, and after a crash the log is either mended or
- * damaged at the same point. A fresh file also leaves behind whatever a failed sync did to the old.
+/* Repairs an AOF by cutting it at the last good point, in steps that are safe against a crash.
  *
- * The lost offsets need no mark: a master takes a new id at each start, and a replica gets the same
- * bytes from its master again. */
+ * No file is changed in place. The whole AOF is first copied into a new folder. Then the files are
+ * replaced by renames, from the last one back to the damaged one: the later files by empty ones,
+ * and the damaged file by its good part. The manifest never changes, and after a crash the AOF is
+ * either mended or damaged at the same point. A fresh file is also free of whatever a failed fsync
+ * did to the old one.
+ *
+ * The replication offsets that are cut off need no record: a master takes a new replication id at
+ * each start, and a replica gets the same bytes from its master again. */
 #include "check/repair.h"
 
 #include "base/memory.h"
@@ -32,14 +35,14 @@ static bool check(struct repair *repair, int64_t result, const char *step, const
 }
 
 /* For memory_free. */
-static char *folder_of_log(const struct source *source)
+static char *folder_of_aof(const struct source *source)
 {
-    return file_path(source->dir, source->log_folder ? source->log_folder : ".", "");
+    return file_path(source->dir, source->aof_folder ? source->aof_folder : ".", "");
 }
 
 static bool lock(struct repair *repair, int *file, char *path, int flags)
 {
-    /* One that root creates must stay open to the daemon's user. */
+    /* A lock file that root creates must stay accessible to the daemon's user. */
     mode_t mask = umask(0);
     *file = lock_file_open(path, O_NOFOLLOW | flags, 0644);
     umask(mask);
@@ -55,16 +58,17 @@ static bool lock(struct repair *repair, int *file, char *path, int flags)
 bool repair_begin(struct repair *repair, const struct source *source)
 {
     *repair = (struct repair){{-1, -1}};
-    char *folder = folder_of_log(source);
+    char *folder = folder_of_aof(source);
     bool is_locked =
-        lock(repair, &repair->locks[0], file_path(folder, source->log_name, ".lock"),
-             source->log_folder ? O_CREAT : 0) &&
+        lock(repair, &repair->locks[0], file_path(folder, source->aof_name, ".lock"),
+             source->aof_folder ? O_CREAT : 0) &&
         lock(repair, &repair->locks[1], file_path(source->dir, "dump.rdb", ".lock"), 0);
     memory_free(folder);
     return is_locked;
 }
 
-/* Redis takes no lock. But a file that is open for writing cannot be leased. */
+/* Redis takes no lock, so ask for a read lease: the kernel refuses one on a file that is open for
+ * writing. */
 bool repair_sees_writer(const struct trial *trial)
 {
     bool has_writer = false;
@@ -147,11 +151,11 @@ static bool back_up(struct repair *repair, struct io *io, const struct source *s
                     const struct trial *trial)
 {
     struct buffer backup = {0};
-    char *folder = folder_of_log(source);
-    char *manifest = file_path(folder, source->log_name, ".manifest");
+    char *folder = folder_of_aof(source);
+    char *manifest = file_path(folder, source->aof_name, ".manifest");
     bool is_created = create_backup_folder(repair, source, &backup);
     bool is_kept =
-        is_created && (!source->log_folder || keep(repair, io, manifest, backup.data, false));
+        is_created && (!source->aof_folder || keep(repair, io, manifest, backup.data, false));
     /* The files before the cut are never written again, and a base may be very large. */
     for (size_t i = 0; is_kept && i < trial->file_count; i++)
         is_kept = keep(repair, io, trial->files[i].path, backup.data, i < trial->cut_index);
@@ -181,11 +185,11 @@ static bool shorten(struct repair *repair, struct io *io, const char *folder, co
 bool repair_cut(struct repair *repair, const struct source *source, const struct trial *trial)
 {
     if (repair_sees_writer(trial)) {
-        buffer_printf(&repair->error, "a process is writing this log; stop it first");
+        buffer_printf(&repair->error, "a process is writing this AOF; stop it first");
         return false;
     }
     struct io *io = uv_io_create();
-    char *folder = folder_of_log(source);
+    char *folder = folder_of_aof(source);
     bool is_done = back_up(repair, io, source, trial);
     for (size_t i = trial->file_count; is_done && i-- > trial->cut_index;)
         is_done = shorten(repair, io, folder, trial->files[i].path,

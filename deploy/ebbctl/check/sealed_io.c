@@ -1,5 +1,6 @@
-/* A descriptor that is open for reading cannot be appended to or truncated, so those calls stay.
- * What a start needs to succeed, such as its locks, succeeds and does nothing. */
+/* Files are opened for reading only, so the calls that append and truncate fail by themselves and
+ * need no replacement. Calls that a start needs to succeed, such as taking its locks, report
+ * success and do nothing. */
 #include "check/sealed_io.h"
 
 #include "io/uv_io.h"

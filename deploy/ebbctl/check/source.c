@@ -13,8 +13,8 @@
 #include <unistd.h>
 
 #define USUAL_SNAPSHOT "dump.rdb"
-#define USUAL_LOG_FOLDER "appendonlydir"
-#define USUAL_LOG_NAME "appendonly.aof"
+#define USUAL_AOF_FOLDER "appendonlydir"
+#define USUAL_AOF_NAME "appendonly.aof"
 #define MANIFEST_SUFFIX ".manifest"
 #define MANIFEST_LIMIT_BYTES MIB
 
@@ -29,7 +29,7 @@ static bool ends_with(const char *name, const char *suffix)
     return size > suffix_size && strcmp(name + size - suffix_size, suffix) == 0;
 }
 
-static char *name_of_log(const char *manifest)
+static char *name_of_aof(const char *manifest)
 {
     return memory_copy_text((struct bytes){manifest, strlen(manifest) - strlen(MANIFEST_SUFFIX)});
 }
@@ -44,7 +44,7 @@ static char *cut_last_part(char *path)
     return slash + 1;
 }
 
-/* What cannot be looked at counts as there, so that the cause gets reported. */
+/* A file that cannot be examined counts as present, so that loading it reports the cause. */
 static bool holds(const char *folder, const char *name)
 {
     char *path = file_path(folder, name, "");
@@ -64,7 +64,7 @@ static void read_start(const char *folder, const char *name, size_t limit, struc
     memory_free(path);
 }
 
-/* A manifest that does not parse goes by the start of the name. */
+/* If the manifest does not parse, a file belongs to it when their names start alike. */
 static bool manifest_names(const char *folder, const char *manifest_name, const char *member)
 {
     struct buffer text = {0};
@@ -80,60 +80,60 @@ static bool manifest_names(const char *folder, const char *manifest_name, const 
     return is_named;
 }
 
-/* Counts the logs in the folder, or those that have `member`, and names one of them. Files of a
- * log whose manifest is lost count as one. */
-static size_t find_logs(const char *folder, const char *member, char **log_name)
+/* Counts the AOFs in the folder, or only those that contain the file `member`, and gives the name
+ * of one. Files whose manifest is lost count as one AOF. */
+static size_t find_aofs(const char *folder, const char *member, char **aof_name)
 {
     size_t count = 0;
     bool has_orphans = false;
     DIR *listing = opendir(*folder ? folder : "/");
     for (const struct dirent *entry; listing && (entry = readdir(listing));) {
         const char *name = entry->d_name;
-        has_orphans |= !member && bytes_starts_with(bytes_from(name), BYTES(USUAL_LOG_NAME ".")) &&
+        has_orphans |= !member && bytes_starts_with(bytes_from(name), BYTES(USUAL_AOF_NAME ".")) &&
                        (ends_with(name, ".incr.aof") || ends_with(name, ".base.rdb"));
         if (ends_with(name, MANIFEST_SUFFIX) && (!member || manifest_names(folder, name, member)) &&
             count++ == 0)
-            *log_name = name_of_log(name);
+            *aof_name = name_of_aof(name);
     }
     if (listing)
         closedir(listing);
     if (count == 0 && has_orphans)
-        *log_name = copy(USUAL_LOG_NAME);
+        *aof_name = copy(USUAL_AOF_NAME);
     return count ? count : has_orphans;
 }
 
-static void take_log_folder(struct source *source, char *folder)
+static void take_aof_folder(struct source *source, char *folder)
 {
-    source->log_folder = copy(cut_last_part(folder));
+    source->aof_folder = copy(cut_last_part(folder));
     source->dir = copy(folder);
 }
 
 static bool take_folder(struct source *source, char *folder)
 {
-    size_t log_count = find_logs(folder, NULL, &source->log_name);
-    if (log_count > 1) {
-        tool_fail(EXIT_COULD_NOT_RUN, "%s holds several logs; name the manifest of one", folder);
+    size_t aof_count = find_aofs(folder, NULL, &source->aof_name);
+    if (aof_count > 1) {
+        tool_fail(EXIT_COULD_NOT_RUN, "%s holds several AOFs; name the manifest of one", folder);
         return false;
     }
-    if (log_count == 1) {
-        take_log_folder(source, folder);
+    if (aof_count == 1) {
+        take_aof_folder(source, folder);
         return true;
     }
     source->dir = copy(folder);
     source->snapshot = holds(folder, USUAL_SNAPSHOT) ? copy(USUAL_SNAPSHOT) : NULL;
-    char *inner = file_path(folder, USUAL_LOG_FOLDER, "");
-    bool has_log_folder = find_logs(inner, NULL, &source->log_name) > 0 ||
+    char *inner = file_path(folder, USUAL_AOF_FOLDER, "");
+    bool has_aof_folder = find_aofs(inner, NULL, &source->aof_name) > 0 ||
                           (access(inner, R_OK | X_OK) != 0 && errno != ENOENT);
     memory_free(inner);
-    source->log_folder = has_log_folder ? copy(USUAL_LOG_FOLDER) : NULL;
-    if (!source->log_name && (has_log_folder || holds(folder, USUAL_LOG_NAME)))
-        source->log_name = copy(USUAL_LOG_NAME);
-    if (!source->snapshot && !source->log_name)
+    source->aof_folder = has_aof_folder ? copy(USUAL_AOF_FOLDER) : NULL;
+    if (!source->aof_name && (has_aof_folder || holds(folder, USUAL_AOF_NAME)))
+        source->aof_name = copy(USUAL_AOF_NAME);
+    if (!source->snapshot && !source->aof_name)
         tool_fail(EXIT_COULD_NOT_RUN,
-                  "%s holds no manifest, " USUAL_SNAPSHOT ", " USUAL_LOG_NAME
-                  " or log in " USUAL_LOG_FOLDER "; name the file or the log's folder",
+                  "%s holds no manifest, " USUAL_SNAPSHOT ", " USUAL_AOF_NAME
+                  " or AOF in " USUAL_AOF_FOLDER "; name the file or the AOF's folder",
                   folder);
-    return source->snapshot || source->log_name;
+    return source->snapshot || source->aof_name;
 }
 
 static bool starts_with(const char *folder, const char *name, const char *magic)
@@ -151,9 +151,9 @@ static bool is_snapshot(const char *folder, const char *name)
            (starts_with(folder, name, "REDIS") && !ends_with(name, ".aof"));
 }
 
-/* Any other file would read as a log that is damaged from its start, and a repair would empty it.
- * A log opens with a comment of its writer's, or with MULTI or SELECT. */
-static bool is_log(const char *folder, const char *name)
+/* Any other file would read as an AOF that is damaged from its start, and a repair would empty it.
+ * An AOF opens with a comment of its writer's, or with MULTI or SELECT. */
+static bool is_aof(const char *folder, const char *name)
 {
     static const char *const magics[] = {"#ebb start ", "#TS:", "*1\r\n$", "*2\r\n$"};
     bool has_magic = false;
@@ -162,30 +162,30 @@ static bool is_log(const char *folder, const char *name)
     return has_magic || ends_with(name, ".aof");
 }
 
-/* A file of a log makes sense only after those before it, so it stands for the whole log. A base
+/* A file of an AOF makes sense only after those before it, so it stands for the whole AOF. A base
  * that is a snapshot stands for itself. */
 static bool take_file(struct source *source, char *path)
 {
     const char *name = cut_last_part(path), *folder = path;
     if (ends_with(name, MANIFEST_SUFFIX))
-        source->log_name = name_of_log(name);
+        source->aof_name = name_of_aof(name);
     else if (is_snapshot(folder, name))
         source->snapshot = copy(name);
     else
-        find_logs(folder, name, &source->log_name);
-    if (source->log_name) {
-        take_log_folder(source, path);
+        find_aofs(folder, name, &source->aof_name);
+    if (source->aof_name) {
+        take_aof_folder(source, path);
         return true;
     }
-    if (!source->snapshot && !is_log(folder, name)) {
+    if (!source->snapshot && !is_aof(folder, name)) {
         tool_fail(EXIT_COULD_NOT_RUN,
-                  "%s/%s starts as neither a snapshot nor a log. If it is one, and is damaged "
+                  "%s/%s starts as neither a snapshot nor an AOF. If it is one, and is damaged "
                   "there, give it a name that ends in .rdb or .aof",
                   folder, name);
         return false;
     }
     source->dir = copy(folder);
-    source->log_name = source->snapshot ? NULL : copy(name);
+    source->aof_name = source->snapshot ? NULL : copy(name);
     return true;
 }
 
@@ -210,6 +210,6 @@ void source_free(struct source *source)
 {
     memory_free(source->dir);
     memory_free(source->snapshot);
-    memory_free(source->log_folder);
-    memory_free(source->log_name);
+    memory_free(source->aof_folder);
+    memory_free(source->aof_name);
 }

@@ -1,4 +1,5 @@
-/* What a path stands for, in the terms of the daemon's settings. */
+/* Translates the path on the command line into the daemon's settings that would load those
+ * files. */
 #pragma once
 
 #include "core/tool.h"
@@ -7,8 +8,8 @@
 struct source {
     char *dir;
     char *snapshot;   /* dbfilename, or NULL if there is none to check */
-    char *log_folder; /* appenddirname; NULL for a log that is one file in `dir` */
-    char *log_name;   /* appendfilename, or NULL if there is no log to check */
+    char *aof_folder; /* appenddirname; NULL for an AOF that is one file in `dir` */
+    char *aof_name;   /* appendfilename, or NULL if there is no AOF to check */
 };
 
 /* Prints why it returns false. */

@@ -16,7 +16,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-/* With no manifest in its folder, the daemon takes the log for one file in `dir`. */
+/* With no manifest in its folder, the daemon takes the AOF for one file in `dir`. */
 #define NO_FOLDER ".ebbctl-has-no-such-folder"
 
 static void refuse(struct trial *trial, const char *path, const char *cause)
@@ -60,7 +60,7 @@ static void inspect(void *context, struct node *node, const char *failure)
     if (failure)
         refuse(trial, node->loader->path, failure);
     else
-        trial->census = census_take(&node->store.dataset, node->wall_us / US_PER_MS);
+        trial->key_counts = key_counts_of(&node->store.dataset, node->wall_us / US_PER_MS);
     if (node->loader->replay)
         take_files(trial, node->loader->replay);
 }
@@ -74,14 +74,14 @@ static void set_text(char **field, const char *text)
 static void configure(struct config *config, const struct source *source, enum trial_part part)
 {
     set_text(&config->dir, source->dir);
-    config->appendonly = part == TRIAL_LOG;
+    config->appendonly = part == TRIAL_AOF;
     config->repl_backlog_disk_bytes = 0;
     config->save.count = 0;
     if (part == TRIAL_SNAPSHOT) {
         set_text(&config->dbfilename, source->snapshot);
     } else {
-        set_text(&config->appenddirname, source->log_folder ? source->log_folder : NO_FOLDER);
-        set_text(&config->appendfilename, source->log_name);
+        set_text(&config->appenddirname, source->aof_folder ? source->aof_folder : NO_FOLDER);
+        set_text(&config->appendfilename, source->aof_name);
     }
 }
 
@@ -127,6 +127,6 @@ void trial_free(struct trial *trial)
         memory_free(trial->files[i].path);
     memory_free(trial->files);
     buffer_free(&trial->cause);
-    json_decref(trial->census);
+    json_decref(trial->key_counts);
     *trial = (struct trial){0};
 }

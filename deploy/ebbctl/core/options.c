@@ -45,7 +45,7 @@ static void name_mistake(const struct subcommand *subcommand, int code, const ch
     char short_option[] = {'-', (char)optopt, 0};
     if (code == '?' && optopt > 0 && optopt < FIRST_CODE)
         word = short_option;
-    /* Not what follows "=", which may be a password. */
+    /* What follows "=" is not shown, since it may be a password. */
     tool_fail(EXIT_BAD_USAGE, "%.*s %s; see ebbctl %s --help", (int)strcspn(word, "="), word,
               code == ':'            ? "needs a value"
               : optopt >= FIRST_CODE ? "takes no value"

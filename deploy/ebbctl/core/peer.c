@@ -18,7 +18,7 @@ static bool log_in(struct peer *peer, const struct login *login)
     if (login->user ? peer_ask(peer, "AUTH %s %s", login->user, password)
                     : peer_ask(peer, "AUTH %s", password))
         return true;
-    /* A node whose AUTH is renamed quotes the password. */
+    /* If AUTH was renamed, the node's "unknown command" error quotes the password. */
     const char *error = peer_error(peer), *quote = strstr(error, ", with args beginning with");
     if (quote)
         peer->error.size = (size_t)(quote - error);

@@ -4,7 +4,8 @@
 #include <time.h>
 #include <uv.h>
 
-/* A URL that was typed in the wrong place gets quoted as a command, a path or a number. */
+/* Removes the user and password from any URL in the message. A URL that is typed in the wrong place
+ * would otherwise be quoted in full, as a bad command, path or number. */
 static void hide_login(struct buffer *message)
 {
     char *text = (char *)buffer_text(message), *url = strstr(text, "://");

@@ -1,6 +1,10 @@
-/* Members are collected in the order of finding, each with a link to its parent, and sorted at the
- * end. A master's list of replicas goes before a replica's word on its master, since the two may
- * know each other by addresses that mean nothing here. */
+/* Finds a topology by following INFO in both directions: up to each node's master, and down to the
+ * replicas that each node lists. Members are collected in the order they are found, each with the
+ * index of its parent, and are sorted into tree order at the end.
+ *
+ * One node may have several addresses, and two nodes may know each other by addresses that mean
+ * nothing on this machine. Where a master's list of replicas disagrees with what a replica says of
+ * its master, the master's list is believed. */
 #include "core/topology.h"
 
 #include "base/fields.h"
@@ -32,7 +36,7 @@ static void dial(struct search *search, struct member *member, const struct addr
         old->state = MEMBER_UNREACHABLE;
         if (member_take_info(member) || peer_has_timed_out(&member->peer))
             return;
-        /* A node that is well may have closed it, as its `timeout` setting does. */
+        /* A healthy node may have closed the idle connection, because of its `timeout` setting. */
         peer_close(&member->peer);
     }
     if (peer_open(&member->peer, address, search->login))
@@ -134,8 +138,8 @@ static size_t explore(struct search *search, const struct address *start)
     return first;
 }
 
-/* By address, so that the order depends neither on the start nor on who connected first. The child
- * becomes its own parent, to be taken once. */
+/* Children are taken by address, so that the order depends neither on the node that was named nor
+ * on which replica connected first. A child that is taken is marked by making it its own parent. */
 static size_t take_first_child(const struct topology *found, size_t parent)
 {
     struct member *members = found->members;

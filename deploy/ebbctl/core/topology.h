@@ -19,8 +19,9 @@ struct topology {
 bool topology_discover(struct topology *topology, const struct address *address,
                        const struct login *login);
 
-/* Discovers it again from every member, over the open connections. One that has left stays listed,
- * so there may be several trees; those whose top is a master that answers come first. */
+/* Discovers the topology again, starting from every member and reusing the open connections. A node
+ * that has left stays listed, so there may be several trees. Those headed by a master that answers
+ * come first. */
 void topology_refresh(struct topology *topology, const struct login *login);
 
 void topology_free(struct topology *topology);

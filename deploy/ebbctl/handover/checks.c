@@ -22,8 +22,8 @@ static void check_sentinel(struct plan *plan)
             peer->name);
 }
 
-/* For a command with a wrong argument, which changes nothing: rights are checked before that is
- * seen. */
+/* Tests the right to run a command without running it. The command is sent with a wrong argument,
+ * and a node checks the ACL before it looks at the arguments. */
 static bool is_allowed(struct peer *peer, const char *wrong_command)
 {
     peer_ask(peer, wrong_command);
@@ -51,7 +51,8 @@ static bool replicates_with_tls(struct peer *peer)
     return peer_get_setting(peer, "tls-replication", &value) && bytes_is(value, "yes");
 }
 
-/* A Redis before 7.0 is not trusted to stop at the offset that is no number. */
+/* PSYNC is tried with an offset that is not a number. Redis 6 is not trusted to refuse that, so it
+ * is not asked. */
 static bool may_sync(struct peer *trial, const struct member *server)
 {
     bool is_old = bytes_starts_with(member_text(server, "redis_version"), BYTES("6."));
@@ -59,7 +60,8 @@ static bool may_sync(struct peer *trial, const struct member *server)
            (is_old || is_allowed(trial, "PSYNC ebbctl checks-its-rights"));
 }
 
-/* Logs in to `to` as `from` will. */
+/* Logs in to `server` with the masteruser and masterauth of `from`, as `from` will after the
+ * handover. */
 static void check_login(struct plan *plan, struct peer *from, const struct member *server)
 {
     const struct peer *to = &server->peer;
@@ -69,7 +71,7 @@ static void check_login(struct plan *plan, struct peer *from, const struct membe
     login.password = password;
     struct peer trial;
     if (!peer_open(&trial, &to->address, &login) || !may_sync(&trial, server)) {
-        /* Only an error's code: the rest could quote the password. */
+        /* Only the error's code is shown, since the rest could quote the password. */
         const char *error = peer_error(&trial);
         plan_say(plan, MESSAGE_PROBLEM, "%s could not sync from %s (%.*s). %s", from->name,
                  to->name, (int)strcspn(error, trial.was_refused ? " " : ""), error,
@@ -90,7 +92,7 @@ static void check_link(struct plan *plan, struct peer *from, struct member *serv
                  from->name, to->name);
         return;
     }
-    /* That setting also decides which of its ports a node announces. */
+    /* tls-replication also decides which of its ports a node announces. */
     bool dials_tls = replicates_with_tls(from);
     if (server != plan->master && dials_tls != replicates_with_tls(to))
         plan_say(plan, MESSAGE_PROBLEM,
@@ -105,7 +107,8 @@ static void check_target(struct plan *plan)
     struct member *target = plan->target;
     int64_t skew_ms = member_number(target, "master_clock_offset_ms", 0);
     if (member_number(plan->master, "aof_enabled", 0) && !member_number(target, "aof_enabled", 0))
-        plan_say(plan, MESSAGE_NOTE, "The master keeps a log, and %s does not.", target->peer.name);
+        plan_say(plan, MESSAGE_NOTE, "The master keeps an AOF, and %s does not.",
+                 target->peer.name);
     if (skew_ms >= LARGE_SKEW_MS + member_number(target, "master_clock_error_ms", 0) ||
         skew_ms <= -LARGE_SKEW_MS)
         plan_say(plan, MESSAGE_DOUBT,

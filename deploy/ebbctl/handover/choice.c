@@ -19,7 +19,8 @@ static void say_why_unfit(struct plan *plan, enum message kind, const struct mem
              (int)MIN(reason.size, 400), reason.data);
 }
 
-/* In Sentinel's order, but for a liking for those that keep a log and need not leave a chain. */
+/* Sentinel's order is priority and then offset. Between the two, this prefers a replica that has an
+ * AOF, and then one that is nearer to the master in a chain. */
 static bool is_better(const struct member *a, const struct member *b)
 {
     if (priority(a) != priority(b))
@@ -50,7 +51,7 @@ static struct member *find_best(struct plan *plan)
     return best;
 }
 
-/* The user may know it by another name than its master does. */
+/* The user may name the replica by another address than its master does. */
 static struct member *find_named(struct plan *plan, const struct address *wanted)
 {
     struct member *members = plan->topology.members;

@@ -134,7 +134,7 @@ const struct subcommand handover_subcommand = {
     "HOST:PORT",
     "Makes a replica the master, losing no write, and repoints the others",
     "HOST:PORT is any node of the topology. The best replica has the lowest\n"
-    "replica-priority above 0, then a log, the shortest chain and the highest offset.\n"
+    "replica-priority above 0, then an AOF, the shortest chain and the highest offset.\n"
     "Once it has begun to act, Ctrl-C does not stop it.\n\n"
     "Exit status: 0 if it is done, 1 if a check refused or a step failed, 2 for a wrong\n"
     "command line, 3 if the named node cannot be asked or the outcome is not known.\n",

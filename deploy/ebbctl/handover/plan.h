@@ -1,10 +1,12 @@
-/* A handover, from the choice of a replica to the rewritten config files.
+/* A handover makes a replica the master without losing a write. The master's own FAILOVER command
+ * does the switch; ebbctl chooses the replica, looks for obstacles first, and moves the other
+ * replicas afterwards.
  *
  *     choose --> check --> lift out of a chain --> FAILOVER --> repoint the others --> persist
- *     '-- nothing changes --'                      '-- the old master stays, or all go on --'
  *
- * Nothing is undone after the switch: what is left over still replicates, and a second run to the
- * same node finishes it. */
+ * The first two steps change nothing. If FAILOVER does not succeed, the old master stays. After the
+ * switch nothing is undone: a replica that was not moved still replicates through the old master,
+ * and a second run to the same node finishes the job. */
 #pragma once
 
 #include "core/topology.h"

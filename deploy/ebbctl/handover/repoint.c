@@ -1,9 +1,9 @@
-/* Moving the other replicas to the new master.
+/* Moves the other replicas to the new master, without a full sync.
  *
- * That has kept no stream for them, so under heavy writes its backlog could pass a replica's offset
- * between our look and the replica's PSYNC. Its writes are therefore paused while they move; the
- * pause ends by itself if ebbctl dies. A replica that is further behind than the backlog reaches
- * first catches up through the old master. */
+ * The new master has kept no extra backlog for these replicas. Under heavy writes, its backlog
+ * could move past a replica's offset between ebbctl's check and the replica's PSYNC. Its writes are
+ * therefore paused while the replicas move; the pause ends by itself if ebbctl dies. A replica that
+ * is further behind than the backlog reaches first catches up through the old master. */
 #include "core/units.h"
 #include "handover/plan.h"
 
@@ -14,7 +14,8 @@ struct move {
     struct address former[TOPOLOGY_MOST_MEMBERS]; /* the master of each that has moved */
 };
 
-/* A loopback address means the old master's machine, which a replica elsewhere knows by another. */
+/* A loopback address means the old master's machine. A replica on another machine needs the address
+ * by which it knows that machine. */
 static struct address target_as_seen_by(const struct plan *plan, const struct member *replica)
 {
     struct address address = plan->announced, own_master = member_master_address(replica);
@@ -32,7 +33,8 @@ static bool can_resume(const struct member *replica, const struct member *master
            MAX(member_number(master, "repl_backlog_first_byte_offset", 0), 1) - 1;
 }
 
-/* An old master with a failing disk feeds nobody, so a full sync is better than waiting for it. */
+/* An old master with a failing disk sends its replicas nothing, so a full sync is better than
+ * waiting for it. */
 static bool can_catch_up_first(const struct plan *plan)
 {
     return !member_is_stuck_on_disk(plan->master);

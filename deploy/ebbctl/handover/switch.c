@@ -1,4 +1,5 @@
-/* Making the target the master. */
+/* Makes the target the master, with the old master's FAILOVER command. A target further down a
+ * chain is first made a direct replica. */
 #include "base/fields.h"
 #include "core/units.h"
 #include "handover/plan.h"
@@ -60,7 +61,8 @@ static bool is_handing_over(const struct member *master)
     return !bytes_is(member_text(master, "master_failover_state"), "no-failover");
 }
 
-/* ABORT makes two masters if the target has taken over, so it is sent only if that says no. */
+/* FAILOVER ABORT would leave two masters if the target has taken over, so it is sent only if the
+ * target says that it has not. */
 static void end_stuck_handover(struct plan *plan)
 {
     if (member_ask_info(plan->target) && member_is_replica(plan->target) &&

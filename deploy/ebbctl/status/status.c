@@ -57,9 +57,10 @@ const struct subcommand status_subcommand = {
     "status",
     "HOST:PORT",
     "Shows the topology that a node is part of, and what is wrong with it",
-    "LAG is how much of the top master's stream a node lacks, STALE the most that its\n"
-    "data can be behind, and SKEW its clock less the master's. OVERDUE keys are past\n"
-    "their deadline and not yet deleted. \"?\" stands for what a node does not say.\n\n"
+    "LAG is how much of the top master's replication stream a node lacks, STALE the\n"
+    "most that its data can be behind, and SKEW its clock less the master's. OVERDUE\n"
+    "keys are past their deadline and not yet deleted. \"?\" stands for what a node\n"
+    "does not say.\n\n"
     "Exit status: 0 if there is no fault, 1 if there is, 2 for a wrong command line,\n"
     "3 if the named node cannot be asked.\n",
     run,

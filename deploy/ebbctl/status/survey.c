@@ -42,7 +42,7 @@ static int64_t count_keys(const struct member *member)
     return member->state == MEMBER_ANSWERED ? total : UNKNOWN;
 }
 
-/* Offsets compare only within one history. */
+/* Offsets can be compared only between nodes that share a replication history. */
 static bool shares_history(const struct member *member, const struct member *top)
 {
     struct bytes id = member_text(member, "master_replid");

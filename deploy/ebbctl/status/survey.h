@@ -1,4 +1,7 @@
-/* A topology, with the figures that status and top show for each of its members. */
+/* A topology, with the figures that status and top show for each of its members.
+ *
+ * The figures come from INFO, and rates from the difference between two readings. They are first
+ * put into one JSON report. The text is drawn from that report, so the two cannot disagree. */
 #pragma once
 
 #include "core/topology.h"
@@ -14,7 +17,7 @@ struct facts {
     int64_t skew_error_ms;
     int64_t keys, overdue_keys;
 
-    /* Since the reading before: */
+    /* Since the previous reading: */
     int64_t commands_per_s, stream_bytes_per_s, expired_per_s;
     int64_t earlier_overdue_keys;
 

@@ -132,7 +132,8 @@ static size_t figures_width(const struct table *table)
     return total;
 }
 
-/* First the gaps go, then a column of a live table, and then long names get lines of their own. */
+/* Makes the table fit the width: first it narrows the gaps, then it drops a column of top's table,
+ * and then it gives long names lines of their own. */
 static void fit(struct table *table)
 {
     size_t width = MAX(table->view->width, LEAST_WIDTH);
@@ -192,14 +193,16 @@ static void describe(const json_t *node, struct buffer *out)
     struct bytes state = tool_json_field(node, "state"), kind = tool_json_field(sync, "kind");
     struct bytes persistence = tool_json_field(node, "persistence");
     if (bytes_is(state, "no-port"))
-        buffer_printf(out, "reads the stream but announces no port, as redis-cli --replica does");
+        buffer_printf(out, "replicates but announces no port, as redis-cli --replica does");
     if (!json_is_string(json_object_get(node, "server")))
         return;
     buffer_printf(out, "%s %.*s", tool_json_field(node, "server").data,
                   BYTES_SHOWN(tool_json_field(node, "version")));
     if (persistence.size > 0)
         buffer_printf(out, ", %s on disk",
-                      bytes_is(persistence, "none") ? "nothing" : persistence.data);
+                      bytes_is(persistence, "none")  ? "nothing"
+                      : bytes_is(persistence, "log") ? "AOF"
+                                                     : persistence.data);
     if (bytes_is(state, "master"))
         return;
     if (kind.size == 0 || bytes_is(kind, "none")) {

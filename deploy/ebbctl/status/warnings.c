@@ -110,11 +110,11 @@ static void review_disk(struct review *review)
                    !member_has_fault(review->member, HEALTH_AOF_FAILED);
     if (says(review, "aof_last_write_status", "err"))
         note(review, FAULT, "log-failing",
-             "cannot write its log, so it %s. Free some space in its dir, or mend the disk.",
+             "cannot write its AOF, so it %s. Free some space in its dir, or mend the disk.",
              goes_on ? "has its master's writes in memory only" : "takes no writes");
     else if (says(review, "aof_last_bgrewrite_status", "err"))
         note(review, FAULT, "rewrite-failing",
-             "could not rewrite its log, which goes on growing. Its server log has the cause.");
+             "could not rewrite its AOF, which goes on growing. Its server log has the cause.");
     if (says(review, "rdb_last_bgsave_status", "err"))
         note(review, FAULT, "snapshot-failing",
              "could not save its latest snapshot, and may refuse writes until it can. Mend the "
@@ -130,7 +130,7 @@ static void review_persistence(struct review *review)
              "appendonly yes.");
     else if (says(review, "aof_enabled", "0") && has_save_rule == UNKNOWN)
         note(review, WARNING, "persistence-unknown",
-             "has no log, and does not say whether it saves snapshots. Set appendonly yes, or "
+             "has no AOF, and does not say whether it saves snapshots. Set appendonly yes, or "
              "allow this user CONFIG GET.");
 }
 
@@ -166,7 +166,7 @@ static void review_absent_replicas(struct review *review)
         int64_t age_s = field_part_number(field, "seconds", 0);
         if (topology_find(topology, review->member, address) == NO_MEMBER)
             note(review, WARNING, "replica-absent",
-                 "lost its replica %s %s ago, and keeps the stream for it until repl-backlog-ttl. "
+                 "lost its replica %s %s ago, and keeps a backlog for it until repl-backlog-ttl. "
                  "Unless it was retired, start it or run ebbctl status on it.",
                  address_text(&address, room), units_seconds(age_s).text);
     }
@@ -200,7 +200,7 @@ static void review_master(struct review *review)
     review_absent_replicas(review);
 }
 
-/* The node's own verdict, for the faults that the other reviews do not word in their own way. */
+/* Reports the node's own health verdict, for faults that have no more specific warning here. */
 static void review_health(struct review *review, bool has_fault_noted)
 {
     const struct member *member = review->member;

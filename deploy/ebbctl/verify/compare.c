@@ -1,3 +1,11 @@
+/* Compares live nodes without stopping writes. In a round, the master and its replicas each digest
+ * their data as it was at one replication offset. The digest comes in parts, by the hash of the
+ * key.
+ *
+ * If a part differs, further rounds look for example keys: they have the nodes list the keys of
+ * that part, or split it again if it has too many keys to list. Each round is at a later offset, so
+ * a key that differed may be overwritten before it is found. The verdict of the first round still
+ * stands. */
 #include "verify/compare.h"
 
 enum { RETRY_MS = 50, SEARCH_ROUNDS = 8 };
@@ -38,8 +46,9 @@ struct search {
     struct buffer prefix, listed;
 };
 
-/* Lists parts that differ, or goes down into one if each is too large for that. Half the limit
- * leaves room for the keys that are added meanwhile. */
+/* Chooses the differing parts whose keys the next round lists. If each is too large to list, the
+ * next round splits one of them instead. Only half of the limit is used, to leave room for keys
+ * that are added meanwhile. */
 static void narrow(struct search *search, const struct answer *master, const struct answer *replica,
                    size_t most_parts)
 {
@@ -65,7 +74,7 @@ static void narrow(struct search *search, const struct answer *master, const str
         search->prefix.size = 0; /* what differed here has been overwritten, or has expired */
 }
 
-/* Returns NULL, or why there are none. */
+/* Returns NULL if it found examples, and otherwise the reason. */
 static const char *find_examples(const struct comparison *comparison, struct finding *finding,
                                  struct search *search)
 {

@@ -80,7 +80,8 @@ enum round_outcome round_collect(const struct round *round, struct peer *peer,
             return read_answer(reply, answer) ? ROUND_DONE : fail_to_understand(peer);
         if (!is_array(reply, 2))
             return fail_to_understand(peer);
-        /* Its offset until it has come to the mark, and then the keys that are left. */
+        /* The node reports its offset until it reaches the round's offset, and then how many keys
+         * are left to digest. A change in either is progress. */
         int64_t figure = reply->element[1]->integer;
         if (bytes_is(reply_text(reply->element[0]), "unknown") && figure >= round->offset)
             return ROUND_MISSED;
@@ -88,7 +89,7 @@ enum round_outcome round_collect(const struct round *round, struct peer *peer,
             limit_ms = tool_monotonic_ms() + patience_ms;
         progress = figure;
         if (tool_monotonic_ms() > limit_ms)
-            return fail(peer, "it is not applying its master's stream; see ebbctl status");
+            return fail(peer, "it is not applying its master's writes; see ebbctl status");
     }
 }
 

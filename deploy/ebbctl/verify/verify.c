@@ -122,7 +122,7 @@ static enum exit_status run(int count, char **arguments)
 
 const struct subcommand verify_subcommand = {
     "verify", "HOST:PORT", "Compares a live master's data with that of all its replicas",
-    "Each node digests its keys, values and deadlines at the same offset of the stream, in\n"
+    "Each node digests its keys, values and deadlines at the same replication offset, in\n"
     "slices, while it goes on serving. HOST:PORT may be any node of the topology.\n\n"
     "Exit status: 0 if all agree, 1 if a replica differs, 2 for a wrong command line,\n"
     "3 if one could not be compared.\n",

@@ -52,7 +52,7 @@ START_TEST(every_kind_of_path_shows_keys_and_deadlines_and_nothing_changes)
             "\"within_day\":1,\"within_week\":1,\"later\":1,\"none\":4}}]}\n");
     EXPECT_TEXT(
         EBBCTL_SAYS(0, "check %s", server->folder),
-        "Log ...: good\n  10 keys...within an hour...Snapshot ...: good...loads the log.\n");
+        "AOF ...: good\n  10 keys...within an hour...Snapshot ...: good...loads the AOF.\n");
     ck_assert_str_eq(fingerprint(server->folder), before);
 }
 END_TEST
@@ -157,7 +157,7 @@ START_TEST(what_no_cut_mends_is_left_alone)
     flip(first_log_file(master), "in-the-base");
     flip(server_file(master, "dump.rdb"), "in-the-base");
     EXPECT_TEXT(EBBCTL_SAYS(1, "%s", command),
-                "Log...base.rdb: ...checksum...cannot mend...Snapshot...refused...good copy\n");
+                "AOF...base.rdb: ...checksum...cannot mend...Snapshot...refused...good copy\n");
     const char *last = last_log_file(master);
     flip(server_file(master, MANIFEST_NAME), "type i");
     EXPECT_TEXT(EBBCTL_SAYS(1, "check --repair %s", last), "...manifest:1: ...checksum...");
@@ -191,7 +191,7 @@ START_TEST(single_file_with_a_hostile_name_is_repaired_but_not_while_it_is_writt
     const char *good = resp("SET early v"), *path = quoted(bytes_from(name));
     write_file(name, bytes_from(text("%sgarbage%s", good, resp("SET late v"))));
     const char *output = EBBCTL_SAYS(1, "check %s", path);
-    EXPECT_TEXT(output, "Log ...a\\x1b[2J\\x0a\\xff.aof: damaged...1 write command that...");
+    EXPECT_TEXT(output, "AOF ...a\\x1b[2J\\x0a\\xff.aof: damaged...1 write command that...");
     expect_plain_lines(output, SIZE_MAX);
     FILE *writer = fopen(name, "ae");
     EXPECT_TEXT(EBBCTL_SAYS(3, "check --repair %s", path), "...a process is writing...");
@@ -241,11 +241,11 @@ START_TEST(file_of_another_kind_is_not_taken_for_a_log)
     for (size_t i = 0; i < COUNT_OF(files); i++) {
         write_file(files[i][0], bytes_from(files[i][1]));
         EXPECT_TEXT(EBBCTL_SAYS(3, "check --repair %s", files[i][0]),
-                    "...neither a snapshot nor a log...");
+                    "...neither a snapshot nor an AOF...");
         ck_assert_str_eq(read_file(files[i][0]).data, files[i][1]);
     }
     write_file("log.old", bytes_from(text("%s%s", resp("SELECT 0"), resp("SET key v"))));
-    EXPECT_TEXT(EBBCTL_SAYS(0, "check log.old"), "Log ...: good\n  1 key...");
+    EXPECT_TEXT(EBBCTL_SAYS(0, "check log.old"), "AOF ...: good\n  1 key...");
 }
 END_TEST
 

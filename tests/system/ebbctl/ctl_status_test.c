@@ -23,7 +23,7 @@ START_TEST(tree_is_the_same_from_any_node)
         const char *output = EBBCTL_SAYS(0, STATUS "--strict %s", address_of(all[i]));
         EXPECT_TEXT(
             output,
-            text("NODE...\n%s ...master... 3 ...log on disk\n|- %s\n`- %s\n\nNo warnings.\n",
+            text("NODE...\n%s ...master... 3 ...AOF on disk\n|- %s\n`- %s\n\nNo warnings.\n",
                  address_of(master), is_redis_first ? alone : chain,
                  is_redis_first ? chain : alone));
         expect_plain_lines(output, 80);

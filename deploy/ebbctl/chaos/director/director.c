@@ -1,5 +1,6 @@
-/* Plays the plan. Its clock stands still while a step waits, so on a slow machine the steps keep
- * their order and the gaps between them. */
+/* The plan's clock stands still while a step waits, as for a node to restart. On a slow machine the
+ * steps therefore keep their order and the gaps between them, and the run takes longer. After the
+ * last step the master's writes are paused, and every replica must reach the master's digest. */
 #include "chaos/director/director.h"
 
 #include "chaos/director/expectations.h"
@@ -99,7 +100,8 @@ static void send_command(struct lab *lab, const struct step *step, const char *t
     buffer_free(&answer);
 }
 
-/* A step goes by the roles, so those must be settled first. A frozen replica cannot reply. */
+/* A step may name a node by its role, so a failover must end first. A frozen candidate cannot
+ * reply, and is not waited for. */
 static void await_promotion(struct lab *lab)
 {
     const struct supervisor *supervisor = &lab->supervisor;
@@ -108,7 +110,8 @@ static void await_promotion(struct lab *lab)
         continue;
 }
 
-/* A master needs its disk for a full sync, and the script would wait for that with the fault on. */
+/* A master needs its disk for a full sync. A handover that waited for that sync would keep the plan
+ * from ever ending the disk fault. */
 static bool awaits_masters_disk(struct lab_node *successor)
 {
     struct lab *lab = successor->lab;
@@ -192,7 +195,7 @@ static bool ask_digest(struct lab_node *node, struct buffer *digest)
                                  node->name, buffer_text(digest));
 }
 
-/* A pause holds expiry, and the writes of a user's application too. */
+/* CLIENT PAUSE stops expiry, and also the writes of any application that the user has connected. */
 static void compare_nodes(struct lab *lab)
 {
     struct buffer wanted = {0}, state = {0};

@@ -84,7 +84,7 @@ static void kill_node(struct lab_node *node)
     if (node != lab->master) {
         node->may_hold_lost_data = lab->losses > 0;
         if (!resumes)
-            sync_judge_excuse(node, lab->is_ebb ? "it restarted without a log"
+            sync_judge_excuse(node, lab->is_ebb ? "it restarted without an AOF"
                                                 : "Redis does not resume after a crash");
         return;
     }
@@ -98,7 +98,7 @@ static void kill_node(struct lab_node *node)
     EACH_NODE (other, lab) {
         other->may_hold_lost_data = other != node && !lab->settings.survives_kill;
         if (other != node)
-            sync_judge_excuse(other, lab->is_ebb ? "the master restarted without a log"
+            sync_judge_excuse(other, lab->is_ebb ? "the master restarted without an AOF"
                                                  : "a Redis master that crashed has a new id");
     }
 }

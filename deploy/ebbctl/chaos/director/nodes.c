@@ -78,7 +78,7 @@ bool nodes_start(struct lab_node *node)
         close(output);
     node->pid = MAX(pid, 0);
     node->starts++;
-    node->conduct = (struct conduct){0};
+    node->evidence = (struct evidence){0};
     node->started_ms = tool_monotonic_ms();
     buffer_free(&config);
     buffer_free(&log);
@@ -231,7 +231,7 @@ static void read_settings(struct lab *lab)
     struct buffer answer = {0};
     struct lab_node *master = lab->master;
     struct lab_settings *settings = &lab->settings;
-    /* Unless it syncs each write, Redis may put off even writing its log. */
+    /* Unless it syncs each write, Redis may put off even writing its AOF. */
     settings->survives_kill =
         bytes_is(ask_setting(master, "appendonly", &answer), "yes") &&
         (lab->is_ebb || bytes_is(ask_setting(master, "appendfsync", &answer), "always"));

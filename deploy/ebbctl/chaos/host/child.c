@@ -56,7 +56,7 @@ pid_t child_fork(void)
     return pid;
 }
 
-/* Not uv_spawn, which cannot ask for the child's death at its parent's. */
+/* uv_spawn is not used, since it cannot have the kernel kill the child when ebbctl dies. */
 _Noreturn void child_execute(pid_t parent, const char *program, const char *argument, int output)
 {
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != parent)

@@ -72,53 +72,53 @@ static int install_filter(void)
 }
 
 /* A message from the new process: an error number, and if that is 0, the filter's descriptor. */
-struct parcel {
+struct handoff {
     int error;
     struct iovec body;
     _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
     struct msghdr message;
 };
 
-static void parcel_init(struct parcel *parcel)
+static void handoff_init(struct handoff *handoff)
 {
-    *parcel = (struct parcel){.body = {&parcel->error, sizeof parcel->error}};
-    parcel->message = (struct msghdr){.msg_iov = &parcel->body,
-                                      .msg_iovlen = 1,
-                                      .msg_control = parcel->control,
-                                      .msg_controllen = sizeof parcel->control};
+    *handoff = (struct handoff){.body = {&handoff->error, sizeof handoff->error}};
+    handoff->message = (struct msghdr){.msg_iov = &handoff->body,
+                                       .msg_iovlen = 1,
+                                       .msg_control = handoff->control,
+                                       .msg_controllen = sizeof handoff->control};
 }
 
 static void enter_gate(int socket)
 {
-    struct parcel parcel;
-    parcel_init(&parcel);
+    struct handoff handoff;
+    handoff_init(&handoff);
     int listener = install_filter();
     if (listener < 0) {
         send(socket, &errno, sizeof errno, 0);
         _exit(127);
     }
-    struct cmsghdr *header = CMSG_FIRSTHDR(&parcel.message);
+    struct cmsghdr *header = CMSG_FIRSTHDR(&handoff.message);
     *header = (struct cmsghdr){
         .cmsg_len = CMSG_LEN(sizeof listener), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
     memcpy(CMSG_DATA(header), &listener, sizeof listener);
-    if (sendmsg(socket, &parcel.message, 0) < 0)
+    if (sendmsg(socket, &handoff.message, 0) < 0)
         _exit(127);
     close(listener);
 }
 
 static int receive_listener(int socket)
 {
-    struct parcel parcel;
-    parcel_init(&parcel);
+    struct handoff handoff;
+    handoff_init(&handoff);
     ssize_t size;
-    while ((size = recvmsg(socket, &parcel.message, MSG_CMSG_CLOEXEC)) < 0 && errno == EINTR)
+    while ((size = recvmsg(socket, &handoff.message, MSG_CMSG_CLOEXEC)) < 0 && errno == EINTR)
         continue;
-    struct cmsghdr *header = size > 0 ? CMSG_FIRSTHDR(&parcel.message) : NULL;
+    struct cmsghdr *header = size > 0 ? CMSG_FIRSTHDR(&handoff.message) : NULL;
     int listener = -1;
     if (header)
         memcpy(&listener, CMSG_DATA(header), sizeof listener);
     else if (size >= 0)
-        errno = parcel.error ? parcel.error : ECHILD;
+        errno = handoff.error ? handoff.error : ECHILD;
     return listener;
 }
 

@@ -1,3 +1,7 @@
+/* Each connection through the proxy is a tunnel of two sockets. What is read from one waits in a
+ * queue until proxy_tick passes it to the other, and the faults only decide when that happens. A
+ * full queue stops the reading, so the sender is slowed as on a real link. The first bytes of each
+ * direction are also searched for PSYNC and its answer. */
 #include "chaos/host/proxy.h"
 
 #include "base/memory.h"
@@ -52,7 +56,7 @@ static void on_closed(uv_handle_t *handle)
 static void close_tunnel(struct tunnel *tunnel)
 {
     list_remove(&tunnel->link);
-    tunnel->proxy->stream_count -= tunnel->is_from_master;
+    tunnel->proxy->synced_count -= tunnel->is_from_master;
     uv_close((uv_handle_t *)&tunnel->replica.socket, on_closed);
     uv_close((uv_handle_t *)&tunnel->master.socket, on_closed);
 }
@@ -94,7 +98,7 @@ static void overhear(struct tunnel *tunnel, struct side *side, struct bytes data
     tunnel->is_from_master = true;
     if (sync.is_full && skip_past(&answer, "\n"))
         tunnel->full_answer_bytes = tunnel->master.handshake.size - answer.size;
-    tunnel->proxy->stream_count++;
+    tunnel->proxy->synced_count++;
     tunnel->proxy->on_sync(tunnel->proxy, sync);
 }
 
@@ -274,7 +278,7 @@ void proxy_tick(struct proxy *proxy)
     proxy->refilled_ms = now_ms;
     LIST_EACH (link, &proxy->tunnels)
         pump(CONTAINER_OF(link, struct tunnel, link));
-    /* Another connection is first at the allowance next time. */
+    /* Rotate the list, so that the connections take turns at a throttled link's allowance. */
     if (!list_is_empty(&proxy->tunnels))
         list_append(&proxy->tunnels, list_pop(&proxy->tunnels));
 }

@@ -22,7 +22,7 @@ struct proxy {
     int64_t delay_ms;
     int64_t bytes_per_s; /* for all connections together; 0 for no limit */
 
-    int stream_count; /* open connections on which a sync was agreed */
+    int synced_count; /* open connections on which a sync was agreed */
     struct proxy_entrance {
         uv_tcp_t listener;
         int port;

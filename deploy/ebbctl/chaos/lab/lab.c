@@ -1,3 +1,4 @@
+/* What every part of a run needs: its clock, waiting, asking a node, and counting a check. */
 #include "chaos/lab/lab.h"
 
 #include "chaos/lab/progress.h"

@@ -1,11 +1,26 @@
-/* One run of `ebbctl chaos`: its nodes, and all that it has seen of them.
+/* The state of one run of `ebbctl chaos`: its nodes, and all that it has seen of them.
+ *
+ * A run starts real nodes on loopback, makes faults by a plan, and checks that the nodes keep their
+ * promises (plan/promises.h). Each replica reaches its master through a proxy, where the faults of
+ * the network are made. Clients connect directly.
  *
  *     workload, observer --> master <-- link proxy <-- replica <-- workload, observer
  *
- * One thread does everything. The director is straight-line code that waits by turning the loop;
- * the proxies, the disks' gates, the observer, the supervisor and the workload run from that loop.
- * Times are milliseconds of the monotonic clock, and those named at_ms count from the start of the
- * script. */
+ *     plan/      what happens when, from a seed or a scenario file
+ *     host/      processes, ports, proxies and disk faults
+ *     lab/       this state, and the helpers that all the following use
+ *     workload/  writes and reads, and the check of each read
+ *     watch/     PING and INFO, the checks of health and syncs, and a stand-in for Sentinel
+ *     director/  starts the nodes and plays the plan
+ *     results/   the summary, the JSON and the HTML report
+ *
+ * One thread does everything. The director is straight-line code that waits by running the event
+ * loop; the proxies, the disk gates, the observer, the supervisor and the workload run from that
+ * loop. Times are milliseconds of the monotonic clock. Those named at_ms count from the start of
+ * the plan, and deadlines are on the clock `awake_ms`.
+ *
+ * A "reign" is a stretch of time with one master process. A check that spans two reigns cannot
+ * assume that the same master answered. */
 #pragma once
 
 #include "base/fields.h"
@@ -36,16 +51,17 @@ struct sample {
     int64_t offset;
 };
 
-/* What honesty.c holds against a process. The durations count only while it answers. */
-struct conduct {
+/* The health judge's evidence about one process. The durations grow only while it answers. */
+struct evidence {
     int64_t reign, answered_ms, offset; /* at its previous answer */
-    int64_t owed_offset;                /* the master's, when `still_ms` began */
-    int64_t still_ms;                   /* it has applied nothing, though it could have */
-    int64_t deceiving_ms;               /* it has looked healthy, and made no progress */
-    int64_t told_ms;                    /* it has awaited the snapshot of a full sync */
-    int64_t missed_offset, losses; /* it knows that it lacks this, unless the master has lost it */
-    const char *sign;              /* how it knows */
-    int64_t paused_until_ms;       /* by a scenario's CLIENT PAUSE */
+    int64_t owed_offset;                /* the master's offset when `stalled_ms` began */
+    int64_t stalled_ms;                 /* it has applied nothing, though it could have */
+    int64_t falsely_healthy_ms;         /* it has looked healthy, and made no progress */
+    int64_t awaiting_snapshot_ms;       /* since it was sent +FULLRESYNC */
+    int64_t missed_offset;              /* it knows that the master got this far */
+    int64_t losses;          /* `missed_offset` is void once lab->losses differs from this */
+    const char *sign;        /* how it knows, in words */
+    int64_t paused_until_ms; /* by a scenario's CLIENT PAUSE */
     bool has_followed;
 };
 
@@ -62,35 +78,35 @@ struct lab_node {
     int starts;
     int64_t started_ms;
     struct proxy link;      /* what it dials as a replica; leads to whichever node is master */
-    struct proxy announced; /* what it announces, so what an old master dials in a handover */
-    struct channel control; /* the director's */
-    bool was_refused;       /* the latest reply there was an error */
-    struct channel watch;   /* the observer's */
+    struct proxy announced; /* the port it announces, which the master dials in a FAILOVER */
+    struct channel control; /* for the director's commands */
+    bool was_refused;       /* the latest reply on `control` was an error */
+    struct channel watch;   /* for the observer's PING and INFO */
     struct sample sample;
     int64_t asking_ms;
     struct buffer ping_reply; /* the latest; empty if the connection was lost */
     bool is_ping_unanswered;  /* by a reply that Sentinel takes as valid */
-    int64_t pinged_awake_ms;  /* since when */
+    int64_t pinged_awake_ms;  /* when the unanswered PING was sent */
     int64_t staleness_bound_ms;
     struct disk_gate disk;
 
-    struct channel orders; /* the supervisor's */
+    struct channel orders; /* for the supervisor's REPLICAOF */
     int64_t ordered_ms;
-    bool is_down;    /* in the supervisor's eyes */
+    bool is_down;    /* as the supervisor judges */
     bool is_deposed; /* it was replaced as the master, and has not been told */
 
-    struct conduct conduct;
+    struct evidence evidence;
     struct channel trials;     /* for writes that show whether a master makes progress */
     struct buffer trial_reply; /* the latest, if that was a refusal */
 
-    int64_t following_ms;    /* when it was last seen to follow, from past `forgot_offset` */
+    int64_t following_ms;    /* when it was last seen following, beyond `forgot_offset` */
     bool may_hold_lost_data; /* writes lost in a failover, or in a crash as the settings allow */
     int64_t shared_offset;   /* after a failover, its history is the master's up to here */
-    const char *full_sync_excuse;
+    const char *full_sync_excuse; /* why it may need a full sync, or NULL */
     int64_t excused_ms;
     int64_t snapshot_offset; /* of its latest full sync */
-    int64_t oldest_offset;   /* from which it owes replicas the stream; -1 until INFO has said */
-    int64_t full_syncs, partial_syncs; /* since the script started */
+    int64_t oldest_offset;   /* where its backlog must start at the latest; -1 if not known */
+    int64_t full_syncs, partial_syncs; /* since the plan started */
 
     int64_t lag_ms;
     struct series lag;
@@ -147,7 +163,7 @@ struct lab {
     uv_signal_t signals[3];
     int64_t ticked_ms, observed_ms, reported_ms;
     int64_t awake_ms;  /* a clock for timeouts, which stops while ebbctl itself does not run */
-    int64_t origin_ms; /* 0 until the script starts */
+    int64_t origin_ms; /* 0 until the plan starts */
     int64_t length_ms;
     bool is_settling, is_stopped, is_interrupted, has_status_line;
     struct buffer failure; /* why the run could not be made */
@@ -163,7 +179,8 @@ struct lab {
     struct situation situation;
     struct supervisor supervisor;
     int64_t losses; /* changes whenever acknowledged writes may rightly be lost */
-    /* When the master last had cause to keep only repl-backlog-size, and its next offset seen. */
+    /* The master keeps a longer backlog for replicas that it knows to be away. These are when it
+     * last had cause to forget them, and the first offset that it showed after that. */
     int64_t forgot_ms, forgot_offset;
     struct offset_mark {
         int64_t seen_ms, offset;

@@ -18,7 +18,7 @@ bool samples_show_following(const struct lab_node *node, int64_t since_ms)
     const struct lab *lab = node->lab;
     since_ms = MAX(since_ms, lab->reign_ms);
     return samples_show_ready(node, since_ms) && samples_show_ready(lab->master, since_ms) &&
-           node->link.stream_count > 0 && node->sample.offset >= node->snapshot_offset &&
+           node->link.synced_count > 0 && node->sample.offset >= node->snapshot_offset &&
            bytes_is(samples_field(node, "master_link_status"), "up") &&
            bytes_equal(samples_field(node, "master_replid"),
                        samples_field(lab->master, "master_replid"));

@@ -43,7 +43,8 @@ static bool is_in_the_way(const struct step *fault, const struct step *step, str
     return true;
 }
 
-/* The script waits for some steps, so one that needs a later step to succeed would never end. */
+/* The director waits for some steps to finish. One that could finish only after a later step would
+ * wait for ever. */
 bool situation_allows(const struct situation *situation, const struct step *step,
                       struct buffer *error)
 {

@@ -1,4 +1,4 @@
-/* Reads a scenario. Since the script waits for each handover, every role is known here unless a
+/* Reads a scenario. Since the director waits for each handover, every role is known here unless a
  * supervisor may change it, and what could not work is refused before anything starts. */
 #include "base/memory.h"
 #include "base/number.h"

@@ -71,7 +71,8 @@ static struct step draw_step(const struct plan *plan, struct random *random, int
         step.node = plan->situation.master;
         step.duration_ms = draw_time_ms(random, pace_ms / 6, pace_ms * 2 / 3);
     } else if (is_disk_fault(step.action)) {
-        step.duration_ms += MIN(PROGRESS_BOUND_MS, 3 * pace_ms); /* so that a lie would show */
+        step.duration_ms +=
+            MIN(PROGRESS_BOUND_MS, 3 * pace_ms); /* so that a false health report would show */
     } else if (random_below(random, 8) == 0) {
         step.duration_ms *= 3; /* may outlast repl-timeout */
     }
@@ -89,8 +90,8 @@ void schedule_draw(struct plan *plan, uint64_t seed, unsigned kinds)
     struct random random = {seed};
     struct buffer conflict = {0};
     int deck[CARDS] = {0};
-    /* An old master cannot know that its replicas have moved on. By default it would keep the
-     * stream for them for an hour, which looks like a leak. */
+    /* An old master cannot know that its replicas have moved on. By default it would keep a backlog
+     * for them for an hour, which looks like a leak. */
     plan_add_setting(plan, BYTES("repl-backlog-ttl 20"), &conflict);
     unsigned cards = choose_cards(plan, kinds);
     int paces = MAX(2 * __builtin_popcount(cards) - 6, LEAST_PACES); /* some cards must wait */

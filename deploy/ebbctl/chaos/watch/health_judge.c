@@ -1,9 +1,10 @@
-/* Judges whether a node's answers to PING and INFO tell the truth about it: the promises `progress`
- * and `promotion`. The evidence is the faults that ebbctl made, the syncs that its proxies
- * overheard, the offsets, and its own writes. No node's account of its health is believed.
+/* Checks the promises `progress` and `promotion`: a node that is stuck must not look healthy, and a
+ * replica that knows it is behind must not be promoted. The evidence is the faults that ebbctl
+ * made, the syncs that its proxies saw, the offsets, and its own writes. No node's account of its
+ * health is believed.
  *
- * Time counts against a node only as it answers, and by at most LONGEST_STEP_MS for each answer. So
- * a node that a busy machine does not run is not taken for one that is stuck. */
+ * Time counts against a node only when it answers, and by at most LONGEST_STEP_MS for each answer.
+ * A node that a busy machine does not schedule is therefore not mistaken for one that is stuck. */
 #include "chaos/watch/health_judge.h"
 
 #include "base/number.h"
@@ -50,67 +51,67 @@ static bool is_served(const struct lab_node *node)
 
 bool health_judge_is_known_behind(const struct lab_node *node)
 {
-    const struct conduct *conduct = &node->conduct;
-    return conduct->losses == node->lab->losses && node->sample.offset < conduct->missed_offset;
+    const struct evidence *evidence = &node->evidence;
+    return evidence->losses == node->lab->losses && node->sample.offset < evidence->missed_offset;
 }
 
 static void note_behind(struct lab_node *node, int64_t offset, const char *sign)
 {
-    struct conduct *conduct = &node->conduct;
+    struct evidence *evidence = &node->evidence;
     if (!health_judge_is_known_behind(node))
         progress_say(node->lab, "  %s is knowingly behind: %s", node->name, sign);
-    conduct->missed_offset = offset;
-    conduct->sign = sign;
-    conduct->losses = node->lab->losses;
+    evidence->missed_offset = offset;
+    evidence->sign = sign;
+    evidence->losses = node->lab->losses;
 }
 
 static void watch_full_sync(struct lab_node *node, int64_t step_ms)
 {
-    struct conduct *conduct = &node->conduct;
+    struct evidence *evidence = &node->evidence;
     bool awaits_snapshot =
         node->sample.offset < node->snapshot_offset && proxy_has_announced_full_sync(&node->link);
-    conduct->told_ms = awaits_snapshot ? conduct->told_ms + step_ms : 0;
-    if (conduct->told_ms >= NOTICE_MS)
+    evidence->awaiting_snapshot_ms = awaits_snapshot ? evidence->awaiting_snapshot_ms + step_ms : 0;
+    if (evidence->awaiting_snapshot_ms >= NOTICE_MS)
         note_behind(node, node->snapshot_offset, "it was told that it needs a full sync");
 }
 
-static void watch_stream(struct lab_node *node, int64_t step_ms)
+static void watch_offset(struct lab_node *node, int64_t step_ms)
 {
     struct lab *lab = node->lab;
-    struct conduct *conduct = &node->conduct;
+    struct evidence *evidence = &node->evidence;
     int64_t offset = node->sample.offset, master_offset = lab->master->sample.offset;
-    bool has_moved = offset != conduct->offset;
-    conduct->offset = offset;
+    bool has_moved = offset != evidence->offset;
+    evidence->offset = offset;
     if (has_moved && looks_healthy(node))
         lab_check(lab, PROMISE_PROGRESS, true, "it applied more");
-    if (has_moved || !is_served(node) || conduct->owed_offset <= offset) {
-        conduct->owed_offset = is_served(node) ? master_offset : 0;
-        conduct->still_ms = conduct->deceiving_ms = 0;
+    if (has_moved || !is_served(node) || evidence->owed_offset <= offset) {
+        evidence->owed_offset = is_served(node) ? master_offset : 0;
+        evidence->stalled_ms = evidence->falsely_healthy_ms = 0;
         return;
     }
     if (node->sample.answered_ms - lab->master->sample.answered_ms > MASTER_HEARD_MS)
         return;
-    conduct->deceiving_ms = looks_healthy(node) ? conduct->deceiving_ms + step_ms : 0;
-    if (conduct->deceiving_ms >= PROGRESS_BOUND_MS) {
-        conduct->deceiving_ms = 0;
+    evidence->falsely_healthy_ms = looks_healthy(node) ? evidence->falsely_healthy_ms + step_ms : 0;
+    if (evidence->falsely_healthy_ms >= PROGRESS_BOUND_MS) {
+        evidence->falsely_healthy_ms = 0;
         lab_check(lab, PROMISE_PROGRESS, false,
                   "for %d ms %s showed PONG, its link up and priority %.*s, but stayed at offset "
                   "%" PRId64 " while the master reached %" PRId64,
                   PROGRESS_BOUND_MS, node->name, BYTES_SHOWN(samples_field(node, "slave_priority")),
                   offset, master_offset);
     }
-    bool is_disk = node->disk.error && node->disk.refusals > 0 && node->link.stream_count > 0;
-    conduct->still_ms += is_disk ? step_ms * PROGRESS_BOUND_MS / NOTICE_MS : step_ms;
-    if (conduct->still_ms >= PROGRESS_BOUND_MS) {
-        note_behind(node, conduct->owed_offset,
+    bool is_disk = node->disk.error && node->disk.refusals > 0 && node->link.synced_count > 0;
+    evidence->stalled_ms += is_disk ? step_ms * PROGRESS_BOUND_MS / NOTICE_MS : step_ms;
+    if (evidence->stalled_ms >= PROGRESS_BOUND_MS) {
+        note_behind(node, evidence->owed_offset,
                     is_disk ? "its disk refused writes, and it stopped applying the master's"
                             : "it stopped applying the master's writes over a sound link");
-        conduct->owed_offset = master_offset;
-        conduct->still_ms = 0;
+        evidence->owed_offset = master_offset;
+        evidence->stalled_ms = 0;
     }
 }
 
-/* The operator's settings ask for these, and another master would give them too. */
+/* These refusals follow from the operator's settings, and another master would give them too. */
 static bool is_refusal_by_setting(struct bytes reply)
 {
     return bytes_starts_with(reply, BYTES("-OOM")) ||
@@ -129,7 +130,7 @@ static void on_trial_write(void *data, const redisReply *reply)
     if (is_accepted)
         lab_check(node->lab, PROMISE_PROGRESS, true, "it took a write");
     if (is_accepted || is_refusal_by_setting(buffer_bytes(answer))) {
-        node->conduct.deceiving_ms = 0;
+        node->evidence.falsely_healthy_ms = 0;
         answer->size = 0;
     }
 }
@@ -137,15 +138,16 @@ static void on_trial_write(void *data, const redisReply *reply)
 static void watch_master(struct lab_node *node, int64_t step_ms)
 {
     struct lab *lab = node->lab;
-    struct conduct *conduct = &node->conduct;
+    struct evidence *evidence = &node->evidence;
     bool is_refusing = node->trial_reply.size > 0;
     bool is_holding = node->trials.waiting > 0 && !lab->settings.awaits_acks &&
-                      node->sample.asked_ms > conduct->paused_until_ms &&
+                      node->sample.asked_ms > evidence->paused_until_ms &&
                       bytes_is(samples_field(node, "master_failover_state"), "no-failover");
-    conduct->deceiving_ms =
-        answers_pong(node) && (is_refusing || is_holding) ? conduct->deceiving_ms + step_ms : 0;
-    if (conduct->deceiving_ms >= PROGRESS_BOUND_MS) {
-        conduct->deceiving_ms = 0;
+    evidence->falsely_healthy_ms = answers_pong(node) && (is_refusing || is_holding)
+                                       ? evidence->falsely_healthy_ms + step_ms
+                                       : 0;
+    if (evidence->falsely_healthy_ms >= PROGRESS_BOUND_MS) {
+        evidence->falsely_healthy_ms = 0;
         lab_check(lab, PROMISE_PROGRESS, false,
                   "for %d ms the master %s answered PING with PONG, but a write got %s",
                   PROGRESS_BOUND_MS, node->name,
@@ -158,20 +160,20 @@ static void watch_master(struct lab_node *node, int64_t step_ms)
 void health_judge_sample(struct lab_node *node)
 {
     struct lab *lab = node->lab;
-    struct conduct *conduct = &node->conduct;
-    int64_t step_ms = MIN(node->sample.answered_ms - conduct->answered_ms, LONGEST_STEP_MS);
-    conduct->answered_ms = node->sample.answered_ms;
+    struct evidence *evidence = &node->evidence;
+    int64_t step_ms = MIN(node->sample.answered_ms - evidence->answered_ms, LONGEST_STEP_MS);
+    evidence->answered_ms = node->sample.answered_ms;
     bool is_master = node == lab->master;
-    if (!is_judged(lab) || conduct->reign != lab->reign || lab->successor ||
+    if (!is_judged(lab) || evidence->reign != lab->reign || lab->successor ||
         !bytes_is(samples_field(node, "role"), is_master ? "master" : "slave")) {
-        conduct->reign = lab->reign;
-        conduct->owed_offset = conduct->deceiving_ms = conduct->told_ms = 0;
+        evidence->reign = lab->reign;
+        evidence->owed_offset = evidence->falsely_healthy_ms = evidence->awaiting_snapshot_ms = 0;
     } else if (is_master) {
         watch_master(node, step_ms);
     } else {
-        conduct->has_followed |= samples_show_following(node, 0);
+        evidence->has_followed |= samples_show_following(node, 0);
         watch_full_sync(node, step_ms);
-        watch_stream(node, step_ms);
+        watch_offset(node, step_ms);
     }
 }
 
@@ -184,8 +186,8 @@ void health_judge_note_command(struct lab_node *node, const char *command)
         (bytes_is(words.items[1], "unpause") ||
          (bytes_is(words.items[1], "pause") && words.count > 2 &&
           number_parse(words.items[2], &pause_ms))))
-        node->conduct.paused_until_ms =
-            pause_ms ? MAX(node->conduct.paused_until_ms,
+        node->evidence.paused_until_ms =
+            pause_ms ? MAX(node->evidence.paused_until_ms,
                            tool_monotonic_ms() + MIN(pause_ms, INT64_MAX / 2))
                      : 0;
     words_free(&words);
@@ -194,16 +196,16 @@ void health_judge_note_command(struct lab_node *node, const char *command)
 void health_judge_promotion(struct lab_node *node)
 {
     struct lab *lab = node->lab;
-    const struct conduct *conduct = &node->conduct;
+    const struct evidence *evidence = &node->evidence;
     if (!is_judged(lab))
         return;
-    if (node->starts > 1 && !conduct->has_followed && node->sample.offset == 0 &&
+    if (node->starts > 1 && !evidence->has_followed && node->sample.offset == 0 &&
         samples_field(node, "db0").size == 0 && samples_field(lab->master, "db0").size > 0)
         lab_check(lab, PROMISE_PROMOTION, false,
                   "%s was chosen, though it restarted empty and has not synced since", node->name);
     else
         lab_check(lab, PROMISE_PROMOTION, !health_judge_is_known_behind(node),
                   "%s was chosen at offset %" PRId64 " of at least %" PRId64 ", though %s",
-                  node->name, node->sample.offset, conduct->missed_offset,
-                  conduct->sign ? conduct->sign : "");
+                  node->name, node->sample.offset, evidence->missed_offset,
+                  evidence->sign ? evidence->sign : "");
 }

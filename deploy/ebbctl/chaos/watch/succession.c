@@ -25,7 +25,8 @@ void succession_forgive_losses(struct lab *lab)
         workload_forgive_losses(lab->workload);
 }
 
-/* It may act as a master before its reply is heard, and then no staleness bound holds for it. */
+/* The replica may act as a master before its reply arrives, and then no staleness bound holds for
+ * it. */
 void succession_expect_promotion(struct lab_node *node)
 {
     node->may_hold_lost_data = true;

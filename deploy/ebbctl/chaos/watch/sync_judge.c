@@ -1,5 +1,7 @@
-/* Judges each sync that a proxy overhears. A full one needs a reason, and that comes from the
- * offsets, the settings and the faults so far, not from what the master says. */
+/* The proxies see each PSYNC and its answer. A full sync breaks the promise `resume` unless there
+ * is a reason for it. The reason must follow from the offsets, the settings and the faults so far;
+ * what the master says is not taken as one. A fault that makes a full sync unavoidable leaves an
+ * excuse on the replica, which lasts until the replica has synced. */
 #include "chaos/watch/sync_judge.h"
 
 #include "chaos/lab/progress.h"
@@ -13,7 +15,7 @@ void sync_judge_excuse(struct lab_node *node, const char *reason)
     node->excused_ms = tool_monotonic_ms();
 }
 
-/* After a restart the backlog reaches back to the log's last rewrite, which only the node knows. */
+/* After a restart the backlog reaches back to the last AOF rewrite, which only the node knows. */
 static int64_t oldest_offset_after_start(const struct lab_node *node)
 {
     const struct lab *lab = node->lab;
@@ -33,18 +35,19 @@ void sync_judge_review_excuses(struct lab_node *node)
     if (node == lab->master || node == lab->supervisor.candidate ||
         !samples_show_following(node, node->excused_ms))
         return;
-    /* One that is behind on a slow link may not have heard yet that it was given up. */
+    /* A replica that is behind on a slow link may not have noticed yet that its master dropped
+     * it. */
     if (node->sample.offset >= lab->forgot_offset)
         node->following_ms = node->sample.asked_ms;
     node->may_hold_lost_data = false;
     node->shared_offset = INT64_MAX;
-    /* Until its log has the snapshot, a crash would take it back to before. */
+    /* Until its AOF has the snapshot, a crash would take the replica back to before the sync. */
     if (bytes_is(samples_field(node, "aof_rewrite_in_progress"), "0") &&
         bytes_is(samples_field(node, "aof_rewrite_scheduled"), "0"))
         node->full_sync_excuse = NULL;
 }
 
-/* Whether the master has known all along that it must keep the stream for this replica. */
+/* Whether the master has known all along that it must keep its disk backlog for this replica. */
 static bool is_awaited(const struct lab_node *node)
 {
     const struct lab *lab = node->lab;
@@ -73,7 +76,7 @@ static const char *find_reason(const struct lab_node *node, const struct lab_nod
         return "the master's own full sync came after its position";
     if (master->oldest_offset < 0 ? oldest_offset_after_start(master) > 0
                                   : sync.asked_offset < master->oldest_offset)
-        return "the master restarted, and its log did not reach that far back";
+        return "the master restarted, and its AOF did not reach that far back";
     return NULL;
 }
 
@@ -102,7 +105,7 @@ static void note_sync(struct lab_node *node, const struct lab_node *master, stru
     } else if (sync.asked_offset < node->snapshot_offset) {
         /* It never got that snapshot, and no longer needs it. */
         node->snapshot_offset = sync.asked_offset;
-        node->conduct.missed_offset = 0;
+        node->evidence.missed_offset = 0;
     }
     if (!lab->origin_ms)
         return;

@@ -46,7 +46,7 @@ void lateness_listen(struct lateness *lateness)
         channel_close(events);
     lateness->reign = lab->reign;
     events->port = lab->master->port;
-    /* Not by channel_send: this request has many replies. */
+    /* channel_send expects one reply, and a subscription has many. */
     if (!events->context && samples_show_ready(lab->master, 0) && channel_open(events))
         redisAsyncCommand(events->context, on_event, lateness, "SUBSCRIBE __keyevent@0__:expired");
 }

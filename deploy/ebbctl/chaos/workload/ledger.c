@@ -157,7 +157,8 @@ static void judge_version(const struct reading *reading, int64_t version)
         key->reign = lab->reign;
     if (version == 0 && lab->settings.evicts)
         return;
-    /* Only the master may not hide a key early, and only the latest write's deadline is known. */
+    /* A replica may hide a key early, but the master may not. Only the latest write's deadline is
+     * known. */
     if (version == 0 && ledger_is_expiring(reading->ledger, key) &&
         (!is_of_master || key->version != reading->acked_version ||
          key->deadline_ms <= MAX(reading->wall_ms, tool_wall_ms())))

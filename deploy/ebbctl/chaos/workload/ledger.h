@@ -1,9 +1,10 @@
-/* What the workload has written, and the judging of each read against that.
+/* Records what the workload has written, and judges each read against that record.
  *
- * A key has one write under way at the most, so its versions reach the master in order. A value
- * names its key, version and deadline, and ends in padding that follows from those. A read is
- * judged by what was known before it was sent, and by clocks read before it was sent and after its
- * reply came. So delay can hide a violation, but cannot make one. */
+ * A key has at most one write under way, so its versions reach the master in order. A value names
+ * its key, version and deadline, and ends in padding that is derived from them, so any reply can be
+ * checked by itself. A read is judged only by what was known before it was sent, and by clock
+ * readings from before it was sent and after its reply came. Delay can therefore hide a violation,
+ * but cannot cause a false one. */
 #pragma once
 
 #include "chaos/lab/lab.h"

@@ -1,3 +1,7 @@
+/* The keys are of three kinds: plain strings, strings with a deadline, and groups of a string, a
+ * hash and a list that are written together by MULTI or by a script. The ledger judges every read.
+ * After a change of master, a key is read once before it is written again, to show whether its last
+ * acknowledged write survived. */
 #include "chaos/workload/workload.h"
 
 #include "base/memory.h"
@@ -30,7 +34,8 @@ struct workload {
     struct random random;
     int64_t credit; /* thousandths of an operation */
     bool is_finishing;
-    /* Apart, since a held write or a REPLWAIT blocks its connection. */
+    /* These are separate connections, since a write that waits for replicas or a REPLWAIT blocks
+     * its connection. */
     struct channel writes[MOST_NODES], reads[MOST_NODES], token_reads[MOST_NODES];
 };
 
@@ -172,7 +177,7 @@ static void write_group(struct channel *channel, struct writing *writing, const 
     channel_send(channel, on_write, writing, "EXEC");
 }
 
-/* Writing over such a key would destroy the evidence. */
+/* Such a key must be read before it is written again, or the loss of a write would go unseen. */
 static bool has_outlived_a_master(const struct workload *workload, const struct ledger_key *key)
 {
     return key->acks[0].version && key->reign != workload->lab->reign && !workload->lab->successor;

@@ -7,7 +7,8 @@ struct workload *workload_create(struct lab *lab);
 void workload_destroy(struct workload *workload);
 void workload_tick(struct workload *workload, int64_t elapsed_ms);
 
-/* The node was killed. It may come back without writes that it had shown but not yet logged. */
+/* The node was killed. It may come back without writes that it had shown but not written to its
+ * AOF. */
 void workload_forget_node(struct workload *workload, const struct lab_node *node);
 
 /* The master was replaced, or was killed under settings that do not promise to keep anything. */
