@@ -2,7 +2,7 @@
  * either way between calls. */
 #pragma once
 
-#include "store/bags.h"
+#include "store/deadline_slots.h"
 
 enum { WHEEL_LEVELS = 5, WHEEL_CHANGES = BAG_BATCH_LIMIT };
 

@@ -4,7 +4,7 @@
 
 #include "base/buffer.h"
 #include "base/random.h"
-#include "store/digest.h"
+#include "store/types/digest.h"
 
 struct seeds {
     const char *folder;

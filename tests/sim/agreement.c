@@ -1,6 +1,6 @@
 #include "sim.h"
 
-#include "store/digest.h"
+#include "store/types/digest.h"
 
 #include <inttypes.h>
 

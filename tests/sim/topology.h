@@ -3,7 +3,7 @@
 #pragma once
 
 #include "client.h"
-#include "store/digest.h"
+#include "store/types/digest.h"
 #include "tests/unit/support.h"
 
 #define SETTLE_US (10 * US_PER_S) /* more than any step of a healthy topology takes */

@@ -3,7 +3,7 @@
 #include "disk/rdb_output.h"
 #include "server/exec/call.h"
 #include "server/load/loader.h"
-#include "store/digest.h"
+#include "store/types/digest.h"
 
 #include <inttypes.h>
 

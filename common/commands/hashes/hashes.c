@@ -4,7 +4,7 @@
 #include "commands/shared/listing.h"
 #include "commands/shared/sampling.h"
 #include "commands/strings/counters.h"
-#include "store/hash_value.h"
+#include "store/types/hash_value.h"
 
 #include <math.h>
 

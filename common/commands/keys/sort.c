@@ -3,8 +3,8 @@
 #include "commands/keys/sort_order.h"
 #include "commands/keys/sort_pattern.h"
 #include "commands/shared/families.h"
-#include "store/list_value.h"
-#include "store/zset_value.h"
+#include "store/types/list_value.h"
+#include "store/types/zset_value.h"
 
 /* A command in the stream ends once it has this many elements or bytes. */
 enum { PUSH_LIMIT_ELEMENTS = 1024, PUSH_LIMIT_BYTES = 1 << 20 };

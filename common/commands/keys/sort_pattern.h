@@ -3,7 +3,7 @@
 #pragma once
 
 #include "server/exec/call.h"
-#include "store/hash_value.h"
+#include "store/types/hash_value.h"
 
 /* Room for one lookup after another. Start it as zeroes, and end it with sort_lookup_free. */
 struct sort_lookup {

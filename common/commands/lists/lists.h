@@ -2,7 +2,7 @@
 #pragma once
 
 #include "server/exec/call.h"
-#include "store/list_value.h"
+#include "store/types/list_value.h"
 
 /* Writes `count` bulk strings and no header. The arguments are those of list_reader_start. */
 void lists_reply_elements(struct call *call, const struct entry *entry, enum list_end from,

@@ -2,7 +2,7 @@
 #include "base/memory.h"
 #include "commands/shared/families.h"
 #include "commands/shared/listing.h"
-#include "store/set_value.h"
+#include "store/types/set_value.h"
 
 #include <stdlib.h>
 

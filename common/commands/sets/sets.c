@@ -3,7 +3,7 @@
 #include "commands/shared/families.h"
 #include "commands/shared/listing.h"
 #include "commands/shared/sampling.h"
-#include "store/set_value.h"
+#include "store/types/set_value.h"
 
 /* An SREM that stands for part of an SPOP ends once it has this many members or bytes. */
 enum { SREM_LIMIT_MEMBERS = 512 };

@@ -4,7 +4,7 @@
 #include "commands/shared/families.h"
 #include "commands/zsets/zset_reply.h"
 #include "server/exec/call.h"
-#include "store/zset_combine.h"
+#include "store/types/zset_combine.h"
 
 enum delivery { REPLY_MEMBERS, REPLY_COUNT, STORE_MEMBERS };
 

@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "base/number.h"
-#include "store/zset_value.h"
+#include "store/types/zset_value.h"
 
 #include <math.h>
 #include <stdlib.h>

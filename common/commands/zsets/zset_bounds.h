@@ -2,7 +2,7 @@
 #pragma once
 
 #include "server/exec/call.h"
-#include "store/zset_order.h"
+#include "store/types/zset_order.h"
 
 enum bounds_kind { BY_RANK, BY_SCORE, BY_NAME };
 

@@ -5,7 +5,7 @@
 #include "commands/shared/pops.h"
 #include "commands/shared/timeout.h"
 #include "commands/zsets/zset_reply.h"
-#include "store/zset_value.h"
+#include "store/types/zset_value.h"
 
 /* `count` is at least 1 and at most the set's length. */
 static void pop_members(struct call *call, struct open_key *key, bool highest, size_t count,

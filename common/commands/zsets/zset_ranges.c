@@ -4,7 +4,7 @@
 #include "commands/shared/families.h"
 #include "commands/zsets/zset_bounds.h"
 #include "commands/zsets/zset_reply.h"
-#include "store/zset_value.h"
+#include "store/types/zset_value.h"
 
 struct query {
     enum bounds_kind kind;

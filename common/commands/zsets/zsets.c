@@ -4,7 +4,7 @@
 #include "commands/keys/scan.h"
 #include "commands/shared/families.h"
 #include "commands/shared/sampling.h"
-#include "store/zset_value.h"
+#include "store/types/zset_value.h"
 
 enum { SCORES_ON_STACK = 64 };
 

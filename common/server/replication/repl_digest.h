@@ -9,7 +9,7 @@
 #pragma once
 
 #include "base/buffer.h"
-#include "store/digest.h"
+#include "store/types/digest.h"
 
 struct node;
 

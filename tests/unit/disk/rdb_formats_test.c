@@ -3,7 +3,7 @@
 #include "base/words.h"
 #include "disk/rdb_output.h"
 #include "rdb_support.h"
-#include "store/digest.h"
+#include "store/types/digest.h"
 #include "store/value.h"
 #include "store/visible_keys.h"
 #include "support.h"

@@ -2,7 +2,7 @@
 #include "base/memory.h"
 #include "disk/rdb_writer.h"
 #include "rdb_support.h"
-#include "store/digest.h"
+#include "store/types/digest.h"
 #include "store/value.h"
 #include "support.h"
 

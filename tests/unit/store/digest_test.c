@@ -1,4 +1,4 @@
-#include "store/digest.h"
+#include "store/types/digest.h"
 #include "support.h"
 
 static struct digest digest_then_free(struct store *store)

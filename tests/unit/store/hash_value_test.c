@@ -1,4 +1,4 @@
-#include "store/hash_value.h"
+#include "store/types/hash_value.h"
 
 #include "base/memory.h"
 #include "collection_model.h"

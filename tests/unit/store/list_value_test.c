@@ -1,6 +1,6 @@
 #include "base/memory.h"
-#include "store/chain.h"
-#include "store/list_value.h"
+#include "store/types/list_chunks.h"
+#include "store/types/list_value.h"
 #include "store/value.h"
 #include "support.h"
 

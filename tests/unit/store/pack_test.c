@@ -1,4 +1,4 @@
-#include "store/pack.h"
+#include "store/types/pack.h"
 #include "support.h"
 
 enum { MODEL_LIMIT = 40 };

@@ -1,4 +1,4 @@
-#include "store/set_value.h"
+#include "store/types/set_value.h"
 
 #include "base/number.h"
 #include "collection_model.h"

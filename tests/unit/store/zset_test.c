@@ -1,7 +1,7 @@
 #include "base/memory.h"
 #include "base/number.h"
-#include "store/set_value.h"
-#include "store/zset_combine.h"
+#include "store/types/set_value.h"
+#include "store/types/zset_combine.h"
 #include "support.h"
 
 #include <math.h>

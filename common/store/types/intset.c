@@ -1,8 +1,8 @@
 /* One byte for the width, MARK, then the numbers in ascending order. Each takes 1, 2, 4 or 8 bytes:
  * what the widest that was ever added needs. */
-#include "store/integers.h"
+#include "store/types/intset.h"
 
-#include "store/pack.h"
+#include "store/types/pack.h"
 
 enum { HEADER_BYTES = 2, MARK = 0xff };
 

@@ -2,9 +2,9 @@
  * its name. As in Redis, a score of -0 is stored as 0. */
 #pragma once
 
-#include "store/pack.h"
+#include "store/types/pack.h"
+#include "store/types/zset_order.h"
 #include "store/value.h"
-#include "store/zset_order.h"
 
 enum { ZSET_PACK_MEMBER_LIMIT = PACK_COUNT_LIMIT / 2 };
 

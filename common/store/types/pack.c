@@ -6,7 +6,7 @@
  *     0xf8, 0xf9  lead, a length of 2 or 4 bytes, the string, the length, lead
  *
  * Every text has exactly one encoding, so items are compared without decoding them. */
-#include "store/pack.h"
+#include "store/types/pack.h"
 
 enum { TINY_INTEGER = 0x80, INTEGER = 0xf0, LONG_STRING = 0xf8, HEAD_LIMIT_BYTES = 9 };
 

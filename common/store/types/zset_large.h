@@ -3,7 +3,7 @@
 #pragma once
 
 #include "store/table.h"
-#include "store/zset_tree.h"
+#include "store/types/zset_tree.h"
 
 struct zset_large {
     struct table table;

@@ -4,8 +4,8 @@
 #pragma once
 
 #include "store/key.h"
+#include "store/types/zset_order.h"
 #include "store/value.h"
-#include "store/zset_order.h"
 
 struct zset_large;
 

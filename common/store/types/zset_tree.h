@@ -2,7 +2,7 @@
  * takes O(log n), and so does a change. The tree does not own its members. */
 #pragma once
 
-#include "store/zset_order.h"
+#include "store/types/zset_order.h"
 
 enum { ZSET_LONG_NAME = 255 };
 

@@ -4,7 +4,7 @@
  * of a branch is the least slot under child i. A full node gives slots to a neighbour before it
  * splits, which keeps leaves over 80% full under random inserts and nearly full under ordered ones.
  */
-#include "store/zset_tree.h"
+#include "store/types/zset_tree.h"
 
 #include "base/memory.h"
 

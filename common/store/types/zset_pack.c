@@ -1,7 +1,7 @@
 /* A whole score is stored as its digits, which the pack makes an integer. Any other is the bytes of
  * the double, high ones first and without the zeroes at the end, so no score passes through strtod
  * or printf. A zero byte is added to bytes that happen to spell an integer. */
-#include "store/zset_pack.h"
+#include "store/types/zset_pack.h"
 
 #include <math.h>
 

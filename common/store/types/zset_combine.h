@@ -4,8 +4,8 @@
  * to the largest and among equals as given, so that both get the same bits from one command. */
 #pragma once
 
-#include "store/zset_large.h"
-#include "store/zset_value.h"
+#include "store/types/zset_large.h"
+#include "store/types/zset_value.h"
 
 enum zset_operation { ZSET_UNION, ZSET_INTERSECTION, ZSET_DIFFERENCE };
 enum zset_aggregate { ZSET_SUM, ZSET_MIN, ZSET_MAX };

@@ -1,6 +1,6 @@
-#include "store/list_value.h"
+#include "store/types/list_value.h"
 
-#include "store/chain.h"
+#include "store/types/list_chunks.h"
 #include "store/value.h"
 
 static struct chain *chain_of(const struct entry *entry)

@@ -1,4 +1,4 @@
-#include "store/digest.h"
+#include "store/types/digest.h"
 
 #include "store/value.h"
 

@@ -1,12 +1,12 @@
 /* Hashes. A small one is a pack of fields and values in the order of their arrival; a large one is
- * a store/members.h, and stays one.
+ * a store/types/members.h, and stays one.
  *
  * A NULL entry is an empty hash. A hash that loses its last field stays, for the caller to
  * delete. */
 #pragma once
 
-#include "store/members.h"
-#include "store/pack.h"
+#include "store/types/members.h"
+#include "store/types/pack.h"
 
 /* The result of a lookup, valid until the hash changes. Do not copy one. */
 struct hash_field {

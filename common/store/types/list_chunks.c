@@ -1,6 +1,6 @@
 /* A pack floats in its chunk: an edit at its front moves the two bytes of its count and not the
  * items after it, so a queue copies each element about once. */
-#include "store/chain.h"
+#include "store/types/list_chunks.h"
 
 #include "base/memory.h"
 

@@ -1,4 +1,4 @@
-#include "store/hash_value.h"
+#include "store/types/hash_value.h"
 
 enum { PAIR = 2 }; /* the items of one field in a pack */
 

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "base/list.h"
-#include "store/pack.h"
+#include "store/types/pack.h"
 
 /* One pack, never empty. There may be free room on both sides of it. */
 struct chunk {

@@ -1,5 +1,6 @@
 /* Sets. A small one of integers is a sorted array, and is visited in ascending order; another small
- * one is a pack; a large one is a store/members.h. A set moves only that way through the forms.
+ * one is a pack; a large one is a store/types/members.h. A set moves only that way through the
+ * forms.
  *
  * A NULL entry is an empty set. A set that loses its last member stays, for the caller to delete.
  */

@@ -1,6 +1,6 @@
 /* An entry's place is chunk id * CHUNK_ENTRIES + index. The ids also form a sparse set: ranks below
  * live_chunks are in use, which gives both the free list and uniform sampling. */
-#include "store/bags.h"
+#include "store/deadline_slots.h"
 
 #include "base/memory.h"
 #include "base/prefetch.h"

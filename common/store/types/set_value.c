@@ -1,9 +1,9 @@
-#include "store/set_value.h"
+#include "store/types/set_value.h"
 
 #include "base/buffer.h"
-#include "store/integers.h"
-#include "store/members.h"
-#include "store/pack.h"
+#include "store/types/intset.h"
+#include "store/types/members.h"
+#include "store/types/pack.h"
 
 enum set_form { SET_INTEGERS, SET_PACK, SET_MEMBERS };
 

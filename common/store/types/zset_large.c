@@ -1,4 +1,4 @@
-#include "store/zset_large.h"
+#include "store/types/zset_large.h"
 
 #include "base/memory.h"
 

@@ -1,10 +1,11 @@
-/* Lists. A small one is a pack in the entry; one that outgrows that becomes a store/chain.h.
+/* Lists. A small one is a pack in the entry; one that outgrows that becomes a
+ * store/types/list_chunks.h.
  *
  * Indexes count from the head and must be in range. A text that is added must not point into the
  * same list. Removing every element leaves an empty list, for the caller to delete. */
 #pragma once
 
-#include "store/pack.h"
+#include "store/types/pack.h"
 
 struct chain;
 struct chunk;

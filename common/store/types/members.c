@@ -1,6 +1,6 @@
 /* An item is the member and, in a hash, the value. Each is a length and then the bytes; a length is
  * one byte, or LONG_TEXT and eight more. */
-#include "store/members.h"
+#include "store/types/members.h"
 
 #include "base/memory.h"
 

@@ -1,6 +1,6 @@
-#include "store/zset_combine.h"
+#include "store/types/zset_combine.h"
 
-#include "store/set_value.h"
+#include "store/types/set_value.h"
 
 #include <math.h>
 #include <stdlib.h>

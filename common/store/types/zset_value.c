@@ -1,7 +1,7 @@
-#include "store/zset_value.h"
+#include "store/types/zset_value.h"
 
-#include "store/zset_large.h"
-#include "store/zset_pack.h"
+#include "store/types/zset_large.h"
+#include "store/types/zset_pack.h"
 
 #include <math.h>
 
