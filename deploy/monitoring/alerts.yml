@@ -83,7 +83,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: >-
-            {{ $labels.instance }} has stopped following its master and will not retry. Its log
+            {{ $labels.instance }} has stopped following its master and will not retry. Its server log
             says why, and what to do.
 
       - alert: EbbMasterLinkDown
@@ -155,7 +155,7 @@ groups:
         expr: ebb_aof_failing == 1
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot write its append-only log, and takes no writes."
+          summary: "{{ $labels.instance }} cannot write its AOF, and takes no writes."
 
       - alert: EbbSaveFailing
         expr: ebb_rdb_failing == 1 or ebb_aof_rewrite_failing == 1
@@ -163,7 +163,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: >-
-            {{ $labels.instance }} cannot save a snapshot or rewrite its log. The server log has
+            {{ $labels.instance }} cannot save a snapshot or rewrite its AOF. The server log has
             the cause.
 
       - alert: EbbMasterKeepsNothing
@@ -172,5 +172,5 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: >-
-            {{ $labels.instance }} has no log and no save rules. It would restart empty, and its
+            {{ $labels.instance }} has no AOF and no save rules. It would restart empty, and its
             replicas would follow.
