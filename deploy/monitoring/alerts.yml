@@ -83,8 +83,8 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: >-
-            {{ $labels.instance }} has stopped following its master and will not retry. Its server log
-            says why, and what to do.
+            {{ $labels.instance }} has stopped following its master and will not retry. Its server
+            log says why, and what to do.
 
       - alert: EbbMasterLinkDown
         expr: ebb_master_link_up == 0 and ebb_master_syncing == 0 and ebb_replication_stopped == 0
