@@ -1,7 +1,9 @@
-/* Keeps a script within its memory, and the node within reach while it runs.
+/* Keeps a script within script-memory-limit, and the node responsive while the script runs.
  *
- * Lua code is interrupted by a count hook. A library function whose work is not bounded by the
- * size of its arguments calls budget_spend as it goes. */
+ * Lua's allocator enforces the memory limit. A count hook interrupts Lua code to check the clock
+ * and to answer other clients (server/exec/busy_script.h). The hook cannot interrupt C, so a
+ * library function whose work is not bounded by the size of its arguments must call budget_spend
+ * as it goes. Checking only every so many steps is cheap, but notices a timeout slightly late. */
 #pragma once
 
 #include "script/state.h"
@@ -11,7 +13,7 @@ enum { BUDGET_STEPS = 20000, BUDGET_NESTING = 1000 };
 
 #define BUDGET_MEMORY_ERROR "not enough memory"
 
-/* These raise no error. */
+/* The functions from here to budget_compile raise no Lua error. */
 
 /* Lua's allocator. Its context is the struct scripts. */
 void *budget_allocate(void *context, void *block, size_t old_size, size_t size);
@@ -37,7 +39,7 @@ static inline void budget_lift(struct scripts *scripts)
 /* As luaL_loadbuffer, for source text only. */
 int budget_compile(lua_State *lua, struct bytes source, const char *chunk_name);
 
-/* These may. */
+/* The functions below may raise a Lua error. */
 
 /* Raises an error if the script was killed. Whatever catches errors calls it afterwards. */
 void budget_check_alive(lua_State *lua);

@@ -23,7 +23,7 @@ static void set_array(lua_State *lua, const char *name, const struct bytes *item
     lua_rawset(lua, -3);
 }
 
-/* All of a run that may raise an error. */
+/* The part of a run that may raise a Lua error. It is called under lua_pcall. */
 static int enter(lua_State *lua)
 {
     struct scripts *scripts = scripts_of(lua);
@@ -157,8 +157,8 @@ struct script *engine_load(struct call *call, struct bytes source, bool pins)
     return script;
 }
 
-/* Why the script may not start, or NULL. Eviction cannot happen inside a unit, so it happens here,
- * and what it achieves holds for the whole script. */
+/* Why the script may not start, or NULL. Keys cannot be evicted during a script, so eviction
+ * happens here, and its outcome applies to the whole script. */
 static const char *admit(struct node *node, struct script_run *run)
 {
     unsigned flags = run->script->flags;

@@ -1,4 +1,9 @@
-/* Compiles and runs Lua scripts, for the commands EVAL, EVALSHA and SCRIPT. */
+/* Compiles and runs Lua scripts, for the commands EVAL, EVALSHA and SCRIPT.
+ *
+ * All scripts share one interpreter, so a run costs little to start; sandbox.h keeps them from
+ * changing it for each other, and budget.h limits their memory. A script's writes are replicated
+ * as effects inside MULTI and EXEC, never as its text, so it need not be deterministic. As in
+ * Redis there is no rollback, so SCRIPT KILL refuses a script that has written. */
 #pragma once
 
 #include "script/cache.h"

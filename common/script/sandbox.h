@@ -7,13 +7,14 @@
 
 #include "script/state.h"
 
-/* Furnishes a new interpreter. */
+/* Sets up the globals and libraries of a new interpreter. */
 void sandbox_build(lua_State *lua);
 
 /* Raises an error if the argument is a stand-in. */
 void sandbox_check_writable(lua_State *lua, int index);
 
-/* If the argument is a stand-in, puts the table behind it in its place. Never return that. */
+/* If the argument is a stand-in, replaces it on the stack with the real table. Never return that
+ * table to a script. */
 void sandbox_look_behind(lua_State *lua, int index);
 
 /* Replaces functions of the table on top of the stack. `guards` ends with an empty one. */

@@ -49,7 +49,7 @@ struct scripts {
 
     size_t limit_bytes;   /* SIZE_MAX wherever an error could not be caught */
     size_t live_bytes;    /* after the latest full collection */
-    size_t resting_bytes; /* after the latest one between two scripts */
+    size_t resting_bytes; /* after the latest full collection between two scripts */
     bool json_is_configured;
 
     struct words args;          /* of the command that the script calls */
@@ -58,7 +58,7 @@ struct scripts {
     struct buffer error_source; /* the chunk of run.error_line */
 };
 
-/* None of these raises an error. */
+/* The next two functions raise no Lua error. */
 
 static inline struct scripts *scripts_of(lua_State *lua)
 {
@@ -72,7 +72,7 @@ static inline void script_push_ref(lua_State *lua, int ref)
     lua_rawgeti(lua, LUA_REGISTRYINDEX, ref);
 }
 
-/* These may. */
+/* The functions below may raise a Lua error. */
 
 /* A string or a number as text. Anything else is empty. */
 static inline struct bytes script_to_bytes(lua_State *lua, int index)

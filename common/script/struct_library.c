@@ -82,8 +82,8 @@ static bool next_field(struct format *format, size_t offset, struct field *field
                              (int)format->alignment);
         } else if (letter != ' ') {
             size_t size = read_size(format, letter);
-            size_t unit = letter == 'c' || size == 0 ? 1 : MIN(size, format->alignment);
-            *field = (struct field){letter, size, (unit - (offset & (unit - 1))) & (unit - 1)};
+            size_t align = letter == 'c' || size == 0 ? 1 : MIN(size, format->alignment);
+            *field = (struct field){letter, size, (align - (offset & (align - 1))) & (align - 1)};
             return true;
         }
     }

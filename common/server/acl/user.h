@@ -31,12 +31,12 @@ struct user_context {
     bool channels_are_open; /* to a new user */
 };
 
-/* It is off and may do nothing. */
+/* The new user is disabled and has no permissions. */
 struct user *user_create(struct bytes name, const struct user_context *context);
 struct user *user_copy(const struct user *user);
 void user_free(struct user *user);
 
-/* Exchanges all but their places in lists. */
+/* Swaps the contents of two users. Each keeps its place in its list. */
 void user_swap(struct user *a, struct user *b);
 
 bool user_name_is_valid(struct bytes name);
@@ -60,7 +60,7 @@ bool user_may_use_key(const struct user *user, struct bytes name);
 /* A pattern must be one of the user's own, to the letter. */
 bool user_may_use_channel(const struct user *user, struct bytes name, bool is_pattern);
 
-/* Takes the first word off such a list. Returns false at its end. */
+/* Takes the first word off one of struct user's lists of words. Returns false at the end. */
 bool user_next_word(struct bytes *list, struct bytes *word);
 
 /* These append rules, with spaces between them. The first gives all that make up the user. */

@@ -12,7 +12,8 @@ static inline struct user *user_in_list(const struct list *link)
 
 struct user *users_find(const struct list *users, struct bytes name);
 
-/* Takes over `user`. One of the same name takes its contents, so that pointers to it stay valid. */
+/* Takes ownership of `user`. If a user of that name exists, it gets the new contents instead, so
+ * that pointers to it stay valid. */
 void users_put(struct list *users, struct user *user);
 void users_free(struct list *users);
 

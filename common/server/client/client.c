@@ -1,3 +1,9 @@
+/* Reading and scheduling clients.
+ *
+ * Input is read into one buffer that all clients share, and the driver runs it from there. Only
+ * what is left over is copied to the client's own buffer, so an idle client needs no input
+ * buffer. A client that still has requests when the turn's time is up goes on the runnable list,
+ * and is not read again until they have run. Replies are buffered, and output.c sends them. */
 #include "server/client/client.h"
 
 #include "base/memory.h"
@@ -15,7 +21,7 @@
 #define LONG_READ_BYTES (384 * KIB) /* in the middle of a long request */
 #define CARRIED_BYTES (128 * KIB)
 
-/* How far ahead a client is read while it waits for the node. */
+/* How much input is buffered for a postponed client before reading stops. */
 #define PARKED_BYTES (4 * MIB)
 
 void clients_init(struct clients *clients)
@@ -57,8 +63,8 @@ static bool can_run(const struct client *client)
            !client->node->is_stopped;
 }
 
-/* One that gives up on such a wait and tries again elsewhere must not have its command run later.
- */
+/* Whether the client is in a wait that may last indefinitely. If it disconnects then, it may
+ * retry on another server, so its command must not run here later. */
 static bool waits_without_end(const struct client *client)
 {
     const struct node *node = client->node;

@@ -23,13 +23,13 @@ struct client;
 
 enum client_state { CLIENT_ACTIVE, CLIENT_POSTPONED, CLIENT_BLOCKED, CLIENT_CLOSED };
 
-/* Any of these takes a client's commands off the shortest path. */
+/* Any of these modes takes a client's commands off the fast path in exec/dispatch.c. */
 enum client_mode {
     MODE_MULTI = 1 << 0,
     MODE_SUBSCRIBED = 1 << 1,
     MODE_MONITOR = 1 << 2,
-    MODE_REPLICA = 1 << 3, /* it is fed the stream */
-    MODE_MASTER = 1 << 4,  /* it is the stream */
+    MODE_REPLICA = 1 << 3, /* a replica, which is sent the replication stream */
+    MODE_MASTER = 1 << 4,  /* its input is the replication stream */
     MODE_REPLY_OFF = 1 << 5,
     MODE_REPLY_SKIP = 1 << 6,
     MODE_REPLY_SKIP_NEXT = 1 << 7,
@@ -37,7 +37,8 @@ enum client_mode {
 
 enum subscription_kind { SUB_CHANNEL, SUB_PATTERN, SUB_SHARD, SUB_KINDS };
 
-/* What a connection's input means. */
+/* Callbacks that interpret a connection's input, for example as requests or as a master's
+ * replication stream. */
 struct client_driver {
     /* Handles what it can and returns the bytes it is done with. If it stops with more to do, it
      * calls client_schedule. */
@@ -47,7 +48,8 @@ struct client_driver {
     void (*closed)(struct client *client, const char *reason);
     void (*freed)(struct client *client); /* at the end of the turn in which it was closed */
 
-    /* Is offered what was just read. Returns true if it has kept that, and scheduled the client. */
+    /* May keep the input that was just read, to run it later. Returns true if it has done so and
+     * scheduled the client. */
     bool (*defer)(struct client *client, struct bytes input);
 
     /* What the client has yet to be sent, if that may be more than its own buffer holds. */
@@ -71,18 +73,18 @@ enum wait_kind { WAIT_NONE, WAIT_FOR_ACKS, WAIT_FOR_SYNCS, WAIT_FOR_TOKEN };
 
 struct repl_wait {
     enum wait_kind kind;
-    struct token token; /* only its offset, but for WAIT_FOR_TOKEN */
+    struct token token; /* only WAIT_FOR_TOKEN uses more than the offset */
     int64_t replicas;
-    bool local; /* this node's log counts too */
+    bool local; /* this node's AOF counts too */
     bool is_silent;
 };
 
 struct client {
     struct node *node;
-    struct io_socket *socket; /* NULL for one that is no connection */
+    struct io_socket *socket; /* NULL for an internal client */
     struct io_watcher watcher;
     const struct client_driver *driver;
-    void *owner; /* the driver's */
+    void *owner; /* for the driver's use */
     enum client_state state;
     unsigned modes;
     int db;
@@ -115,7 +117,7 @@ struct client {
     char *name, *library_name, *library_version; /* each may be NULL */
     bool no_evict;
     bool asks_for_clock; /* it is a replica's second connection */
-    bool ack_is_wanted;  /* by the master that it is */
+    bool ack_is_wanted;  /* this client is the master, and has asked for an ACK */
 
     struct transaction *transaction; /* from MULTI on */
     struct interests watched;
@@ -123,7 +125,7 @@ struct client {
     struct key_wait *key_wait; /* while blocked on keys */
     size_t key_wait_bytes;
     struct repl_wait repl_wait;
-    int64_t seen_offset; /* of the stream, after its latest command */
+    int64_t seen_offset; /* the replication offset after its latest command */
     struct interests subscriptions[SUB_KINDS];
     struct replica_offer offer;
     struct replica_conn *replica_conn;
@@ -154,11 +156,12 @@ void clients_resume_postponed(struct node *node);
 struct client *client_create(struct node *node, struct io_socket *socket,
                              const struct client_driver *driver);
 
-/* For a connection of the node's own: CLIENT, timeout and maxclients pass it over. Its owner closes
- * it. */
+/* Hides a connection that the node opened itself from CLIENT, timeout and maxclients. The code
+ * that created the client must close it. */
 void client_unlist(struct client *client);
 
-/* Safe at any time. What the client takes part in is left when it is freed. */
+/* Safe at any time: the client's subscriptions, watches and memory stay until it is freed at the
+ * end of the turn. */
 void client_close(struct client *client, const char *reason);
 void client_close_after_reply(struct client *client);
 

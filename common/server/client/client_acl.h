@@ -1,5 +1,5 @@
-/* Who a client is, and what that lets it do. The replication stream and the log are above all this.
- */
+/* Which ACL user a client is, and what that lets it do. Commands from the replication stream and
+ * the AOF are not checked. */
 #pragma once
 
 #include "server/acl/permissions.h"

@@ -141,7 +141,8 @@ static struct client *client_in_large(const struct list *link)
     return CONTAINER_OF(link, struct client, memory.large_link);
 }
 
-/* Its buffers, if they are held up by the client and not by this node. Otherwise 0. */
+/* The size of the client's buffers if the client has stopped reading and sending. 0 if it is
+ * active, or is waiting for this node. */
 static size_t abandoned_bytes(const struct client *client)
 {
     bool waits_for_node = client->state == CLIENT_POSTPONED || client->reply_waits ||

@@ -21,14 +21,14 @@ struct client;
 
 struct clients_memory {
     size_t total_bytes;   /* of all but replicas */
-    size_t limited_bytes; /* of those that the limit applies to */
+    size_t limited_bytes; /* of the clients that maxmemory-clients applies to */
     size_t limit_bytes;   /* SIZE_MAX for none */
-    struct list large;    /* of those, the ones that hold enough to be worth closing */
+    struct list large;    /* limited clients that are large enough to be worth closing */
     int64_t reviewed_at_us;
-    bool was_over_limit; /* at that time */
+    bool was_over_limit; /* at reviewed_at_us */
 };
 
-/* A client's share of those. All zeroes is a client that is not counted yet. */
+/* One client's share of struct clients_memory. All zeroes means not counted yet. */
 struct client_memory {
     size_t counted_bytes;
     size_t limited_bytes;
@@ -52,8 +52,9 @@ void clients_memory_enforce(struct node *node);
 void client_memory_count(struct client *client);
 void client_memory_forget(struct client *client);
 
-/* These two count the client too, and may move its buffers: never call them during its commands.
- * The first takes step 1 if it is due, and the second in any case. */
+/* Both recount the client and may move its buffers, so never call them during its commands.
+ * client_memory_settle frees drained buffers only if step 1 is due; client_memory_trim always
+ * does. */
 void client_memory_settle(struct client *client);
 void client_memory_trim(struct client *client);
 

@@ -1,5 +1,6 @@
-/* Prefetching across clients. One that sends a single short request is only read when it is ready,
- * and run with the others that were, so that their cache misses overlap as a pipeline's do. */
+/* Prefetching across clients. A single short request is not run as soon as it is read. It waits
+ * for the other clients that are readable in this turn, so that the cache misses on their keys
+ * overlap, as they do within a pipeline. */
 #pragma once
 
 #include "server/client/client.h"

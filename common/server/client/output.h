@@ -1,15 +1,21 @@
-/* Sending: once a turn for each client, and within its limits. */
+/* Sends replies, and enforces client-output-buffer-limit.
+ *
+ * Replies collect in the client's buffer and are written once a turn, after the AOF, so a
+ * pipeline costs one system call. A reply that waits for an fsync or for replicas (resp/holds.h)
+ * stays in the buffer, as does everything after it. A client with too much unsent is
+ * "congested": its requests are not run until it reads, which slows it down instead of growing
+ * its buffer. */
 #pragma once
 
 #include "server/client/client.h"
 
-/* Before it has logged in, a client may leave no more than this unread, or have this much waiting.
- */
+/* The limit on unread replies, and on pending input, for a client that has not logged in. */
 #define UNAUTHENTICATED_BUFFER_BYTES (256 * KIB)
 
 enum { OUTPUT_CONGESTED_HOLDS = 16 * 1024 };
 
-/* Whether it has so many replies unsent or held that its next request must wait. */
+/* Whether the client's next request must wait, because too many replies are unsent or are
+ * waiting for an fsync or for replicas. */
 static inline bool client_has_too_much_output(const struct client *client)
 {
     size_t unsent = fifo_size(&client->reply.out);
@@ -18,7 +24,7 @@ static inline bool client_has_too_much_output(const struct client *client)
            holds_count(&client->holds) >= OUTPUT_CONGESTED_HOLDS;
 }
 
-/* Lets a client that had too much go on, if it now has well under that. */
+/* Resumes a congested client once its unsent output is under half the threshold. */
 void client_review_congestion(struct client *client);
 
 /* To be called after writing to client->reply from outside its driver. */

@@ -1,5 +1,6 @@
-/* Holding commands back: by CLIENT PAUSE, or while the node needs its data to stand still. While
- * writes are held nothing changes the data: no client, no expiry, no eviction, no stream. */
+/* Pausing commands: by CLIENT PAUSE, or while the node needs its data to stand still. While
+ * writes are paused nothing changes the data: not clients, expiry, eviction or the replication
+ * stream. */
 #pragma once
 
 #include "base/timers.h"
@@ -20,7 +21,7 @@ struct pause {
 void pause_clients(struct node *node, enum pause_scope scope, int64_t duration_ms);
 void pause_end(struct node *node);
 
-/* These nest. */
+/* The node's own pause of writes. Calls nest: writes resume after the last release. */
 void pause_hold_writes(struct node *node);
 void pause_release_writes(struct node *node);
 

@@ -18,7 +18,7 @@ struct interest {
     struct topic *topic;
     struct client *client;
     int db;
-    bool flag; /* the owner's */
+    bool flag; /* for the module that owns the registry to use */
     struct list in_topic;
     struct list in_client;
 };
@@ -37,7 +37,7 @@ struct registry {
 
 void registry_init(struct registry *registry, const struct hash_secret *secret);
 
-/* It has no interests left. */
+/* All interests must have been removed first. */
 void registry_destroy(struct registry *registry);
 
 static inline size_t registry_size(const struct registry *registry)
@@ -60,7 +60,7 @@ struct interest *registry_find(const struct registry *registry, const struct int
 struct interest *registry_add(struct registry *registry, struct interests *held,
                               struct client *client, int db, struct bytes name);
 
-/* A topic goes with its last interest. */
+/* Removing a topic's last interest frees the topic. */
 void registry_remove(struct registry *registry, struct interests *held, struct interest *interest);
 void registry_remove_all(struct registry *registry, struct interests *held);
 

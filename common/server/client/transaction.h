@@ -15,7 +15,7 @@ struct transaction {
     size_t count;
     size_t capacity;
     size_t bytes;
-    size_t data_bytes;           /* of those, in commands that add data */
+    size_t data_bytes;           /* the part of `bytes` in commands that add data */
     command_flags any_flags;     /* that some queued command has */
     command_flags missing_flags; /* that some queued command lacks */
     bool has_failed;             /* a command was refused while queueing */
@@ -29,7 +29,7 @@ void transaction_queue(struct client *client, struct command *command,
 struct transaction *transaction_take(struct client *client);
 void transaction_free(struct transaction *transaction);
 
-/* Both of the above. */
+/* transaction_take, and then transaction_free. */
 void transaction_end(struct client *client);
 
 void watch_add(struct client *client, struct bytes name);

@@ -148,6 +148,8 @@ void event_loop_turn(struct node *node)
         return;
     send_all(node);
 
+    /* Background work may write to the replication stream, as expiry does. The next turn must
+     * then come at once, to send that. */
     int64_t sent_offset = repl_stream_offset(&node->repl_stream);
     work_in_background(node);
     clients_free_closed(node);

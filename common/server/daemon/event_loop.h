@@ -1,8 +1,8 @@
-/* The event loop. One turn does this, on one thread:
+/* The event loop. A "turn" is one pass of the loop. Each turn does this, on one thread:
  *
  * 1. It waits for events, and runs clients' commands for up to TURN_US.
  * 2. It writes the AOF, and only then sends to replicas and clients.
- * 3. It gives each kind of background work one slice.
+ * 3. It gives each kind of background work one "slice": at most about SLICE_MAX_US.
  *
  * Replies leave before the background work, so a request waits for that work once at the most. The
  * loop is also where parts meet that may not call each other: it passes results on, and acts on the

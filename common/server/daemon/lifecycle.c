@@ -136,7 +136,7 @@ static void allocate_parts(struct node *node)
     node->http_endpoints = &parts->http_endpoints;
     node->slowlog = &parts->slowlog;
     node->disk_room = &parts->disk_room;
-    /* These are called back with a job or a timer, and find the node from it. */
+    /* The callbacks of these parts get only a job or a timer, and need a way to the node. */
     parts->aof.node = parts->behind_mark.node = parts->discarded_rdb.node = node;
     parts->lazyfree.node = parts->pause.node = node;
 }

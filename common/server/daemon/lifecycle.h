@@ -1,4 +1,9 @@
-/* Creating a node with all its parts, applying its settings, and taking it apart again. */
+/* Creating a node with all its parts, applying its settings, and taking it apart again.
+ *
+ * struct node only points to its parts, so other files depend on just the parts that they use.
+ * In return, lifecycle.c must know them all, and their order. Teardown has two steps because
+ * background jobs refer to the parts: node_close waits for the jobs, and then node_destroy frees
+ * the memory. */
 #pragma once
 
 #include "server/node/node.h"

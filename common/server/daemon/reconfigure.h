@@ -11,8 +11,7 @@ struct node;
 /* How many clients the limit on file descriptors leaves room for. */
 size_t reconfigure_most_clients(const struct node *node);
 
-/* Each of the others returns false with the cause in `error`, and leaves what was in use as it was.
- */
+/* The functions below return false with the cause in `error`, and then change nothing. */
 
 /* Loads the certificates, if TLS is in use at all. */
 bool reconfigure_tls(struct io *io, const struct config *config, struct buffer *error);

@@ -22,7 +22,7 @@ bool service_begin(struct service *service, const struct config *config, struct 
 void service_started(struct service *service, const struct config *config, struct log *log);
 
 /* Call it every turn. systemd hears of each new phase, and is asked for more time as long as a load
- * or a shutdown goes on, so that only a node that hangs runs into the unit's time limits. */
+ * or a shutdown goes on, so that only a node that hangs runs into systemd's time limits. */
 void service_report(struct service *service, enum service_phase phase, int64_t monotonic_us);
 
 void service_end(const struct service *service, const struct config *config);

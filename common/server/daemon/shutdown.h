@@ -1,4 +1,4 @@
-/* Stopping cleanly. Writes are held from the start, so nothing acknowledged is left out.
+/* Stopping cleanly. Writes are paused from the start, so nothing acknowledged is left out.
  *
  *     NONE --> AWAITING_REPLICAS --> SAVING --> the node stops
  *       ^------------ ABORT, or a failed save ---' */

@@ -52,7 +52,8 @@ void admission_describe_unknown(const struct node *node, const struct request *r
     }
 }
 
-/* A refusal spoils the transaction that the client is in, and ends it if it is EXEC's. */
+/* A refusal inside MULTI makes the later EXEC fail. Refusing EXEC itself discards the
+ * transaction. */
 static enum admission refuse(struct client *client, struct command *command, const char *error)
 {
     if (command)

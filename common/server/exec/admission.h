@@ -1,4 +1,9 @@
-/* Whether a request may run now. */
+/* Decides whether a request runs now, is refused, is queued by MULTI or must wait. These are the
+ * checks of Redis's processCommand.
+ *
+ * Most requests would pass them all, so admission_guarded_flags sums up the node's state as a
+ * mask of command flags, and dispatch.c skips the checks for commands outside the mask. The
+ * price is that a new reason to refuse or delay a command must be added to the mask as well. */
 #pragma once
 
 #include "server/client/client.h"
@@ -10,16 +15,17 @@ enum admission {
     ADMIT_LATER,    /* the client is postponed */
 };
 
-/* A command with none of these flags, the right arity and a client in no mode needs no further
- * check. Only a command that is neither fast nor quick can change them. */
+/* A command needs no admission_check if it has none of these flags, its arity is right and its
+ * client is in no special mode. Only a command that is neither CMD_FAST nor CMD_QUICK can change
+ * the result. */
 command_flags admission_guarded_flags(const struct node *node);
 
 /* `command` is NULL if the request names none. */
 enum admission admission_check(struct client *client, struct command *command,
                                const struct request *request);
 
-/* Why the node cannot run a command with these flags now, or NULL. For CMD_WRITE outside a unit, it
- * evicts first if that is due. */
+/* Why the node cannot run a command with these flags now, or NULL. For CMD_WRITE it first evicts
+ * keys if that is due, unless a transaction or script is under way. */
 const char *admission_node_refusal(struct node *node, command_flags flags);
 
 /* Whether the client's user may run this command. If not, `error`, which is empty, gets the error.
@@ -39,8 +45,8 @@ struct look_ahead {
     bool must_wait;
 };
 
-/* Takes the next command. Every command is taken, even after one that must wait, so that the keys
- * of all of them are made ready together. */
+/* Checks the transaction's next command. Call it for every command, even after one that must
+ * wait, so that all their keys are made ready together. */
 void admission_look_ahead(struct look_ahead *look, const struct command *command,
                           const struct bytes *args, size_t argc);
 

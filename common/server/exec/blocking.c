@@ -160,12 +160,12 @@ static struct client *first_to_serve(struct node *node, int db, struct bytes nam
 static void serve(struct client *client, struct bytes name)
 {
     const struct key_wait *wait = client->key_wait;
-    struct command_start unit = dispatch_begin_command(client);
+    struct command_start start = dispatch_begin_command(client);
     struct call call = dispatch_make_call(client, wait->command, wait->args, wait->argc);
     call.woken_by = &name;
     dispatch_execute(&call);
-    end_wait(client, unit.position);
-    dispatch_end_command(client, call.command, unit);
+    end_wait(client, start.position);
+    dispatch_end_command(client, call.command, start);
 }
 
 /* Returns false if the next client's command must wait for a snapshot. */

@@ -16,7 +16,7 @@ struct blocking {
     struct registry keys;
     struct list waiters;
     size_t waiter_count;
-    bool is_put_off;     /* some client could be served, but for a snapshot of one of its keys */
+    bool is_put_off;     /* a client could be served, but its key waits for a snapshot */
     struct fifo signals; /* keys to look at: database, size of the name, name */
 };
 
@@ -48,8 +48,8 @@ void blocking_forget(struct client *client);
 void blocking_signal(struct node *node, int db, struct bytes name);
 void blocking_signal_all(struct node *node);
 
-/* Serves clients whose keys were signalled. To be called between units. */
+/* Serves clients whose keys were signalled. Never call it inside a command. */
 void blocking_serve(struct node *node);
 
-/* The same, once a turn; it also tries again those that were put off. */
+/* blocking_serve, once a turn. It also retries the clients that waited for a snapshot. */
 void blocking_work(struct node *node);

@@ -1,6 +1,9 @@
-/* Answering other clients from inside a command that runs for long: a script. Only connections are
- * served, and only commands flagged CMD_WHILE_BUSY run; the data, the stream, timers and finished
- * jobs wait, so the long command still sees one instant. */
+/* Answers other clients while a script runs past busy-reply-threshold.
+ *
+ * The script calls busy_script_serve from time to time, which is a reduced event loop. It serves
+ * only connections, and runs only CMD_WHILE_BUSY commands such as SCRIPT KILL; the rest get
+ * -BUSY. The replication stream, timers, signals and finished background jobs wait, so the
+ * script stays atomic and sees one time throughout. */
 #pragma once
 
 #include "base/buffer.h"
@@ -13,7 +16,7 @@ struct client;
 struct busy_script {
     bool stop_was_signalled;
     struct buffer done_jobs; /* of pointers */
-    struct batch batch;      /* the node's own is in use, and so is the shared input */
+    struct batch batch;      /* the script's request still uses node->batch and shared_input */
     struct buffer input;
 };
 
@@ -24,5 +27,6 @@ void busy_script_serve(struct node *node, struct client *client);
 /* To be called when the long command ends, whether or not it called busy_script_serve. */
 void busy_script_end(struct node *node);
 
-/* Handles what was put off, between commands. Returns whether a signal to stop came meanwhile. */
+/* Completes the background jobs that finished during the script. Call it between commands.
+ * Returns whether a signal to stop came meanwhile. */
 bool busy_script_catch_up(struct node *node);

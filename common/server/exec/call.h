@@ -1,9 +1,10 @@
 /* One run of one command, and what commands do with it.
  *
- * A command opens its keys, changes them with store/key.h, reports each change with call_changed,
- * and writes exactly one reply. If it changed something it enters the stream as it came, unless it
- * has written its effect there itself with call_propagate. It checks its arguments before it
- * changes anything: a command that replies with an error has changed nothing. */
+ * A command opens its keys, changes them with store/key.h, reports each change with
+ * call_changed, and writes exactly one reply. If it changed something it is written verbatim to
+ * the replication stream, unless it has written a replacement with call_propagate. It checks its
+ * arguments before it changes anything: a command that replies with an error has changed
+ * nothing. */
 #pragma once
 
 #include "server/client/client.h"
@@ -57,7 +58,7 @@ static inline void call_count_read(struct call *call, struct bytes name, const s
     key_changes_notify(call->node, NOTIFY_MISS, "keymiss", call->db, name);
 }
 
-/* The read door, for any type. */
+/* Looks up a key of any type for reading, and counts the hit or miss. */
 static ALWAYS_INLINE const struct entry *call_find_key(struct call *call, struct bytes name,
                                                        enum touch touch)
 {
@@ -67,7 +68,8 @@ static ALWAYS_INLINE const struct entry *call_find_key(struct call *call, struct
     return entry;
 }
 
-/* The read door. `*entry` is NULL for a missing key. Returns false after replying -WRONGTYPE. */
+/* Looks up a key for reading. `*entry` is NULL for a missing key. Returns false after replying
+ * -WRONGTYPE. */
 static ALWAYS_INLINE bool call_read_key(struct call *call, struct bytes name, enum value_type type,
                                         const struct entry **entry)
 {
@@ -75,7 +77,7 @@ static ALWAYS_INLINE bool call_read_key(struct call *call, struct bytes name, en
     return call_check_type(call, *entry, type);
 }
 
-/* The write door. Returns false after replying -WRONGTYPE. */
+/* Opens a key for writing. Returns false after replying -WRONGTYPE. */
 static inline bool call_write_key(struct call *call, struct bytes name, enum value_type type,
                                   struct open_key *key)
 {
@@ -120,7 +122,8 @@ static inline void call_created(struct call *call, struct open_key *key)
 void call_store_draft(struct call *call, struct bytes name, struct open_key *draft,
                       enum notify_class event_class, const char *event);
 
-/* Writes a command to the stream in place of this one. Call it after opening every key. */
+/* Writes a command to the replication stream in place of this one. Call it after opening every
+ * key. */
 static inline void call_propagate(struct call *call, const struct bytes *args, size_t count)
 {
     call->propagated = true;

@@ -1,5 +1,9 @@
-/* The request path. A batch is parsed as slices of the read buffer, prepared as a whole, and run.
- * The usual command passes one test and is called; everything unusual goes through admission.c. */
+/* The request path. A batch of pipelined requests is parsed in place in the read buffer,
+ * prepared as a whole (pipeline.h) and run in order.
+ *
+ * The usual command takes the fast path: one test of its flags and arity, and then the call.
+ * Everything else goes through admission.c. The mask for that test is computed once a batch and
+ * again after each command on the slow path, since only those can change it. */
 #include "server/exec/dispatch.h"
 
 #include "base/memory.h"
@@ -103,7 +107,7 @@ static bool run_with_checks(struct pipeline *pipeline, size_t index)
     return true;
 }
 
-/* The flags of the commands that cannot take the short way. */
+/* The flags of the commands that cannot take the fast path. */
 static command_flags checked_flags(const struct client *client)
 {
     const struct node *node = client->node;
@@ -130,7 +134,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
     size_t done = 0;
     for (bool going_on = true; going_on && done < batch->count;) {
         struct command *command = pipeline.commands[done];
-        struct command_start unit = dispatch_begin_command(client);
+        struct command_start start = dispatch_begin_command(client);
         if (LIKELY(command && batch->requests[done].argc <= command->quick_argc &&
                    !(command->flags & checked) &&
                    command_takes(command, batch->requests[done].argc))) {
@@ -142,7 +146,7 @@ static size_t run_batch(struct client *client, const struct batch *batch)
             checked = checked_flags(client);
             going_on = !node_turn_is_spent(node);
         }
-        dispatch_end_command(client, command, unit);
+        dispatch_end_command(client, command, start);
         if (UNLIKELY(fifo_size(&node->blocking->signals) > 0))
             blocking_serve(node);
         going_on &= can_go_on(client);

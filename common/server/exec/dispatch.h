@@ -14,7 +14,8 @@ struct call dispatch_make_call(struct client *client, struct command *command,
 void dispatch_count_failure(struct call *call);
 void dispatch_propagate(const struct call *call);
 
-/* Runs a command that blocked, and so was counted and shown before. */
+/* Runs a command and propagates it, without counting the call or showing it to MONITOR. Called
+ * directly only when a blocked command runs again. */
 static ALWAYS_INLINE void dispatch_execute(struct call *call)
 {
     call->command->run(call);
@@ -28,7 +29,7 @@ static ALWAYS_INLINE void dispatch_execute(struct call *call)
         dispatch_count_failure(call);
 }
 
-/* Runs an admitted command, writes it to the stream and counts it. */
+/* Runs an admitted command, propagates it, counts it and shows it to MONITOR. */
 static ALWAYS_INLINE void dispatch_run(struct call *call)
 {
     dispatch_execute(call);
@@ -38,10 +39,11 @@ static ALWAYS_INLINE void dispatch_run(struct call *call)
         monitor_show(call);
 }
 
-/* dispatch_run, for a command inside another. It is timed, and sees the same instant. */
+/* dispatch_run, for a command inside EXEC or a script. It is timed, but the time against which
+ * keys expire does not move. */
 void dispatch_run_nested(struct call *call);
 
-/* Where the stream and a client's replies stood before a unit. */
+/* The replication offset and the position in the client's replies before a top-level command. */
 struct command_start {
     int64_t offset;
     size_t position;
@@ -56,17 +58,18 @@ static inline struct command_start dispatch_begin_command(struct client *client)
 
 void dispatch_send_later_pushes(struct client *client);
 
-/* A read that expired a key has written to the stream too, but its reply promises nothing. */
+/* Makes the reply to a write wait for the AOF or for replicas, if the settings ask for that. A
+ * read that expired a key has moved the replication offset too, but its reply need not wait. */
 static inline void dispatch_end_command(struct client *client, const struct command *command,
-                                        struct command_start unit)
+                                        struct command_start start)
 {
     struct node *node = client->node;
     node->clients->current = NULL;
     client->seen_offset = repl_stream_offset(&node->repl_stream);
     if (UNLIKELY(node->aof->file || node->config.min_replicas_to_ack) &&
-        client->seen_offset != unit.offset && command &&
+        client->seen_offset != start.offset && command &&
         command->flags & (CMD_WRITE | CMD_RUNS_QUEUE | CMD_SCRIPT))
-        reply_holds_add(client, unit.position);
+        reply_holds_add(client, start.position);
     if (UNLIKELY(client->later_pushes.size > 0))
         dispatch_send_later_pushes(client);
 }

@@ -1,5 +1,9 @@
-/* A parsed batch, made ready to run: its commands are looked up and its keys fetched into the cache
- * together, so that their cache misses overlap. It also times the commands, in groups. */
+/* Prepares a parsed batch of requests to run, and times them.
+ *
+ * All the commands are looked up and their keys prefetched before the first runs, so that the
+ * cache misses overlap. Reading the clock costs as much as a GET, so consecutive quick commands
+ * are timed as a group and each is charged the average. Their times in INFO commandstats are
+ * therefore approximate. Other commands are timed alone. */
 #pragma once
 
 #include "server/exec/call.h"
@@ -7,13 +11,13 @@
 struct pipeline {
     struct client *client;
     const struct batch *batch;
-    struct command *commands[BATCH_REQUESTS]; /* NULL if unknown; set it so if it did not run */
+    struct command *commands[BATCH_REQUESTS]; /* NULL if unknown, or if it did not run */
     uint64_t hashes[BATCH_REQUESTS];          /* of args[1], if that is a key */
     size_t timed_count;
     int64_t timed_until_us;
 };
 
-/* Starts a new instant too. */
+/* Also calls node_read_clock. */
 void pipeline_prepare(struct pipeline *pipeline, struct client *client, const struct batch *batch);
 
 static inline struct call pipeline_call(const struct pipeline *pipeline, size_t index,
@@ -41,5 +45,6 @@ static inline bool pipeline_times_alone(const struct node *node, const struct co
     return argc > command->quick_argc || (uint64_t)node->config.slowlog_slower_than_us < US_PER_MS;
 }
 
-/* Shares the time since the last call among the requests before `end` that have not had theirs. */
+/* Divides the time since the last call evenly among the requests before `end` that are not timed
+ * yet. */
 void pipeline_account(struct pipeline *pipeline, size_t end);

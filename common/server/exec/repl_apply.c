@@ -102,19 +102,19 @@ static size_t batch_bytes(const struct batch *batch)
     return (size_t)(last->data - batch->requests[0].raw.data) + last->size;
 }
 
-static const struct batch *next_in_multi(struct pass *pass, struct bytes *unit)
+static const struct batch *next_in_multi(struct pass *pass, struct bytes *transaction)
 {
     struct batch *batch = &pass->applier->multi_batch;
-    parser_read(&(struct parser){0}, *unit, RDB_STRING_LIMIT_BYTES, batch);
-    *unit = bytes_skip(*unit, batch_bytes(batch));
+    parser_read(&(struct parser){0}, *transaction, RDB_STRING_LIMIT_BYTES, batch);
+    *transaction = bytes_skip(*transaction, batch_bytes(batch));
     return batch;
 }
 
-static bool multi_must_wait(struct pass *pass, struct bytes unit)
+static bool multi_must_wait(struct pass *pass, struct bytes transaction)
 {
     struct look_ahead look = {.node = pass->node, .db = pass->client->db};
-    while (unit.size > 0 && walk_has_sink(&pass->node->store.walk)) {
-        const struct batch *batch = next_in_multi(pass, &unit);
+    while (transaction.size > 0 && walk_has_sink(&pass->node->store.walk)) {
+        const struct batch *batch = next_in_multi(pass, &transaction);
         for (size_t i = 0; i < batch->count; i++) {
             const struct request *request = &batch->requests[i];
             const struct command *command =
@@ -125,13 +125,13 @@ static bool multi_must_wait(struct pass *pass, struct bytes unit)
     return look.must_wait;
 }
 
-static bool run_multi(struct pass *pass, struct bytes unit)
+static bool run_multi(struct pass *pass, struct bytes transaction)
 {
     uint64_t changes = pass->node->changes;
     int db = pass->client->db;
-    while (unit.size > 0) {
+    while (transaction.size > 0) {
         struct pipeline pipeline;
-        pipeline_prepare(&pipeline, pass->client, next_in_multi(pass, &unit));
+        pipeline_prepare(&pipeline, pass->client, next_in_multi(pass, &transaction));
         for (size_t i = 0; i < pipeline.batch->count; i++) {
             if (pipeline.commands[i]->flags & CMD_UNQUEUED || run(pass, &pipeline, i))
                 continue;
@@ -167,18 +167,18 @@ static bool take_in_multi(struct pass *pass, const struct command *command,
     bool is_open = applier->checked_bytes > 0;
     if (is_open ? is_multi(command) : is_exec(command))
         return stop(pass, request, BYTES("MULTI and EXEC do not pair up"));
-    struct bytes unit = {pass->input.data + pass->applied,
-                         applier->checked_bytes + request->raw.size};
+    struct bytes transaction = {pass->input.data + pass->applied,
+                                applier->checked_bytes + request->raw.size};
     if (!is_exec(command)) {
-        applier->checked_bytes = unit.size;
+        applier->checked_bytes = transaction.size;
         return true;
     }
-    if (multi_must_wait(pass, unit))
+    if (multi_must_wait(pass, transaction))
         return postpone(pass);
     applier->checked_bytes = 0;
-    if (!run_multi(pass, unit))
+    if (!run_multi(pass, transaction))
         return false;
-    pass->applied += unit.size;
+    pass->applied += transaction.size;
     return true;
 }
 

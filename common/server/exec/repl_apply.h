@@ -1,16 +1,16 @@
-/* Applies a master's stream to the node, unit by unit, and relays what it applied to the node's own
- * backlog. To the stream, keys past their deadline are present. */
+/* Applies a master's replication stream, one command or whole transaction at a time, and appends
+ * what it applied to the node's own backlog. These commands see expired keys as present. */
 #pragma once
 
 #include "server/client/client.h"
 
 enum apply_result {
     APPLY_GOING,   /* it waits for input, or has scheduled or postponed the client */
-    APPLY_STOPPED, /* before a unit that it cannot apply */
+    APPLY_STOPPED, /* before a command or transaction that it cannot apply */
     APPLY_TORN,    /* inside a transaction, part of which is applied */
 };
 
-/* All zeroes is ready at the start of a unit. */
+/* All zeroes is the initial state, outside any transaction. */
 struct applier {
     enum apply_result result;
     struct buffer failure; /* the command and what is wrong with it */

@@ -1,4 +1,4 @@
-/* Clients that wait for the stream to get somewhere: WAIT, WAITAOF and REPLWAIT. */
+/* Clients that wait for a replication offset to be reached: WAIT, WAITAOF and REPLWAIT. */
 #pragma once
 
 #include "server/client/client.h"

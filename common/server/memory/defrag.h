@@ -1,6 +1,10 @@
-/* When to compact the store. Twice a second, if anything has changed, the allocator is asked how
- * much of its pages is unused. Too much starts a pass, which runs in slices and yields to other
- * work. */
+/* Active defragmentation: decides when to run store/compact.h.
+ *
+ * Twice a second, if anything has changed, the allocator is asked how much of its pages is
+ * unused. Too much starts a pass over the keys. The pass runs in slices, takes about a quarter
+ * of the time at most and yields to snapshots and urgent work, so memory comes back slowly but
+ * latency stays low. Waste that a pass could not reduce is remembered, and does not start
+ * another. */
 #pragma once
 
 #include "store/compact.h"

@@ -1,4 +1,8 @@
-/* Hands the store's garbage to another thread. */
+/* Frees large values and flushed databases on another thread, as for UNLINK and FLUSHALL ASYNC.
+ *
+ * The store collects such objects in store.garbage. Whenever no job is running, the whole
+ * collection becomes the next job. Nothing else refers to those objects, so no lock is needed;
+ * the price is that their memory comes back a little later. */
 #pragma once
 
 #include "io/io.h"
@@ -10,7 +14,7 @@ struct lazyfree {
     struct node *node;
     struct io_job job;
     bool is_busy;
-    struct garbage freeing; /* the job's, but for its counts */
+    struct garbage freeing; /* belongs to the job; the loop may read only its counts */
     struct list waiters;    /* clients to unblock once no flushed database is left */
 };
 

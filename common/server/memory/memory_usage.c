@@ -14,9 +14,9 @@ static size_t replica_bytes(const struct node *node)
 {
     size_t size = 0;
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = replica_conn_in_all(link);
-        size += session_memory_bytes(replica_conn->client) +
-                (replica_conn->snapshot ? replica_conn->snapshot->chunk.capacity : 0);
+        const struct replica_conn *conn = replica_conn_in_all(link);
+        size += session_memory_bytes(conn->client) +
+                (conn->snapshot ? conn->snapshot->chunk.capacity : 0);
     }
     return size;
 }

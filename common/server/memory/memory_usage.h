@@ -21,8 +21,8 @@ struct memory_usage memory_usage_measure(const struct node *node);
  * Evicting keys would not make these smaller, and each has a limit of its own. */
 size_t memory_usage_uncounted_bytes(const struct node *node);
 
-/* What does count. Memory that another thread is about to free is left out, or one large value
- * would cost many small ones their place. */
+/* What counts against maxmemory. Memory that lazyfree is about to release is left out, or
+ * deleting one large value would get many small ones evicted. */
 size_t memory_usage_counted_bytes(const struct node *node);
 
 /* About what the keys take. Unlike memory_usage_measure, it is quick. */

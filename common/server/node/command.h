@@ -1,4 +1,5 @@
-/* The command table. Each family in commands/ gives its rows; a node indexes them by name. */
+/* The command table. Each family of commands in commands/ supplies rows, and a node indexes them
+ * by name. */
 #pragma once
 
 #include "base/words.h"
@@ -49,7 +50,7 @@ typedef uint64_t command_flags;
 /* How a command is timed and replicated. */
 #define CMD_QUICK CMD_FLAG(13)          /* not CMD_FAST, but as a rule too short to time alone */
 #define CMD_REPLICATES CMD_FLAG(14)     /* not a write, but a master propagates it, like PUBLISH */
-#define CMD_IN_REPL_STREAM CMD_FLAG(15) /* a master may send it all the same, like PING */
+#define CMD_IN_REPL_STREAM CMD_FLAG(15) /* not a write, but a master may send it, like PING */
 
 /* When a command may run. */
 #define CMD_SUBSCRIBED CMD_FLAG(16) /* runs on a RESP2 connection that has subscribed */
@@ -71,7 +72,7 @@ typedef uint64_t command_flags;
 #define CMD_COUNTS_KEYS CMD_FLAG(28) /* waits until that is quick; see store/visible_keys.h */
 #define CMD_DRAWS_KEY CMD_FLAG(29)   /* waits until a random key is quick to find */
 
-/* Every command has this one, so a check that concerns them all can be asked for by flag too. */
+/* Every command has this flag, so a mask that includes it matches all commands. */
 #define CMD_EVERY CMD_FLAG(30)
 
 #define CMD_ANYTIME (CMD_LOADING | CMD_STALE)
@@ -83,7 +84,7 @@ struct key_spec {
     int step;
     int count_at; /* if not 0, this argument says how many more keys follow it */
     void (*find_more)(const struct bytes *args, size_t argc, struct words *keys);
-    bool are_removed; /* which is worth more prefetching */
+    bool are_removed; /* the command deletes them, so more is prefetched */
 };
 
 /* clang-format off */
@@ -147,7 +148,7 @@ struct command_table {
     size_t count;
     unsigned id_count;
     struct command *slots[COMMAND_SLOTS];     /* by what clients call them */
-    struct command *own_slots[COMMAND_SLOTS]; /* by their own names */
+    struct command *own_slots[COMMAND_SLOTS]; /* by their original names */
 };
 
 /* `families` ends with NULL. */
@@ -158,17 +159,18 @@ void command_table_destroy(struct command_table *table);
 void command_table_each(struct command_table *table,
                         void (*visit)(void *context, struct command *command), void *context);
 
-/* For clients alone: the stream and the log keep the command's own name. Empty turns it off.
- * Returns NULL, or why not. */
+/* Implements rename-command. Only clients use the new name: the replication stream and the AOF
+ * keep the original. An empty name disables the command. Returns NULL, or an error. */
 const char *command_table_rename(struct command_table *table, struct bytes name,
                                  struct bytes new_name);
 
-/* By what clients call it, and by its own name. */
+/* command_find takes the name after rename-command, and command_find_own the original name. */
 struct command *command_find(const struct command_table *table, struct bytes name);
 struct command *command_find_own(const struct command_table *table, struct bytes name);
 struct command *command_find_subcommand(const struct command *command, struct bytes name);
 
-/* ebb writes a command's own name in the stream and the log; Redis writes the new one. */
+/* Accepts either name of a renamed command: ebb writes the original name to the replication
+ * stream and the AOF, but Redis writes the new one. */
 static inline struct command *command_find_in_repl_stream(const struct command_table *table,
                                                           const struct bytes *args, size_t argc)
 {
@@ -185,7 +187,7 @@ struct command *command_find_by_full_name(const struct command_table *table, str
 /* Redis's ACL categories. Ends with NULL. */
 extern const char *const command_categories[];
 
-/* One of those, or NULL. */
+/* The entry of command_categories with that name, or NULL. */
 const char *command_category_named(struct bytes name);
 
 bool command_is_in_category(const struct command *command, const char *category);

@@ -1,9 +1,10 @@
 /* Whether a node can do its job, and if not, why.
  *
- * The verdict is the set of faults that hold at this moment. It is worked out from the node's state
- * each time that it is asked for, so it cannot be out of date. One table, in health.c, gives each
- * fault its effects. PING, INFO, acknowledgements, /readyz and the metrics all ask that table, and
- * so cannot disagree with each other. */
+ * A node's health, or "verdict", is the set of faults that it has at this moment. health_check
+ * (observe/health_check.h) works it out from the node's state on every request. That repeats a
+ * little work, but leaves no cached status to go out of date. One table, in health.c, gives each
+ * fault its effects. PING, INFO, REPLCONF ACK, /readyz and the metrics all use that table, so
+ * they cannot disagree. */
 #pragma once
 
 #include "base/buffer.h"
@@ -60,12 +61,13 @@ struct health {
     uint32_t faults;
 };
 
-/* Writes may wait this long for the disk, or a replica's stream for anything, before that is a
- * fault. Sentinel's down-after-milliseconds and min-replicas-max-lag come on top of it. */
+/* How long writes may wait for the disk, or a replica may leave the replication stream
+ * unapplied, before that is a fault. Sentinel's down-after-milliseconds and min-replicas-max-lag
+ * come on top. */
 #define HEALTH_PATIENCE_US (2 * US_PER_S)
 
-/* After a long command or a frozen process, a job can look late merely because the loop has yet to
- * hear of its end. So jobs are judged as of a poll that lies a little while back. */
+/* After a long command or a frozen process, a background job can look late only because the
+ * event loop has not yet seen it finish. So lateness is measured at the time of an earlier poll. */
 struct health_clock {
     int64_t judged_at_us;
     int64_t next_us;

@@ -1,4 +1,4 @@
-/* For each kind of event, the latest seconds in which it held the loop for too long. */
+/* The data behind LATENCY: for each kind of event, when it last blocked the event loop too long. */
 #pragma once
 
 #include "base/bytes.h"

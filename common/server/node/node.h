@@ -1,5 +1,9 @@
-/* One server. All its state hangs off this struct, and all its contact with the world goes through
- * `io`, so many nodes can run in one thread. */
+/* One server, master or replica. All its state hangs off struct node, and all its contact with
+ * the world goes through `io`, so many nodes can run in one thread.
+ *
+ * A "turn" is one pass of the event loop (daemon/event_loop.h). A "slice" is the time that one
+ * kind of background work gets in a turn. A "tick" comes hz times a second, like Redis's
+ * serverCron. */
 #pragma once
 
 #include "base/list.h"
@@ -13,15 +17,15 @@
 #include "server/node/role.h"
 #include "server/node/stats.h"
 
-/* The parts that common/ cannot name itself. */
+/* What the executable supplies, because this folder may not depend on it: commands and roles. */
 struct product {
     const struct command_family *const *families;
     const struct role *master;
     const struct role *replica;
 };
 
-/* How long one kind of background work runs before clients are served again, and how long clients
- * are served before it runs again. */
+/* A slice of background work lasts between SLICE_MIN_US and SLICE_MAX_US. Clients are served for
+ * up to TURN_US before background work runs again. */
 #define SLICE_MIN_US INT64_C(80)
 #define SLICE_MAX_US INT64_C(250)
 #define TURN_US INT64_C(1000)
@@ -56,7 +60,7 @@ struct node {
     struct log log;
 
     struct store store;
-    uint64_t changes;          /* ever, to keys */
+    uint64_t changes;          /* changes to keys since the start */
     int64_t nothing_due_at_us; /* wall time, as far as active expiry has seen */
     bool active_expiry_is_off; /* by DEBUG */
     bool eviction_is_behind;   /* so commands that add data wait for it */
@@ -69,7 +73,7 @@ struct node {
     struct list repl_waiters; /* clients in WAIT, WAITAOF or REPLWAIT */
 
     /* The parts, by the folder that declares them. A file includes the headers of those it uses. */
-    struct node_parts *parts; /* their memory */
+    struct node_parts *parts; /* the one allocation behind the pointers below */
 
     struct clients *clients;
     struct acl *acl;
@@ -104,7 +108,7 @@ struct node {
     struct shutdown *shutdown;
 
     struct scripts *scripts;                 /* NULL until one is needed */
-    void (*free_scripts)(struct node *node); /* set with it */
+    void (*free_scripts)(struct node *node); /* set together with `scripts` */
 
     struct history_id run_id;
     int64_t started_at_us;
@@ -119,10 +123,11 @@ void node_stop(struct node *node, int exit_status);
 /* Leaves the current role and enters the one that config.replicaof calls for. */
 void node_take_role(struct node *node);
 
-/* Starts a new instant. Never call it inside a command. */
+/* Reads the clocks, and moves the time against which keys expire. Never call it inside a
+ * command: a command must see one time from start to end. */
 void node_read_clock(struct node *node);
 
-/* Only moves node->monotonic_us, and returns it. */
+/* Updates and returns node->monotonic_us. No key expires by it, so it is safe inside a command. */
 int64_t node_read_stopwatch(struct node *node);
 
 struct history_id node_random_id(struct node *node);

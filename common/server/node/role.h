@@ -47,10 +47,10 @@ struct role {
     void (*enter)(struct node *node);
     void (*leave)(struct node *node);
 
-    /* The role stays, with another master. NULL if leaving and entering will do. */
+    /* Called when a replica changes master. NULL if `leave` and then `enter` will do. */
     void (*renew)(struct node *node);
 
-    /* The time by which deadlines are judged, as of the latest node_read_clock. */
+    /* The time against which keys expire, as of the latest node_read_clock. */
     int64_t (*data_time_us)(struct node *node);
 
     /* For a replica that asks every `period_us`. */
@@ -62,7 +62,7 @@ struct role {
     /* A command met a key past its deadline: delete it, or leave it hidden. */
     void (*on_overdue)(struct node *node, struct open_key *key);
 
-    /* Commands with one of the guarded flags run only if `refusal` gives no error for them. */
+    /* A command that has one of guarded_flags runs only if `refusal` returns NULL for it. */
     command_flags (*guarded_flags)(const struct node *node);
     const char *(*refusal)(struct node *node, command_flags flags);
 

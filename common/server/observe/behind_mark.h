@@ -15,7 +15,7 @@ struct behind_mark {
     bool is_on_disk;
     int64_t retry_at_us;
 
-    /* The job's, while `path` is not NULL: */
+    /* These belong to the background job while `path` is not NULL. */
     struct io_job job;
     struct io *io;
     char *path;

@@ -66,10 +66,10 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
 
 bool http_endpoints_open(struct node *node, struct buffer *error)
 {
-    struct http_endpoints *http_endpoints = node->http_endpoints;
-    http_endpoints->node = node;
-    http_endpoints->watcher.ready = on_ready;
-    int result = node->io->http_open(node->io, &http_endpoints->watcher, &http_endpoints->http);
+    struct http_endpoints *endpoints = node->http_endpoints;
+    endpoints->node = node;
+    endpoints->watcher.ready = on_ready;
+    int result = node->io->http_open(node->io, &endpoints->watcher, &endpoints->http);
     if (result)
         buffer_printf(error, "metrics-port: cannot serve HTTP: %s", io_error_text(result));
     return result == 0;
@@ -77,8 +77,8 @@ bool http_endpoints_open(struct node *node, struct buffer *error)
 
 void http_endpoints_close(struct node *node)
 {
-    struct http_endpoints *http_endpoints = node->http_endpoints;
-    if (http_endpoints->http)
-        node->io->http_close(node->io, http_endpoints->http);
-    http_endpoints->http = NULL;
+    struct http_endpoints *endpoints = node->http_endpoints;
+    if (endpoints->http)
+        node->io->http_close(node->io, endpoints->http);
+    endpoints->http = NULL;
 }

@@ -58,27 +58,27 @@ static void info_server(struct node *node, struct buffer *out)
 
 struct client_counts info_count_clients(const struct node *node)
 {
-    struct client_counts census = {0};
+    struct client_counts counts = {0};
     LIST_EACH (link, &node->clients->all) {
         const struct client *client = client_in_all(link);
-        census.most_input_bytes = MAX(census.most_input_bytes, client->input.buffer.capacity);
-        census.most_output_bytes = MAX(census.most_output_bytes, fifo_size(&client->reply.out));
-        census.blocked += client->state != CLIENT_ACTIVE;
-        census.timed += client->timer.position != 0;
-        census.of_replicas += client->replica_conn || client->asks_for_clock;
+        counts.most_input_bytes = MAX(counts.most_input_bytes, client->input.buffer.capacity);
+        counts.most_output_bytes = MAX(counts.most_output_bytes, fifo_size(&client->reply.out));
+        counts.blocked += client->state != CLIENT_ACTIVE;
+        counts.timed += client->timer.position != 0;
+        counts.of_replicas += client->replica_conn || client->asks_for_clock;
     }
-    return census;
+    return counts;
 }
 
 static void info_clients(struct node *node, struct buffer *out)
 {
-    struct client_counts census = info_count_clients(node);
-    info_count(out, "connected_clients", node->clients->count - census.of_replicas);
+    struct client_counts counts = info_count_clients(node);
+    info_count(out, "connected_clients", node->clients->count - counts.of_replicas);
     info_number(out, "maxclients", node->config.maxclients);
-    info_count(out, "client_recent_max_input_buffer", census.most_input_bytes);
-    info_count(out, "client_recent_max_output_buffer", census.most_output_bytes);
-    info_count(out, "blocked_clients", census.blocked);
-    info_count(out, "clients_in_timeout_table", census.timed);
+    info_count(out, "client_recent_max_input_buffer", counts.most_input_bytes);
+    info_count(out, "client_recent_max_output_buffer", counts.most_output_bytes);
+    info_count(out, "blocked_clients", counts.blocked);
+    info_count(out, "clients_in_timeout_table", counts.timed);
     info_count(out, "tracking_clients", 0);
     info_count(out, "cluster_connections", 0);
 }

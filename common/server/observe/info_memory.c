@@ -18,9 +18,9 @@ static void size_fields(struct buffer *out, const char *name, uint64_t size_byte
         info_field(out, "_human", "%" PRIu64 "B", size_bytes);
         return;
     }
-    int unit = (63 - __builtin_clzll(size_bytes)) / 10;
-    info_field(out, "_human", "%.2f%c", (double)size_bytes / (double)(UINT64_C(1) << 10 * unit),
-               "BKMGTPE"[unit]);
+    int power = (63 - __builtin_clzll(size_bytes)) / 10;
+    info_field(out, "_human", "%.2f%c", (double)size_bytes / (double)(UINT64_C(1) << 10 * power),
+               "BKMGTPE"[power]);
 }
 
 static double ratio(size_t part, size_t whole)

@@ -8,11 +8,11 @@
 
 #include <inttypes.h>
 
-static const char *state_name(const struct replica_conn *replica_conn)
+static const char *state_name(const struct replica_conn *conn)
 {
-    if (replica_conn->state == REPLICA_CONN_ONLINE)
+    if (conn->state == REPLICA_CONN_ONLINE)
         return "online";
-    return replica_conn->has_header ? "send_bulk" : "wait_bgsave";
+    return conn->has_header ? "send_bulk" : "wait_bgsave";
 }
 
 static void describe_replicas(const struct node *node, struct buffer *out)
@@ -22,14 +22,13 @@ static void describe_replicas(const struct node *node, struct buffer *out)
     if (node->config.min_replicas_to_write && node->config.min_replicas_max_lag_s)
         info_count(out, "min_slaves_good_slaves", replica_conns_count_good(node));
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = replica_conn_in_all(link);
+        const struct replica_conn *conn = replica_conn_in_all(link);
         buffer_printf(out, "slave%zu", number++);
-        enum health_fault fault = replica_conn->client->offer.fault;
+        enum health_fault fault = conn->client->offer.fault;
         info_field(out, "", "ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64 "%s%s",
-                   replica_conn->ip, replica_conn->client->offer.port, state_name(replica_conn),
-                   replica_conn->acked_offset,
-                   (node->monotonic_us - replica_conn->heard_at_us) / US_PER_S,
-                   fault ? ",health=" : "", fault ? health_name(fault) : "");
+                   conn->ip, conn->client->offer.port, state_name(conn), conn->acked_offset,
+                   (node->monotonic_us - conn->heard_at_us) / US_PER_S, fault ? ",health=" : "",
+                   fault ? health_name(fault) : "");
     }
 }
 

@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 struct row {
-    const struct replica_conn *replica_conn;
+    const struct replica_conn *conn;
     struct buffer address;
 };
 
@@ -18,7 +18,7 @@ static int compare_rows(const void *first, const void *second)
 {
     const struct row *a = first, *b = second;
     int order = bytes_compare(buffer_bytes(&a->address), buffer_bytes(&b->address));
-    int64_t a_us = a->replica_conn->heard_at_us, b_us = b->replica_conn->heard_at_us;
+    int64_t a_us = a->conn->heard_at_us, b_us = b->conn->heard_at_us;
     return order ? order : (a_us < b_us) - (a_us > b_us);
 }
 
@@ -28,10 +28,8 @@ static size_t list_replicas(const struct node *node, struct row *rows)
 {
     size_t count = 0, kept = 0;
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = rows[count].replica_conn =
-            replica_conn_in_all(link);
-        host_port_append(&rows[count++].address, replica_conn->ip,
-                         replica_conn->client->offer.port);
+        const struct replica_conn *conn = rows[count].conn = replica_conn_in_all(link);
+        host_port_append(&rows[count++].address, conn->ip, conn->client->offer.port);
     }
     qsort(rows, count, sizeof *rows, compare_rows);
     for (size_t i = 0; i < count; i++) {
@@ -52,21 +50,19 @@ static void write_replicas(const struct node *node, struct prometheus *page)
     prometheus_family(page, "ebb_replica_online", "Whether it is past its sync.");
     for (size_t i = 0; i < count; i++)
         prometheus_sample(page, "replica", buffer_text(&rows[i].address),
-                          rows[i].replica_conn->state == REPLICA_CONN_ONLINE);
+                          rows[i].conn->state == REPLICA_CONN_ONLINE);
     prometheus_family(page, "ebb_replica_lag_bytes", "Stream that it has not acknowledged.");
     for (size_t i = 0; i < count; i++) {
-        const struct replica_conn *replica_conn = rows[i].replica_conn;
-        if (replica_conn->state == REPLICA_CONN_ONLINE && replica_conn->used_psync)
-            prometheus_sample(
-                page, "replica", buffer_text(&rows[i].address),
-                (double)(repl_stream_offset(&node->repl_stream) - replica_conn->safe_offset));
+        const struct replica_conn *conn = rows[i].conn;
+        if (conn->state == REPLICA_CONN_ONLINE && conn->used_psync)
+            prometheus_sample(page, "replica", buffer_text(&rows[i].address),
+                              (double)(repl_stream_offset(&node->repl_stream) - conn->safe_offset));
     }
     prometheus_family(page, "ebb_replica_silence_seconds",
                       "Time since it acknowledged anything, or its sync made progress.");
     for (size_t i = 0; i < count; i++) {
-        prometheus_sample(
-            page, "replica", buffer_text(&rows[i].address),
-            prometheus_seconds(node->monotonic_us - rows[i].replica_conn->heard_at_us));
+        prometheus_sample(page, "replica", buffer_text(&rows[i].address),
+                          prometheus_seconds(node->monotonic_us - rows[i].conn->heard_at_us));
         buffer_free(&rows[i].address);
     }
     memory_free(rows);
