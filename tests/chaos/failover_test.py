@@ -12,6 +12,9 @@ from runs import BUILD, ChaosTest, Run, named, wait_until
 # Long enough that a busy machine does not make a running node seem down.
 SUPERVISOR = "supervisor down-after 3s\n"
 
+# A replica without an AOF restarts from the RDB file of its last full sync, if that was finished.
+START_EMPTY = 'rm -f "${1%/*}/dump.rdb"\n'
+
 
 def decisions(results: Any, kind: str) -> list[Any]:
     return [entry for entry in results["supervisor"]["decisions"] if entry["decision"] == kind]
@@ -84,13 +87,16 @@ class Supervisor(ChaosTest):
         return self.start("--json", "--rate=200", *arguments, scenario=SUPERVISOR + scenario)
 
     def test_it_chooses_by_priority_and_then_by_offset_and_waits_if_none_is_fit(self) -> None:
-        none_fit = self.start("--no-workload", "--replicas=3", scenario=SUPERVISOR + """
+        forgetful = "--server=" + self.wrapper(START_EMPTY + 'exec "$EBB" "$1"')
+        none_fit = self.start("--no-workload", "--replicas=3", forgetful, scenario=SUPERVISOR + """
             set appendonly no
             0s send master SET greeting hello
             0s send node2 CONFIG SET replica-priority 0
             0s freeze node3 for 10m
             0s cut node4 for 10m
             0s kill node4 for 1ms
+            0.1s expect node2 slave_priority = 0
+            0.1s expect node4 slave_priority = 0
             0.2s kill master for 10m""")
         by_priority = self.supervised("""
             0s send node2 CONFIG SET replica-priority 0
@@ -139,7 +145,7 @@ class Lies(ChaosTest):
 
     def lying(self, scenario: str, *arguments: str) -> Run:
         liar = Path(__file__).resolve().with_name("liar.py")
-        server = self.wrapper(f"exec '{sys.executable}' '{liar}' \"$EBB\" \"$1\"")
+        server = self.wrapper(f"{START_EMPTY}exec '{sys.executable}' '{liar}' \"$EBB\" \"$1\"")
         return self.start("--json", "--rate=100", "--replicas=1", "--server", server, *arguments,
                           scenario=scenario)
 

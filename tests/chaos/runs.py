@@ -1,5 +1,6 @@
 """Runs of `ebbctl chaos`, each with a temporary folder of its own."""
 
+import contextlib
 import functools
 import json
 import os
@@ -74,7 +75,8 @@ class Run:
         return self.read("err") + self.read("out")
 
     def await_output(self, text: str) -> None:
-        wait_until(lambda: text in self.output() or self.process.poll() is not None)
+        with contextlib.suppress(TimeoutError):
+            wait_until(lambda: text in self.output() or self.process.poll() is not None)
         assert text in self.output(), self.output()
 
     def nodes(self) -> list[tuple[int, int]]:

@@ -199,7 +199,10 @@ void health_judge_promotion(struct lab_node *node)
     const struct evidence *evidence = &node->evidence;
     if (!is_judged(lab))
         return;
-    if (node->starts > 1 && !evidence->has_followed && node->sample.offset == 0 &&
+    /* A replica that has loaded the RDB file of its first sync is merely behind. */
+    bool has_history = bytes_equal(samples_field(node, "master_replid"),
+                                   samples_field(lab->master, "master_replid"));
+    if (node->starts > 1 && !evidence->has_followed && !has_history && node->sample.offset == 0 &&
         samples_field(node, "db0").size == 0 && samples_field(lab->master, "db0").size > 0)
         lab_check(lab, PROMISE_PROMOTION, false,
                   "%s was chosen, though it restarted empty and has not synced since", node->name);
