@@ -1,5 +1,6 @@
-/* Commands that a script calls. They run as the script's client, into a reply of the engine's, and
- * have returned before anything that can raise an error touches that reply. */
+/* redis.call and redis.pcall. The command runs as the script's client and writes to
+ * scripts->reply. That reply is converted to Lua only after the command has returned, so a Lua
+ * error (a longjmp) never unwinds through a command. */
 #include "base/number.h"
 #include "script/budget.h"
 #include "script/convert.h"

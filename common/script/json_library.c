@@ -6,7 +6,7 @@
 
 #include <lua-cjson.h>
 
-/* The upvalues of each function here. cjson's own expect their settings in the first. */
+/* The upvalues of each function here. cjson's functions expect their settings in the first. */
 enum { UP_SETTINGS = 1, UP_FUNCTION, UP_MODULE, UP_COUNT = UP_MODULE };
 
 enum {

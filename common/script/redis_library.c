@@ -13,7 +13,7 @@ int redis_library_raise(lua_State *lua, const char *error)
     return lua_error(lua);
 }
 
-/* If not, it pushes an error to be returned. */
+/* Whether the only argument is a string. If not, pushes an error for the caller to return. */
 static bool has_one_string(lua_State *lua)
 {
     if (lua_gettop(lua) == 1 && lua_type(lua, 1) == LUA_TSTRING)

@@ -7,7 +7,7 @@
 struct writer {
     lua_State *lua;
     struct reply *reply;
-    size_t end_position; /* which the reply may not pass */
+    size_t end_position; /* the reply may not grow past this position */
     int depth;
 };
 

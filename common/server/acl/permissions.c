@@ -25,7 +25,7 @@ static struct denial check_keys(const struct user *user, const struct command *c
             denial = (struct denial){DENIED_KEY, keys.items[i]};
     }
     words_free(&keys);
-    /* SORT's patterns reach keys that only the data can name. */
+    /* SORT's BY and GET patterns read keys whose names depend on the data. */
     for (size_t i = 3; command->flags & CMD_SORTS && i < argc; i++) {
         if ((bytes_is(args[i - 1], "by") || bytes_is(args[i - 1], "get")) &&
             memchr(args[i].data, '*', args[i].size))

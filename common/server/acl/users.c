@@ -97,7 +97,7 @@ static void split_at_spaces(struct words *words, struct bytes line)
     }
 }
 
-/* Only passwords are judged: ACL SAVE writes names and patterns of any bytes. */
+/* Only passwords must be UTF-8: ACL SAVE writes names and patterns of any bytes. */
 static bool has_password_in_code_page(const struct words *words)
 {
     bool found = false;
@@ -210,7 +210,8 @@ void users_format_file(const struct list *users, struct buffer *out)
     }
 }
 
-/* A default user that requirepass accounts for gets no line, which would override that setting. */
+/* If requirepass fully describes the default user, it gets no "user" line: such a line would
+ * override requirepass. */
 void users_store_in_config(const struct list *users, struct config *config,
                            struct command_table *commands)
 {

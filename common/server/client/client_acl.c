@@ -4,7 +4,7 @@
 #include "server/client/session.h"
 #include "server/node/node.h"
 
-/* A denial like one of the latest few, within this time, only raises that one's count. */
+/* A denial that repeats a recent ACL LOG entry within this time only raises that entry's count. */
 #define MERGE_WITHIN_US (60 * US_PER_S)
 #define LOGGED_TEXT_BYTES KIB
 enum { MERGE_AMONG = 10 };
@@ -157,7 +157,8 @@ static void record_denial(struct client *client, struct denial denial, const cha
 bool acl_log_in(struct client *client, struct bytes name, struct bytes password)
 {
     struct user *user = users_find(&client->node->acl->users, name);
-    /* An unknown name takes as long as a wrong password. */
+    /* Check a password even for an unknown user, so that timing does not reveal which users
+     * exist. */
     if (!user_accepts_password(user ? user : client->node->acl->default_user, password) || !user) {
         record_denial(client, (struct denial){DENIED_LOGIN, BYTES("AUTH")},
                       client->transaction ? "multi" : "toplevel", name);

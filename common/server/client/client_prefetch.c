@@ -16,8 +16,8 @@ bool client_prefetch_defer(struct client *client, struct bytes input)
     return true;
 }
 
-/* It guesses that a request's first argument is a key, and that all clients use the first one's
- * database. A wrong guess costs a fetch. */
+/* Guesses that each request's first argument is a key, and that all clients use the first
+ * client's database. A wrong guess only wastes a prefetch. */
 static void fetch_keys(struct node *node)
 {
     struct store *store = &node->store;

@@ -26,15 +26,15 @@ struct topic *registry_topic(const struct registry *registry, struct bytes name)
     return table_find(&registry->table, table_hash(&registry->table, name), name, topic_key);
 }
 
-struct interest *registry_find(const struct registry *registry, const struct interests *held,
+struct interest *registry_find(const struct registry *registry, const struct interests *owned,
                                const struct client *client, int db, struct bytes name)
 {
     const struct topic *topic = registry_topic(registry, name);
     if (!topic)
         return NULL;
-    /* Either list has it, and one of them is usually short. */
-    bool by_topic = topic->interest_count < held->count;
-    LIST_EACH (link, by_topic ? &topic->interests : &held->list) {
+    /* An interest is on both its topic's list and its client's, so search the shorter. */
+    bool by_topic = topic->interest_count < owned->count;
+    LIST_EACH (link, by_topic ? &topic->interests : &owned->list) {
         struct interest *interest = by_topic ? interest_in_topic(link) : interest_in_client(link);
         if (interest->topic == topic && interest->client == client && interest->db == db)
             return interest;
@@ -58,10 +58,10 @@ static size_t size_of_interest(const struct topic *topic)
     return sizeof(struct interest) + sizeof *topic + topic->name_size;
 }
 
-struct interest *registry_add(struct registry *registry, struct interests *held,
+struct interest *registry_add(struct registry *registry, struct interests *owned,
                               struct client *client, int db, struct bytes name)
 {
-    if (registry_find(registry, held, client, db, name))
+    if (registry_find(registry, owned, client, db, name))
         return NULL;
     struct topic *topic = registry_topic(registry, name);
     if (!topic)
@@ -70,19 +70,19 @@ struct interest *registry_add(struct registry *registry, struct interests *held,
     *interest = (struct interest){.topic = topic, .client = client, .db = db};
     list_append(&topic->interests, &interest->in_topic);
     topic->interest_count++;
-    list_append(&held->list, &interest->in_client);
-    held->count++;
-    held->size_bytes += size_of_interest(topic);
+    list_append(&owned->list, &interest->in_client);
+    owned->count++;
+    owned->size_bytes += size_of_interest(topic);
     return interest;
 }
 
-void registry_remove(struct registry *registry, struct interests *held, struct interest *interest)
+void registry_remove(struct registry *registry, struct interests *owned, struct interest *interest)
 {
     struct topic *topic = interest->topic;
     list_remove(&interest->in_topic);
     list_remove(&interest->in_client);
-    held->count--;
-    held->size_bytes -= size_of_interest(topic);
+    owned->count--;
+    owned->size_bytes -= size_of_interest(topic);
     memory_free(interest);
     if (--topic->interest_count > 0)
         return;
@@ -92,8 +92,8 @@ void registry_remove(struct registry *registry, struct interests *held, struct i
     memory_free(topic);
 }
 
-void registry_remove_all(struct registry *registry, struct interests *held)
+void registry_remove_all(struct registry *registry, struct interests *owned)
 {
-    for (struct list *link; (link = list_pop(&held->list));)
-        registry_remove(registry, held, interest_in_client(link));
+    for (struct list *link; (link = list_pop(&owned->list));)
+        registry_remove(registry, owned, interest_in_client(link));
 }

@@ -53,16 +53,16 @@ static inline struct bytes topic_name(const struct topic *topic)
 /* NULL if nobody has an interest in it. */
 struct topic *registry_topic(const struct registry *registry, struct bytes name);
 
-struct interest *registry_find(const struct registry *registry, const struct interests *held,
+struct interest *registry_find(const struct registry *registry, const struct interests *owned,
                                const struct client *client, int db, struct bytes name);
 
 /* Returns the new interest, or NULL if the client had it. */
-struct interest *registry_add(struct registry *registry, struct interests *held,
+struct interest *registry_add(struct registry *registry, struct interests *owned,
                               struct client *client, int db, struct bytes name);
 
 /* Removing a topic's last interest frees the topic. */
-void registry_remove(struct registry *registry, struct interests *held, struct interest *interest);
-void registry_remove_all(struct registry *registry, struct interests *held);
+void registry_remove(struct registry *registry, struct interests *owned, struct interest *interest);
+void registry_remove_all(struct registry *registry, struct interests *owned);
 
 static inline struct interest *interest_in_topic(const struct list *link)
 {

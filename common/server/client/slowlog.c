@@ -56,7 +56,7 @@ void slowlog_consider(struct client *client, const struct command *command,
     struct node *node = client->node;
     struct slowlog *slowlog = node->slowlog;
     latency_record(node, command->flags & CMD_FAST ? "fast-command" : "command", duration_us);
-    /* A transaction's commands are logged one by one. */
+    /* SLOWLOG records a transaction's commands one by one, and not its EXEC. */
     if (node->config.slowlog_slower_than_us < 0 ||
         duration_us < node->config.slowlog_slower_than_us || command->flags & CMD_RUNS_QUEUE)
         return;

@@ -18,7 +18,7 @@ struct rewrite {
     struct bytes line_end;
     struct buffer *out;
     bool has_heading;
-    bool has_includes; /* which could override a line, so new values go to the end */
+    bool has_includes; /* an include may override a line, so new values go at the end */
     bool users_differ;
 };
 

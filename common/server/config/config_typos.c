@@ -23,7 +23,7 @@ static size_t edit_distance(struct bytes typed, struct bytes name)
 
 struct search {
     struct bytes typed;
-    size_t distance; /* that a name must beat */
+    size_t distance; /* the edit distance that a closer name must beat */
     const char *nearest;
 };
 

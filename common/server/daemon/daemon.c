@@ -48,7 +48,7 @@ static bool read_config_file(struct config *config, const char *path, struct buf
     return config_read_file(config, path, error);
 }
 
-/* As in Redis, other relative paths are then relative to it. */
+/* Changes to `dir`. As in Redis, other relative paths are then relative to that directory. */
 static bool enter_dir(struct config *config, struct buffer *error)
 {
     char absolute[PATH_MAX];

@@ -21,7 +21,7 @@ static void admit(const struct listener *listener, struct io_socket *socket)
     struct node *node = listener->node;
     if (node->clients->count >= (size_t)node->config.maxclients) {
         node->stats.rejected_connections++;
-        /* A TLS client gets no words: a handshake is what there is no room for. */
+        /* A TLS client gets no error reply: sending one would take a handshake. */
         if (listener->kind != LISTENER_TLS)
             node->io->write(node->io, socket, &BYTES("-ERR max number of clients reached\r\n"), 1);
         node->io->close(node->io, socket);
@@ -57,7 +57,8 @@ static void on_ready(struct io_watcher *watcher, unsigned readiness)
             return;
         }
         if (listener->kind == LISTENER_HTTP) {
-            /* One a turn, so that each is served before later ones can crowd it out. */
+            /* Accept one HTTP connection a turn, so that each is served before later ones can
+             * crowd it out. */
             node->io->http_take(node->io, node->http_endpoints->http, socket);
             return;
         }

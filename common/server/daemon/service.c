@@ -94,7 +94,8 @@ void service_started(struct service *service, const struct config *config, struc
 
 void service_report(struct service *service, enum service_phase phase, int64_t monotonic_us)
 {
-    /* A shutdown can be called off and STOPPING=1 cannot, so that waits for service_end. */
+    /* A shutdown can be aborted but STOPPING=1 cannot be taken back, so only service_end sends
+     * it. */
     static const char *const messages[] = {
         [SERVICE_LOADING] = "STATUS=Loading the data\n" ONE_MORE_MINUTE,
         [SERVICE_SERVING] = "READY=1\nSTATUS=Ready to accept connections",

@@ -16,7 +16,8 @@ void shutdown_begin(struct node *node, struct shutdown_options options)
 {
     struct shutdown *shutdown = node->shutdown;
     if (node->clients->busy) {
-        /* The script is half done, so no more of the stream may be written or sent. */
+        /* The script is half done, so no more of the replication stream may go to the AOF or to
+         * replicas. */
         node->repl_stream.is_torn = true;
         node->repl_stream.is_known = false;
         log_event(&node->log, LOG_WARNING, "Stopping in the middle of a script, which is dropped");
@@ -69,7 +70,8 @@ static void stop(struct node *node)
 static bool wants_save(const struct node *node)
 {
     const struct shutdown_options *options = &node->shutdown->options;
-    /* Half-loaded data must not replace the file, nor must a replica's that it never had. */
+    /* Never overwrite the RDB file with half-loaded data. Nor do the save rules apply to a
+     * replica that has not had its master's data. */
     if (node->phase.is_loading || options->save == SHUTDOWN_NOSAVE)
         return false;
     return options->save == SHUTDOWN_SAVE ||
@@ -97,7 +99,8 @@ static void await_replicas(struct node *node)
     node_wake_now(node);
 }
 
-/* A log that is still being built lacks data that was acknowledged. */
+/* Also waits for the first rewrite of a newly enabled AOF: until that ends, the AOF lacks writes
+ * that were acknowledged. */
 static void await_save(struct node *node)
 {
     const struct shutdown *shutdown = node->shutdown;

@@ -188,7 +188,7 @@ void blocking_serve(struct node *node)
            !node->clients->busy && !node->is_stopped) {
         struct signal signal;
         memcpy(&signal, fifo_bytes(signals).data, sizeof signal);
-        /* Serving adds signals, which moves the queue. */
+        /* Copy the name: serving a client may add signals, which reallocates the queue. */
         struct bytes *name = words_copy(
             &(struct bytes){fifo_bytes(signals).data + sizeof signal, signal.name_size}, 1);
         fifo_consume(signals, sizeof signal + signal.name_size);

@@ -29,7 +29,7 @@ void pipeline_prepare(struct pipeline *pipeline, struct client *client, const st
         table_prefetch(&space->table, key_hashes, key_count);
     if (removed_count > 1)
         keyspace_prefetch_removal(space, removed_hashes, removed_count);
-    /* The entries arrive while the clock is read. */
+    /* The prefetches complete while the clock is read. */
     node_read_clock(node);
     pipeline->client = client;
     pipeline->batch = batch;

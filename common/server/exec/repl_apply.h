@@ -20,7 +20,8 @@ struct applier {
     struct reply replies;
 };
 
-/* `client` is in MODE_MASTER and has the stream's database selected. Returns the bytes consumed. */
+/* `client` is in MODE_MASTER and has selected the database that the replication stream last
+ * selected. Returns the bytes consumed. */
 size_t repl_apply_input(struct applier *applier, struct client *client, struct bytes input);
 
 void applier_free(struct applier *applier);

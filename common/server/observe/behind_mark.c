@@ -46,7 +46,8 @@ static void on_changed(struct io_job *job)
         mark->is_on_disk = mark->is_wanted;
 }
 
-/* A node that would start with no place in any history needs no mark to know that. */
+/* The mark is not needed if the node would restart with no replication ID and offset: that
+ * already shows that it lacks its master's data. */
 static bool is_wanted(struct node *node)
 {
     if (node->role->is_master || !config_persists(&node->config) ||

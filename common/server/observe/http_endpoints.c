@@ -37,7 +37,7 @@ static struct io_http_answer answer(void *context, const char *path)
 {
     struct round *round = context;
     struct node *node = round->node;
-    /* A script that lets us in keeps its instant. */
+    /* During a busy script, the time against which keys expire must not move. */
     if (node->clients->busy)
         node_read_stopwatch(node);
     else

@@ -9,7 +9,7 @@
 
 #include <inttypes.h>
 
-/* The count, and then the same as people read it. */
+/* Writes the field in bytes, and then its "_human" form. */
 static void size_fields(struct buffer *out, const char *name, uint64_t size_bytes)
 {
     info_count(out, name, size_bytes);

@@ -52,7 +52,7 @@ static void describe_log(const struct node *node, struct buffer *out)
                 aof->file ? repl_stream_offset(&node->repl_stream) - aof->written_offset : 0);
     info_count(out, "aof_pending_bio_fsync", aof->sync.file != NULL);
     info_count(out, "aof_pending_rewrite", is_scheduled);
-    info_count(out, "aof_delayed_fsync", 0); /* no write is put off for a sync */
+    info_count(out, "aof_delayed_fsync", 0); /* ebb never delays a write for an fsync */
     info_number(out, "aof_synced_offset", aof->synced_offset);
 }
 

@@ -80,7 +80,7 @@ void info_stats(struct node *node, struct buffer *out)
                 node->defrag->is_running
                     ? (node->monotonic_us - node->defrag->started_at_us) / US_PER_MS
                     : 0);
-    /* What these count never happens here. Monitoring tools expect them all the same. */
+    /* ebb never does what these fields count, but monitoring tools expect them. */
     static const char *const absent[] = {"latest_fork_usec",
                                          "total_forks",
                                          "migrate_cached_sockets",
