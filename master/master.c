@@ -166,13 +166,13 @@ static void reply_role(struct node *node, struct reply *reply)
     size_t position = reply_position(reply);
     size_t count = 0;
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = replica_conn_in_all(link);
-        if (replica_conn->state != REPLICA_CONN_ONLINE)
+        const struct replica_conn *conn = replica_conn_in_all(link);
+        if (conn->state != REPLICA_CONN_ONLINE)
             continue;
         reply_array(reply, 3);
-        reply_text(reply, replica_conn->ip);
-        reply_bulk_integer(reply, replica_conn->client->offer.port);
-        reply_bulk_integer(reply, replica_conn->acked_offset);
+        reply_text(reply, conn->ip);
+        reply_bulk_integer(reply, conn->client->offer.port);
+        reply_bulk_integer(reply, conn->acked_offset);
         count++;
     }
     reply_insert_array(reply, position, count);

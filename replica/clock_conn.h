@@ -26,9 +26,9 @@ struct clock_conn {
     int64_t wanted_until_us;
 };
 
-void clock_conn_work(struct clock_conn *clock_conn);
-void clock_conn_close(struct clock_conn *clock_conn);
-void clock_conn_destroy(struct clock_conn *clock_conn);
+void clock_conn_work(struct clock_conn *conn);
+void clock_conn_close(struct clock_conn *conn);
+void clock_conn_destroy(struct clock_conn *conn);
 
 /* A replica of this node asks every `period` microseconds. */
-void clock_conn_note_demand(struct clock_conn *clock_conn, int64_t period);
+void clock_conn_note_demand(struct clock_conn *conn, int64_t period);

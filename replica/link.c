@@ -250,7 +250,7 @@ struct health link_stoppage(const struct link *link)
     const struct node *node = link->node;
     struct health health = disk_health(node);
     health_add_if(&health, HEALTH_NOT_APPLYING,
-                  link->state == LINK_STREAMING && link->is_held &&
+                  link->state == LINK_STREAMING && link->input_is_waiting &&
                       node->monotonic_us - link->progress_at_us > HEALTH_PATIENCE_US);
     return health;
 }
@@ -269,9 +269,10 @@ static void watch_progress(struct link *link)
     struct link_record *record = &link->record;
     int64_t offset = repl_stream_offset(&node->repl_stream);
     int64_t waiting = client ? (int64_t)fifo_size(&client->input) : 0;
-    bool was_held = link->is_held;
-    link->is_held = waiting > 0 && (client->state == CLIENT_POSTPONED || client->is_retried);
-    if (!was_held || offset != link->progress_offset)
+    bool was_waiting = link->input_is_waiting;
+    link->input_is_waiting =
+        waiting > 0 && (client->state == CLIENT_POSTPONED || client->is_retried);
+    if (!was_waiting || offset != link->progress_offset)
         link->progress_at_us = node->monotonic_us;
     link->progress_offset = offset;
     if (LIKELY(!health_find(node, link_stoppage(link), EFFECT_NO_ACKS))) {

@@ -61,7 +61,7 @@ struct link {
     struct buffer error;              /* why it is down */
     bool has_refused_snapshot;        /* and has neither taken one nor lost its master since */
     struct link_record record;
-    bool is_held;           /* input waits for something on this side */
+    bool input_is_waiting;  /* input waits for something on this side */
     int64_t progress_at_us; /* the offset last moved, or nothing was held */
     int64_t progress_offset;
     int64_t stuck_since_us; /* 0 unless the disk or a pause holds the stream */

@@ -21,94 +21,91 @@ struct sync_loader *sync_loader_create(struct node *node, struct bytes header, b
     if (!has_mark && !(bytes_starts_with(header, BYTES("$")) &&
                        number_parse(bytes_skip(header, 1), &size) && size > 0))
         return NULL;
-    struct sync_loader *sync_loader = memory_alloc(sizeof *sync_loader);
-    *sync_loader = (struct sync_loader){.node = node,
-                                        .announced_bytes = size,
-                                        .needs_backup = needs_backup,
-                                        .keeps_file = !node->config.appendonly};
+    struct sync_loader *loader = memory_alloc(sizeof *loader);
+    *loader = (struct sync_loader){.node = node,
+                                   .announced_bytes = size,
+                                   .needs_backup = needs_backup,
+                                   .keeps_file = !node->config.appendonly};
     if (has_mark)
-        bytes_put(sync_loader->mark, bytes_skip(header, prefix.size));
+        bytes_put(loader->mark, bytes_skip(header, prefix.size));
     allocator_expect_growth(!node->config.disables_thp &&
                             dataset_key_count(&node->store.dataset) == 0);
-    rdb_reader_init(&sync_loader->reader, &node->store, node->config.rdbchecksum);
-    return sync_loader;
+    rdb_reader_init(&loader->reader, &node->store, node->config.rdbchecksum);
+    return loader;
 }
 
-static enum sync_loader_status refuse(struct sync_loader *sync_loader, const char *why)
+static enum sync_loader_status refuse(struct sync_loader *loader, const char *why)
 {
-    buffer_append(&sync_loader->reader.error, bytes_from(why));
+    buffer_append(&loader->reader.error, bytes_from(why));
     return SYNC_LOADER_REFUSED;
 }
 
-static enum sync_loader_status read_ending(struct sync_loader *sync_loader, struct bytes rest,
+static enum sync_loader_status read_ending(struct sync_loader *loader, struct bytes rest,
                                            size_t *used)
 {
-    if (sync_loader->announced_bytes >= 0)
-        return sync_loader->received_bytes == (uint64_t)sync_loader->announced_bytes
+    if (loader->announced_bytes >= 0)
+        return loader->received_bytes == (uint64_t)loader->announced_bytes
                    ? SYNC_LOADER_DONE
-                   : refuse(sync_loader, "it ends before its announced size");
-    if (rest.size < sizeof sync_loader->mark)
+                   : refuse(loader, "it ends before its announced size");
+    if (rest.size < sizeof loader->mark)
         return SYNC_LOADER_STARVED;
-    *used += sizeof sync_loader->mark;
-    return memcmp(rest.data, sync_loader->mark, sizeof sync_loader->mark) == 0
+    *used += sizeof loader->mark;
+    return memcmp(rest.data, loader->mark, sizeof loader->mark) == 0
                ? SYNC_LOADER_DONE
-               : refuse(sync_loader, "the announced mark does not follow it");
+               : refuse(loader, "the announced mark does not follow it");
 }
 
-static enum sync_loader_status await_backup(struct sync_loader *sync_loader)
+static enum sync_loader_status await_backup(struct sync_loader *loader)
 {
-    enum discarded_rdb_status status =
-        discarded_rdb_ensure(sync_loader->node, sync_loader->received_bytes);
+    enum discarded_rdb_status status = discarded_rdb_ensure(loader->node, loader->received_bytes);
     if (status != DISCARDED_RDB_FAILED)
         return status == DISCARDED_RDB_DONE ? SYNC_LOADER_DONE : SYNC_LOADER_WAITING;
-    buffer_printf(&sync_loader->reader.error,
+    buffer_printf(&loader->reader.error,
                   "the data that it would replace cannot be saved first (replica-on-new-history): "
                   "%s. Make room, or set replica-on-new-history to follow",
-                  sync_loader->node->discarded_rdb->failure);
+                  loader->node->discarded_rdb->failure);
     return SYNC_LOADER_REFUSED;
 }
 
-enum sync_loader_status sync_loader_read(struct sync_loader *sync_loader, struct bytes input,
+enum sync_loader_status sync_loader_read(struct sync_loader *loader, struct bytes input,
                                          size_t *used)
 {
-    struct node *node = sync_loader->node;
+    struct node *node = loader->node;
     int64_t started_at_us = node_read_stopwatch(node);
-    while (!sync_loader->is_parsed) {
-        if (sync_loader->keeps_file && !sync_file_has_room(node))
+    while (!loader->is_parsed) {
+        if (loader->keeps_file && !sync_file_has_room(node))
             return SYNC_LOADER_WAITING;
-        uint64_t left = (uint64_t)sync_loader->announced_bytes - sync_loader->received_bytes;
+        uint64_t left = (uint64_t)loader->announced_bytes - loader->received_bytes;
         struct bytes window = bytes_prefix(input, left);
         size_t parsed;
-        enum rdb_status status = rdb_reader_step(&sync_loader->reader, window, &parsed);
-        if (sync_loader->keeps_file)
+        enum rdb_status status = rdb_reader_step(&loader->reader, window, &parsed);
+        if (loader->keeps_file)
             sync_file_append(node, bytes_prefix(window, parsed));
-        sync_loader->received_bytes += parsed;
+        loader->received_bytes += parsed;
         *used += parsed;
         input = bytes_skip(input, parsed);
         if (status == RDB_FAILED)
             return SYNC_LOADER_REFUSED;
         if (status == RDB_STARVED)
-            return window.size == left ? refuse(sync_loader, "it is cut short")
-                                       : SYNC_LOADER_STARVED;
-        sync_loader->is_parsed = status == RDB_DONE;
-        if (!sync_loader->is_parsed && node_slice_is_over(node, started_at_us))
+            return window.size == left ? refuse(loader, "it is cut short") : SYNC_LOADER_STARVED;
+        loader->is_parsed = status == RDB_DONE;
+        if (!loader->is_parsed && node_slice_is_over(node, started_at_us))
             return SYNC_LOADER_MORE;
     }
     enum sync_loader_status status =
-        sync_loader->has_ended ? SYNC_LOADER_DONE : read_ending(sync_loader, input, used);
-    sync_loader->has_ended = status == SYNC_LOADER_DONE;
-    return sync_loader->has_ended && sync_loader->needs_backup ? await_backup(sync_loader) : status;
+        loader->has_ended ? SYNC_LOADER_DONE : read_ending(loader, input, used);
+    loader->has_ended = status == SYNC_LOADER_DONE;
+    return loader->has_ended && loader->needs_backup ? await_backup(loader) : status;
 }
 
-void sync_loader_install(struct sync_loader *sync_loader, const struct history *history,
-                         int64_t offset)
+void sync_loader_install(struct sync_loader *loader, const struct history *history, int64_t offset)
 {
-    struct node *node = sync_loader->node;
+    struct node *node = loader->node;
     replica_conns_close_all(node, "this node's data was replaced by a full sync");
     bgsave_restart(node);
-    loader_install(node, rdb_reader_take(&sync_loader->reader));
+    loader_install(node, rdb_reader_take(&loader->reader));
     /* The snapshot names the earlier ids if the handshake could not, as in a forced handover. */
-    const struct rdb_position *saved = &sync_loader->reader.position;
+    const struct rdb_position *saved = &loader->reader.position;
     if (saved->known && history->ancestor_count == 0 &&
         history_id_equal(&saved->history.id, &history->id))
         history = &saved->history;
@@ -117,15 +114,15 @@ void sync_loader_install(struct sync_loader *sync_loader, const struct history *
     aof_rebuild(node, true);
     log_event(&node->log, LOG_NOTICE,
               "Full sync done: %zu keys in %" PRIu64 " bytes, at offset %" PRId64,
-              sync_loader->reader.key_count, sync_loader->received_bytes, offset);
+              loader->reader.key_count, loader->received_bytes, offset);
 }
 
-void sync_loader_free(struct sync_loader *sync_loader)
+void sync_loader_free(struct sync_loader *loader)
 {
-    if (!sync_loader)
+    if (!loader)
         return;
     allocator_expect_growth(false);
-    sync_file_abandon(sync_loader->node);
-    rdb_reader_destroy(&sync_loader->reader);
-    memory_free(sync_loader);
+    sync_file_abandon(loader->node);
+    rdb_reader_destroy(&loader->reader);
+    memory_free(loader);
 }

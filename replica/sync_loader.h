@@ -29,12 +29,11 @@ struct sync_loader {
 struct sync_loader *sync_loader_create(struct node *node, struct bytes header, bool needs_backup);
 
 /* Adds what it consumed of `input` to `used`. */
-enum sync_loader_status sync_loader_read(struct sync_loader *sync_loader, struct bytes input,
+enum sync_loader_status sync_loader_read(struct sync_loader *loader, struct bytes input,
                                          size_t *used);
 
 /* After SYNC_LOADER_DONE: makes it the node's data and file, at that place in that stream. */
-void sync_loader_install(struct sync_loader *sync_loader, const struct history *history,
-                         int64_t offset);
+void sync_loader_install(struct sync_loader *loader, const struct history *history, int64_t offset);
 
-/* `sync_loader` may be NULL. */
-void sync_loader_free(struct sync_loader *sync_loader);
+/* `loader` may be NULL. */
+void sync_loader_free(struct sync_loader *loader);

@@ -281,25 +281,27 @@ static void dryrun_command(struct call *call)
     buffer_free(&text);
 }
 
-enum { ASKS = CMD_NO_SCRIPT | CMD_ANYTIME, MANAGES = ASKS | CMD_ADMIN };
+enum { ANY_USER_FLAGS = CMD_NO_SCRIPT | CMD_ANYTIME, ADMIN_FLAGS = ANY_USER_FLAGS | CMD_ADMIN };
 
 static const struct command_row acl_rows[] = {
-    {"setuser", setuser_command, -3, MANAGES | CMD_SECRET, NO_KEYS, "name [rule ...]",
+    {"setuser", setuser_command, -3, ADMIN_FLAGS | CMD_SECRET, NO_KEYS, "name [rule ...]",
      "Creates or changes a user; all rules apply, or none."},
-    {"getuser", getuser_command, 3, MANAGES, NO_KEYS, "name", "Describes a user."},
-    {"deluser", deluser_command, -3, MANAGES, NO_KEYS, "name [name ...]",
+    {"getuser", getuser_command, 3, ADMIN_FLAGS, NO_KEYS, "name", "Describes a user."},
+    {"deluser", deluser_command, -3, ADMIN_FLAGS, NO_KEYS, "name [name ...]",
      "Deletes users and closes their connections."},
-    {"list", list_command, 2, MANAGES, NO_KEYS, "", "Returns each user as a line of rules."},
-    {"users", users_command, 2, MANAGES, NO_KEYS, "", "Returns the users' names."},
-    {"whoami", whoami_command, 2, ASKS, NO_KEYS, "", "Returns this connection's user."},
-    {"cat", cat_command, -2, ASKS, NO_KEYS, "[category]",
+    {"list", list_command, 2, ADMIN_FLAGS, NO_KEYS, "", "Returns each user as a line of rules."},
+    {"users", users_command, 2, ADMIN_FLAGS, NO_KEYS, "", "Returns the users' names."},
+    {"whoami", whoami_command, 2, ANY_USER_FLAGS, NO_KEYS, "", "Returns this connection's user."},
+    {"cat", cat_command, -2, ANY_USER_FLAGS, NO_KEYS, "[category]",
      "Lists the categories, or the commands in one."},
-    {"log", log_command, -2, MANAGES, NO_KEYS, "[count|RESET]",
+    {"log", log_command, -2, ADMIN_FLAGS, NO_KEYS, "[count|RESET]",
      "Returns or forgets the latest denials."},
-    {"load", load_command, 2, MANAGES, NO_KEYS, "", "Replaces the users by those of the ACL file."},
-    {"save", save_command, 2, MANAGES, NO_KEYS, "", "Writes the users to the ACL file."},
-    {"genpass", genpass_command, -2, ASKS, NO_KEYS, "[bits]", "Returns a random password."},
-    {"dryrun", dryrun_command, -4, MANAGES | CMD_SECRET, NO_KEYS, "name command [argument ...]",
+    {"load", load_command, 2, ADMIN_FLAGS, NO_KEYS, "",
+     "Replaces the users by those of the ACL file."},
+    {"save", save_command, 2, ADMIN_FLAGS, NO_KEYS, "", "Writes the users to the ACL file."},
+    {"genpass", genpass_command, -2, ANY_USER_FLAGS, NO_KEYS, "[bits]",
+     "Returns a random password."},
+    {"dryrun", dryrun_command, -4, ADMIN_FLAGS | CMD_SECRET, NO_KEYS, "name command [argument ...]",
      "Says whether a user may run a command."},
     {0},
 };

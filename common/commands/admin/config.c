@@ -208,16 +208,16 @@ static void resetstat_command(struct call *call)
     reply_ok(call->reply);
 }
 
-enum { CONFIGURES = CMD_ADMIN | CMD_NO_SCRIPT | CMD_ANYTIME };
+enum { CONFIG_FLAGS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_ANYTIME };
 
 static const struct command_row config_rows[] = {
-    {"get", get_command, -3, CONFIGURES, NO_KEYS, "pattern [pattern ...]",
+    {"get", get_command, -3, CONFIG_FLAGS, NO_KEYS, "pattern [pattern ...]",
      "Returns the settings that match."},
-    {"set", set_command, -4, CONFIGURES | CMD_SETTINGS, NO_KEYS, "name value [name value ...]",
+    {"set", set_command, -4, CONFIG_FLAGS | CMD_SETTINGS, NO_KEYS, "name value [name value ...]",
      "Changes settings, all or none."},
-    {"rewrite", rewrite_command, 2, CONFIGURES, NO_KEYS, "",
+    {"rewrite", rewrite_command, 2, CONFIG_FLAGS, NO_KEYS, "",
      "Writes the settings in use to the config file, keeping its comments."},
-    {"resetstat", resetstat_command, 2, CONFIGURES, NO_KEYS, "", "Sets INFO's counters to zero."},
+    {"resetstat", resetstat_command, 2, CONFIG_FLAGS, NO_KEYS, "", "Sets INFO's counters to zero."},
     {0},
 };
 

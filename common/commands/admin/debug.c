@@ -8,7 +8,7 @@
 #include <inttypes.h>
 
 /* Past the doors: it shows a key that is held past its deadline, and does not expire it. */
-static const struct entry *find_held(struct call *call, struct bytes name)
+static const struct entry *find_even_if_expired(struct call *call, struct bytes name)
 {
     return keyspace_find(store_space(call_store(call), call->db), call_hash(call, name), name);
 }
@@ -44,7 +44,7 @@ static void loadaof_command(struct call *call)
 
 static void object_command(struct call *call)
 {
-    const struct entry *entry = find_held(call, call->args[2]);
+    const struct entry *entry = find_even_if_expired(call, call->args[2]);
     if (!entry) {
         call_fail(call, "ERR no such key");
         return;
@@ -114,35 +114,35 @@ static void digest_value_command(struct call *call)
 {
     reply_array(call->reply, call->argc - 2);
     for (size_t i = 2; i < call->argc; i++) {
-        const struct entry *entry = find_held(call, call->args[i]);
+        const struct entry *entry = find_even_if_expired(call, call->args[i]);
         reply_digest(call->reply, entry ? digest_of_value(entry) : (struct digest){0});
     }
 }
 
-enum { DEBUGS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_STALE };
+enum { DEBUG_FLAGS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_STALE };
 
 static const struct command_row debug_rows[] = {
-    {"set-active-expire", set_active_expire_command, 3, DEBUGS | CMD_LOADING, NO_KEYS, "enabled",
-     "With 0, leaves only lazy expiry; 1 undoes that."},
-    {"sleep", sleep_command, 3, DEBUGS | CMD_LOADING, NO_KEYS, "seconds",
+    {"set-active-expire", set_active_expire_command, 3, DEBUG_FLAGS | CMD_LOADING, NO_KEYS,
+     "enabled", "With 0, leaves only lazy expiry; 1 undoes that."},
+    {"sleep", sleep_command, 3, DEBUG_FLAGS | CMD_LOADING, NO_KEYS, "seconds",
      "Stops the server for a time."},
-    {"reload", reload_command, 2, DEBUGS | CMD_NO_MULTI, NO_KEYS, "",
+    {"reload", reload_command, 2, DEBUG_FLAGS | CMD_NO_MULTI, NO_KEYS, "",
      "Saves a snapshot and loads it in place of the data."},
-    {"loadaof", loadaof_command, 2, DEBUGS | CMD_NO_MULTI, NO_KEYS, "",
+    {"loadaof", loadaof_command, 2, DEBUG_FLAGS | CMD_NO_MULTI, NO_KEYS, "",
      "Drops the data and loads the AOF, as a restart does."},
-    {"object", object_command, 3, DEBUGS, NO_KEYS, "key",
+    {"object", object_command, 3, DEBUG_FLAGS, NO_KEYS, "key",
      "Describes a key that is held, even past its deadline."},
-    {"populate", populate_command, -3, DEBUGS | CMD_WRITE, NO_KEYS, "count [prefix] [size]",
+    {"populate", populate_command, -3, DEBUG_FLAGS | CMD_WRITE, NO_KEYS, "count [prefix] [size]",
      "Creates the strings prefix:0, prefix:1 and so on."},
-    {"digest", digest_command, 2, DEBUGS, NO_KEYS, "",
+    {"digest", digest_command, 2, DEBUG_FLAGS, NO_KEYS, "",
      "Returns a fingerprint of all keys, values and deadlines."},
-    {"digest-value", digest_value_command, -2, DEBUGS, NO_KEYS, "[key ...]",
+    {"digest-value", digest_value_command, -2, DEBUG_FLAGS, NO_KEYS, "[key ...]",
      "Returns a fingerprint of each value and its deadline."},
     {0},
 };
 
 static const struct command_row rows[] = {
-    {"debug", NULL, -2, DEBUGS | CMD_LOADING | CMD_DEBUG, NO_KEYS, "", "Aids for testing.",
+    {"debug", NULL, -2, DEBUG_FLAGS | CMD_LOADING | CMD_DEBUG, NO_KEYS, "", "Aids for testing.",
      debug_rows},
     {0},
 };

@@ -133,32 +133,36 @@ static void monitor_command(struct call *call)
     }
 }
 
-enum { LOOKS = CMD_ADMIN | CMD_ANYTIME, LOOKS_ALONE = LOOKS | CMD_NO_SCRIPT };
+enum { ADMIN_FLAGS = CMD_ADMIN | CMD_ANYTIME, ADMIN_NO_SCRIPT_FLAGS = ADMIN_FLAGS | CMD_NO_SCRIPT };
 
 static const struct command_row slowlog_rows[] = {
-    {"get", slowlog_get_command, -2, LOOKS, NO_KEYS, "[count]",
+    {"get", slowlog_get_command, -2, ADMIN_FLAGS, NO_KEYS, "[count]",
      "Returns the latest slow commands; -1 is all."},
-    {"len", slowlog_len_command, 2, LOOKS, NO_KEYS, "", "Counts the slow commands that are kept."},
-    {"reset", slowlog_reset_command, 2, LOOKS, NO_KEYS, "", "Forgets them."},
+    {"len", slowlog_len_command, 2, ADMIN_FLAGS, NO_KEYS, "",
+     "Counts the slow commands that are kept."},
+    {"reset", slowlog_reset_command, 2, ADMIN_FLAGS, NO_KEYS, "", "Forgets them."},
     {0},
 };
 
 static const struct command_row latency_rows[] = {
-    {"latest", latest_command, 2, LOOKS_ALONE, NO_KEYS, "",
+    {"latest", latest_command, 2, ADMIN_NO_SCRIPT_FLAGS, NO_KEYS, "",
      "Returns the latest and the worst sample of each event."},
-    {"history", history_command, 3, LOOKS_ALONE, NO_KEYS, "event",
+    {"history", history_command, 3, ADMIN_NO_SCRIPT_FLAGS, NO_KEYS, "event",
      "Returns the samples of an event."},
-    {"reset", latency_reset_command, -2, LOOKS_ALONE, NO_KEYS, "[event ...]",
+    {"reset", latency_reset_command, -2, ADMIN_NO_SCRIPT_FLAGS, NO_KEYS, "[event ...]",
      "Forgets some events, or all."},
-    {"doctor", doctor_command, 2, LOOKS_ALONE, NO_KEYS, "", "Sums up the samples in words."},
-    {"graph", graph_command, 3, LOOKS_ALONE, NO_KEYS, "event", "Draws the samples of an event."},
+    {"doctor", doctor_command, 2, ADMIN_NO_SCRIPT_FLAGS, NO_KEYS, "",
+     "Sums up the samples in words."},
+    {"graph", graph_command, 3, ADMIN_NO_SCRIPT_FLAGS, NO_KEYS, "event",
+     "Draws the samples of an event."},
     {0},
 };
 
 static const struct command_row rows[] = {
     {"slowlog", NULL, -2, 0, NO_KEYS, "", "Looks at commands that took long.", slowlog_rows},
     {"latency", NULL, -2, 0, NO_KEYS, "", "Looks at events that held the loop.", latency_rows},
-    {"monitor", monitor_command, 1, LOOKS_ALONE, NO_KEYS, "", "Shows every command as it runs."},
+    {"monitor", monitor_command, 1, ADMIN_NO_SCRIPT_FLAGS, NO_KEYS, "",
+     "Shows every command as it runs."},
     {0},
 };
 

@@ -22,21 +22,21 @@ static void start_command(struct call *call)
     reply_integer(call->reply, repl_stream_offset(&call->node->repl_stream));
 }
 
-static void reply_parts(struct reply *reply, const struct repl_digest *repl_digest)
+static void reply_parts(struct reply *reply, const struct repl_digest *digest)
 {
     reply_array(reply, REPL_DIGEST_PARTS);
     for (size_t i = 0; i < REPL_DIGEST_PARTS; i++) {
         char text[DIGEST_TEXT_BYTES + 1];
-        digest_format(&repl_digest->parts[i], text);
+        digest_format(&digest->parts[i], text);
         reply_text(reply, text);
     }
 }
 
-static void reply_keys(struct reply *reply, const struct repl_digest *repl_digest)
+static void reply_keys(struct reply *reply, const struct repl_digest *digest)
 {
-    const struct repl_digest_key *keys = (const void *)repl_digest->keys.data;
-    size_t count = repl_digest->keys.size / sizeof *keys;
-    struct bytes names = buffer_bytes(&repl_digest->names);
+    const struct repl_digest_key *keys = (const void *)digest->keys.data;
+    size_t count = digest->keys.size / sizeof *keys;
+    struct bytes names = buffer_bytes(&digest->names);
     reply_array(reply, count);
     for (size_t i = 0; i < count; i++) {
         struct bytes name =
@@ -56,34 +56,35 @@ static void reply_keys(struct reply *reply, const struct repl_digest *repl_diges
 /* A node that does not know the id has either not come to its mark, or missed it. */
 static void get_command(struct call *call)
 {
-    const struct repl_digest *repl_digest = call->node->repl_digest;
-    if (!repl_digest || !bytes_equal(call->args[2], bytes_from(repl_digest->id))) {
+    const struct repl_digest *digest = call->node->repl_digest;
+    if (!digest || !bytes_equal(call->args[2], bytes_from(digest->id))) {
         reply_array(call->reply, 2);
         reply_text(call->reply, "unknown");
         reply_integer(call->reply, repl_stream_offset(&call->node->repl_stream));
-    } else if (repl_digest->keys_left > 0) {
+    } else if (digest->keys_left > 0) {
         reply_array(call->reply, 2);
         reply_text(call->reply, "running");
-        reply_count(call->reply, repl_digest->keys_left);
+        reply_count(call->reply, digest->keys_left);
     } else {
         reply_array(call->reply, 3);
         reply_text(call->reply, "done");
-        reply_parts(call->reply, repl_digest);
-        reply_keys(call->reply, repl_digest);
+        reply_parts(call->reply, digest);
+        reply_keys(call->reply, digest);
     }
 }
 
-enum { DIGESTS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_NO_MULTI | CMD_STALE };
+enum { DIGEST_FLAGS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_NO_MULTI | CMD_STALE };
 
 static const struct command_row repl_digest_rows[] = {
-    {"start", start_command, -2, DIGESTS, NO_KEYS, "[prefix [parts]]",
+    {"start", start_command, -2, DIGEST_FLAGS, NO_KEYS, "[prefix [parts]]",
      "Has this master and all its replicas digest their data at one offset."},
-    {"get", get_command, 3, DIGESTS, NO_KEYS, "id", "Returns this node's part in that digest."},
+    {"get", get_command, 3, DIGEST_FLAGS, NO_KEYS, "id",
+     "Returns this node's part in that digest."},
     {0},
 };
 
 static const struct command_row rows[] = {
-    {"repldigest", NULL, -2, DIGESTS, NO_KEYS, "",
+    {"repldigest", NULL, -2, DIGEST_FLAGS, NO_KEYS, "",
      "Compares a master with its replicas, for ebbctl verify.", repl_digest_rows},
     {0},
 };

@@ -158,16 +158,16 @@ static void replconf_command(struct call *call)
     reply_ok(call->reply);
 }
 
-enum { LINKS = CMD_ADMIN | CMD_NO_SCRIPT };
+enum { REPLICATION_FLAGS = CMD_ADMIN | CMD_NO_SCRIPT };
 
 static const struct command_row rows[] = {
-    {"psync", psync_command, -3, LINKS | CMD_NO_MULTI, NO_KEYS,
+    {"psync", psync_command, -3, REPLICATION_FLAGS | CMD_NO_MULTI, NO_KEYS,
      "replication-id offset [FAILOVER [WHOLE]]",
      "Asks for the stream from an offset, after a snapshot if need be."},
-    {"sync", sync_command, 1, LINKS | CMD_NO_MULTI, NO_KEYS, "",
+    {"sync", sync_command, 1, REPLICATION_FLAGS | CMD_NO_MULTI, NO_KEYS, "",
      "Asks for a snapshot and then the stream."},
     {"replconf", replconf_command, -1,
-     CMD_WHILE_BUSY | LINKS | CMD_ANYTIME | CMD_IN_REPL_STREAM | CMD_NO_MULTI, NO_KEYS,
+     CMD_WHILE_BUSY | REPLICATION_FLAGS | CMD_ANYTIME | CMD_IN_REPL_STREAM | CMD_NO_MULTI, NO_KEYS,
      "[option value ...]", "Carries a replica's options and acknowledgements."},
     {0},
 };

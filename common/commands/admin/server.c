@@ -102,20 +102,21 @@ static void shutdown_command(struct call *call)
     }
 }
 
-enum { OPERATES = CMD_ADMIN | CMD_NO_SCRIPT };
+enum { ADMIN_FLAGS = CMD_ADMIN | CMD_NO_SCRIPT };
 
 static const struct command_row rows[] = {
     {"info", info_command, -1, CMD_ANYTIME | CMD_DANGEROUS, NO_KEYS, "[section ...]",
      "Describes the server."},
     {"time", time_command, 1, CMD_ANYTIME | CMD_FAST, NO_KEYS, "", "Returns the server's clock."},
-    {"save", save_command, 1, OPERATES | CMD_NO_MULTI, NO_KEYS, "",
+    {"save", save_command, 1, ADMIN_FLAGS | CMD_NO_MULTI, NO_KEYS, "",
      "Writes a snapshot and replies when it is on disk."},
-    {"bgsave", bgsave_command, -1, OPERATES, NO_KEYS, "[SCHEDULE]", "Starts to write a snapshot."},
-    {"bgrewriteaof", bgrewriteaof_command, 1, OPERATES, NO_KEYS, "",
+    {"bgsave", bgsave_command, -1, ADMIN_FLAGS, NO_KEYS, "[SCHEDULE]",
+     "Starts to write a snapshot."},
+    {"bgrewriteaof", bgrewriteaof_command, 1, ADMIN_FLAGS, NO_KEYS, "",
      "Starts an AOF rewrite in the background."},
     {"lastsave", lastsave_command, 1, CMD_ADMIN_CATEGORY | CMD_ANYTIME | CMD_FAST | CMD_DANGEROUS,
      NO_KEYS, "", "Returns the Unix time of the last save that succeeded."},
-    {"shutdown", shutdown_command, -1, CMD_WHILE_BUSY | OPERATES | CMD_ANYTIME | CMD_NO_MULTI,
+    {"shutdown", shutdown_command, -1, CMD_WHILE_BUSY | ADMIN_FLAGS | CMD_ANYTIME | CMD_NO_MULTI,
      NO_KEYS, "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", "Waits for replicas, saves and stops."},
     {0},
 };

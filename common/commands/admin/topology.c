@@ -87,14 +87,14 @@ static void role_command(struct call *call)
     call->node->role->reply_role(call->node, call->reply);
 }
 
-enum { DIRECTS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_STALE };
+enum { TOPOLOGY_FLAGS = CMD_ADMIN | CMD_NO_SCRIPT | CMD_STALE };
 
 static const struct command_row rows[] = {
-    {"replicaof", replicaof_command, 3, DIRECTS, NO_KEYS, "<host port|NO ONE>",
+    {"replicaof", replicaof_command, 3, TOPOLOGY_FLAGS, NO_KEYS, "<host port|NO ONE>",
      "Follows a master, or becomes one."},
-    {"slaveof", replicaof_command, 3, DIRECTS, NO_KEYS, "<host port|NO ONE>",
+    {"slaveof", replicaof_command, 3, TOPOLOGY_FLAGS, NO_KEYS, "<host port|NO ONE>",
      "An older name for REPLICAOF."},
-    {"failover", failover_command, -1, DIRECTS, NO_KEYS,
+    {"failover", failover_command, -1, TOPOLOGY_FLAGS, NO_KEYS,
      "[TO host port [FORCE]] [ABORT] [TIMEOUT milliseconds]",
      "Makes a replica the master, and follows it, without losing a write."},
     {"role", role_command, 1,

@@ -269,29 +269,30 @@ static void no_evict_command(struct call *call)
     reply_ok(call->reply);
 }
 
-enum { OWN = CMD_NO_SCRIPT | CMD_ANYTIME, OTHERS = OWN | CMD_ADMIN };
+enum { OWN_CLIENT_FLAGS = CMD_NO_SCRIPT | CMD_ANYTIME, ADMIN_FLAGS = OWN_CLIENT_FLAGS | CMD_ADMIN };
 
 static const struct command_row client_rows[] = {
-    {"id", id_command, 2, OWN, NO_KEYS, "", "Returns this connection's id."},
-    {"info", info_command, 2, OWN, NO_KEYS, "", "Describes this connection."},
-    {"list", list_command, -2, OTHERS, NO_KEYS,
+    {"id", id_command, 2, OWN_CLIENT_FLAGS, NO_KEYS, "", "Returns this connection's id."},
+    {"info", info_command, 2, OWN_CLIENT_FLAGS, NO_KEYS, "", "Describes this connection."},
+    {"list", list_command, -2, ADMIN_FLAGS, NO_KEYS,
      "[TYPE <NORMAL|MASTER|REPLICA|PUBSUB>] [ID id [id ...]]", "Describes connections."},
-    {"kill", kill_command, -3, OTHERS, NO_KEYS,
+    {"kill", kill_command, -3, ADMIN_FLAGS, NO_KEYS,
      "[ID id] [TYPE <NORMAL|MASTER|REPLICA|PUBSUB>] [USER user] [ADDR ip:port] [LADDR ip:port] "
      "[SKIPME <YES|NO>]",
      "Closes the connections that match."},
-    {"setname", setname_command, 3, OWN, NO_KEYS, "name", "Names this connection."},
-    {"getname", getname_command, 2, OWN, NO_KEYS, "", "Returns this connection's name."},
-    {"setinfo", setinfo_command, 4, OWN, NO_KEYS, "<LIB-NAME name|LIB-VER version>",
+    {"setname", setname_command, 3, OWN_CLIENT_FLAGS, NO_KEYS, "name", "Names this connection."},
+    {"getname", getname_command, 2, OWN_CLIENT_FLAGS, NO_KEYS, "",
+     "Returns this connection's name."},
+    {"setinfo", setinfo_command, 4, OWN_CLIENT_FLAGS, NO_KEYS, "<LIB-NAME name|LIB-VER version>",
      "Notes which library this connection uses."},
-    {"reply", reply_command, 3, OWN, NO_KEYS, "<ON|OFF|SKIP>",
+    {"reply", reply_command, 3, OWN_CLIENT_FLAGS, NO_KEYS, "<ON|OFF|SKIP>",
      "Turns replies on or off, or skips the next."},
-    {"pause", pause_command, -3, OTHERS, NO_KEYS, "milliseconds [WRITE|ALL]",
+    {"pause", pause_command, -3, ADMIN_FLAGS, NO_KEYS, "milliseconds [WRITE|ALL]",
      "Holds writes, or all commands, for a time."},
-    {"unpause", unpause_command, 2, OTHERS, NO_KEYS, "", "Ends a pause."},
-    {"unblock", unblock_command, -3, OTHERS, NO_KEYS, "id [TIMEOUT|ERROR]",
+    {"unpause", unpause_command, 2, ADMIN_FLAGS, NO_KEYS, "", "Ends a pause."},
+    {"unblock", unblock_command, -3, ADMIN_FLAGS, NO_KEYS, "id [TIMEOUT|ERROR]",
      "Ends another connection's blocking command."},
-    {"no-evict", no_evict_command, 3, OTHERS, NO_KEYS, "<ON|OFF>",
+    {"no-evict", no_evict_command, 3, ADMIN_FLAGS, NO_KEYS, "<ON|OFF>",
      "Sets a flag only: clients are never evicted."},
     {0},
 };

@@ -160,20 +160,21 @@ static void hello_command(struct call *call)
     reply_array(reply, 0);
 }
 
-enum { GREETS = CMD_WHILE_BUSY | CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_NO_AUTH };
+enum { NO_AUTH_FLAGS = CMD_WHILE_BUSY | CMD_NO_SCRIPT | CMD_ANYTIME | CMD_FAST | CMD_NO_AUTH };
 
 static const struct command_row rows[] = {
     {"ping", ping_command, -1, CMD_FAST | CMD_SUBSCRIBED | CMD_IN_REPL_STREAM, NO_KEYS, "[message]",
      "Answers PONG, or the message."},
     {"echo", echo_command, 2, CMD_FAST | CMD_ANYTIME, NO_KEYS, "message", "Returns the message."},
-    {"quit", quit_command, -1, GREETS | CMD_SUBSCRIBED | CMD_UNQUEUED, NO_KEYS, "",
+    {"quit", quit_command, -1, NO_AUTH_FLAGS | CMD_SUBSCRIBED | CMD_UNQUEUED, NO_KEYS, "",
      "Closes the connection."},
     {"select", select_command, 2, CMD_FAST | CMD_ANYTIME | CMD_IN_REPL_STREAM, NO_KEYS, "db",
      "Chooses the connection's database."},
-    {"reset", reset_command, 1, GREETS | CMD_SUBSCRIBED | CMD_UNQUEUED, NO_KEYS, "",
+    {"reset", reset_command, 1, NO_AUTH_FLAGS | CMD_SUBSCRIBED | CMD_UNQUEUED, NO_KEYS, "",
      "Makes the connection as it was when new."},
-    {"auth", auth_command, -2, GREETS | CMD_SECRET, NO_KEYS, "[username] password", "Logs in."},
-    {"hello", hello_command, -1, GREETS | CMD_SECRET, NO_KEYS,
+    {"auth", auth_command, -2, NO_AUTH_FLAGS | CMD_SECRET, NO_KEYS, "[username] password",
+     "Logs in."},
+    {"hello", hello_command, -1, NO_AUTH_FLAGS | CMD_SECRET, NO_KEYS,
      "[protocol [AUTH username password] [SETNAME name]]",
      "Chooses RESP2 or RESP3, and describes the server."},
     {0},

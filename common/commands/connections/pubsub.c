@@ -8,15 +8,16 @@
 /* `name` may be NULL. */
 static void confirm(struct call *call, enum subscription_kind kind, const struct bytes *name)
 {
-    const struct interests *held = call->client->subscriptions;
+    const struct interests *subscribed = call->client->subscriptions;
     reply_push(call->reply, 3);
     reply_bulk(call->reply, call->command->name);
     if (name)
         reply_bulk(call->reply, *name);
     else
         reply_null(call->reply);
-    reply_count(call->reply, kind == SUB_SHARD ? held[SUB_SHARD].count
-                                               : held[SUB_CHANNEL].count + held[SUB_PATTERN].count);
+    reply_count(call->reply, kind == SUB_SHARD
+                                 ? subscribed[SUB_SHARD].count
+                                 : subscribed[SUB_CHANNEL].count + subscribed[SUB_PATTERN].count);
 }
 
 static void subscribe(struct call *call, enum subscription_kind kind)
@@ -29,11 +30,11 @@ static void subscribe(struct call *call, enum subscription_kind kind)
 
 static void unsubscribe(struct call *call, enum subscription_kind kind)
 {
-    const struct interests *held = &call->client->subscriptions[kind];
-    if (call->argc == 1 && held->count == 0)
+    const struct interests *subscribed = &call->client->subscriptions[kind];
+    if (call->argc == 1 && subscribed->count == 0)
         confirm(call, kind, NULL);
-    while (call->argc == 1 && held->count > 0) {
-        struct bytes oldest = topic_name(interest_in_client(held->list.next)->topic);
+    while (call->argc == 1 && subscribed->count > 0) {
+        struct bytes oldest = topic_name(interest_in_client(subscribed->list.next)->topic);
         struct bytes *name = words_copy(&oldest, 1);
         pubsub_leave(call->client, kind, *name);
         confirm(call, kind, name);
@@ -154,40 +155,41 @@ static void numpat_command(struct call *call)
 }
 
 enum {
-    ASKS = CMD_PUBSUB | CMD_ANYTIME,
-    JOINS = ASKS | CMD_NO_SCRIPT | CMD_SUBSCRIBED,
-    SENDS = ASKS | CMD_FAST | CMD_REPLICATES,
+    PUBSUB_FLAGS = CMD_PUBSUB | CMD_ANYTIME,
+    SUBSCRIBE_FLAGS = PUBSUB_FLAGS | CMD_NO_SCRIPT | CMD_SUBSCRIBED,
+    PUBLISH_FLAGS = PUBSUB_FLAGS | CMD_FAST | CMD_REPLICATES,
 };
 
 static const struct command_row pubsub_rows[] = {
-    {"channels", channels_command, -2, ASKS, NO_KEYS, "[pattern]",
+    {"channels", channels_command, -2, PUBSUB_FLAGS, NO_KEYS, "[pattern]",
      "Lists the channels that have subscribers."},
-    {"shardchannels", shardchannels_command, -2, ASKS, NO_KEYS, "[pattern]",
+    {"shardchannels", shardchannels_command, -2, PUBSUB_FLAGS, NO_KEYS, "[pattern]",
      "Lists the shard channels that have subscribers."},
-    {"numsub", numsub_command, -2, ASKS, NO_KEYS, "[channel ...]",
+    {"numsub", numsub_command, -2, PUBSUB_FLAGS, NO_KEYS, "[channel ...]",
      "Counts the subscribers of channels."},
-    {"shardnumsub", shardnumsub_command, -2, ASKS, NO_KEYS, "[channel ...]",
+    {"shardnumsub", shardnumsub_command, -2, PUBSUB_FLAGS, NO_KEYS, "[channel ...]",
      "Counts the subscribers of shard channels."},
-    {"numpat", numpat_command, 2, ASKS, NO_KEYS, "", "Counts the patterns that have subscribers."},
+    {"numpat", numpat_command, 2, PUBSUB_FLAGS, NO_KEYS, "",
+     "Counts the patterns that have subscribers."},
     {0},
 };
 
 static const struct command_row rows[] = {
-    {"subscribe", subscribe_command, -2, JOINS, NO_KEYS, "channel [channel ...]",
+    {"subscribe", subscribe_command, -2, SUBSCRIBE_FLAGS, NO_KEYS, "channel [channel ...]",
      "Listens to channels."},
-    {"psubscribe", psubscribe_command, -2, JOINS, NO_KEYS, "pattern [pattern ...]",
+    {"psubscribe", psubscribe_command, -2, SUBSCRIBE_FLAGS, NO_KEYS, "pattern [pattern ...]",
      "Listens to the channels that match patterns."},
-    {"ssubscribe", ssubscribe_command, -2, JOINS, KEYS(1, -1, 1), "channel [channel ...]",
+    {"ssubscribe", ssubscribe_command, -2, SUBSCRIBE_FLAGS, KEYS(1, -1, 1), "channel [channel ...]",
      "Listens to shard channels."},
-    {"unsubscribe", unsubscribe_command, -1, JOINS, NO_KEYS, "[channel ...]",
+    {"unsubscribe", unsubscribe_command, -1, SUBSCRIBE_FLAGS, NO_KEYS, "[channel ...]",
      "Stops listening to some channels, or all."},
-    {"punsubscribe", punsubscribe_command, -1, JOINS, NO_KEYS, "[pattern ...]",
+    {"punsubscribe", punsubscribe_command, -1, SUBSCRIBE_FLAGS, NO_KEYS, "[pattern ...]",
      "Stops listening to some patterns, or all."},
-    {"sunsubscribe", sunsubscribe_command, -1, JOINS, KEYS(1, -1, 1), "[channel ...]",
+    {"sunsubscribe", sunsubscribe_command, -1, SUBSCRIBE_FLAGS, KEYS(1, -1, 1), "[channel ...]",
      "Stops listening to some shard channels, or all."},
-    {"publish", publish_command, 3, SENDS, NO_KEYS, "channel message",
+    {"publish", publish_command, 3, PUBLISH_FLAGS, NO_KEYS, "channel message",
      "Sends a message to subscribers here and on replicas."},
-    {"spublish", spublish_command, 3, SENDS, ONE_KEY, "channel message",
+    {"spublish", spublish_command, 3, PUBLISH_FLAGS, ONE_KEY, "channel message",
      "Sends a message on a shard channel."},
     {"pubsub", NULL, -2, 0, NO_KEYS, "", "Looks at subscriptions.", pubsub_rows},
     {0},

@@ -90,18 +90,21 @@ static const struct command_row script_rows[] = {
     {0},
 };
 
-enum { READS = CMD_SCRIPT | CMD_NO_SCRIPT | CMD_STALE, WRITES = READS | CMD_REPLICATES };
+enum {
+    EVAL_RO_FLAGS = CMD_SCRIPT | CMD_NO_SCRIPT | CMD_STALE,
+    EVAL_FLAGS = EVAL_RO_FLAGS | CMD_REPLICATES
+};
 
 #define INPUTS " numkeys [key [key ...]] [arg [arg ...]]"
 
 static const struct command_row rows[] = {
-    {"eval", eval_command, -3, WRITES, COUNTED_KEYS(2), "script" INPUTS,
+    {"eval", eval_command, -3, EVAL_FLAGS, COUNTED_KEYS(2), "script" INPUTS,
      "Runs a Lua script at one instant."},
-    {"evalsha", evalsha_command, -3, WRITES, COUNTED_KEYS(2), "sha1" INPUTS,
+    {"evalsha", evalsha_command, -3, EVAL_FLAGS, COUNTED_KEYS(2), "sha1" INPUTS,
      "Runs a Lua script from the cache."},
-    {"eval_ro", eval_command, -3, READS, COUNTED_KEYS(2), "script" INPUTS,
+    {"eval_ro", eval_command, -3, EVAL_RO_FLAGS, COUNTED_KEYS(2), "script" INPUTS,
      "Runs a Lua script that may not write."},
-    {"evalsha_ro", evalsha_command, -3, READS, COUNTED_KEYS(2), "sha1" INPUTS,
+    {"evalsha_ro", evalsha_command, -3, EVAL_RO_FLAGS, COUNTED_KEYS(2), "sha1" INPUTS,
      "Runs a Lua script from the cache, which may not write."},
     {"script", NULL, -2, 0, NO_KEYS, "", "Manages Lua scripts.", script_rows},
     {0},

@@ -91,20 +91,21 @@ static void unwatch_command(struct call *call)
     reply_ok(call->reply);
 }
 
-enum { CONTROLS = CMD_NO_SCRIPT | CMD_ANYTIME };
+enum { TRANSACTION_FLAGS = CMD_NO_SCRIPT | CMD_ANYTIME };
 
 static const struct command_row rows[] = {
     {"multi", multi_command, 1,
-     CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED | CMD_IN_REPL_STREAM, NO_KEYS, "",
+     TRANSACTION_FLAGS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED | CMD_IN_REPL_STREAM, NO_KEYS, "",
      "Starts to queue a transaction."},
-    {"exec", exec_command, 1, CONTROLS | CMD_UNQUEUED | CMD_RUNS_QUEUE | CMD_IN_REPL_STREAM,
-     NO_KEYS, "", "Runs the queued commands at one instant, unless a watched key has changed."},
-    {"discard", discard_command, 1, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED, NO_KEYS,
-     "", "Drops the queued commands."},
-    {"watch", watch_command, -2, CONTROLS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED,
+    {"exec", exec_command, 1,
+     TRANSACTION_FLAGS | CMD_UNQUEUED | CMD_RUNS_QUEUE | CMD_IN_REPL_STREAM, NO_KEYS, "",
+     "Runs the queued commands at one instant, unless a watched key has changed."},
+    {"discard", discard_command, 1, TRANSACTION_FLAGS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED,
+     NO_KEYS, "", "Drops the queued commands."},
+    {"watch", watch_command, -2, TRANSACTION_FLAGS | CMD_WHILE_BUSY | CMD_FAST | CMD_UNQUEUED,
      KEYS(1, -1, 1), "key [key ...]",
      "Makes the next EXEC depend on keys not changing or expiring."},
-    {"unwatch", unwatch_command, 1, CONTROLS | CMD_WHILE_BUSY | CMD_FAST, NO_KEYS, "",
+    {"unwatch", unwatch_command, 1, TRANSACTION_FLAGS | CMD_WHILE_BUSY | CMD_FAST, NO_KEYS, "",
      "Forgets the watched keys."},
     {0},
 };

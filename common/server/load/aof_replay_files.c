@@ -104,16 +104,16 @@ bool aof_replay_open(struct node *node, struct aof_replay **result, struct buffe
         failure = add_file(replay, file_path(folder->path, manifest.files[i].name, ""),
                            manifest.files[i].is_base);
     replay->needs_base |= manifest.count > 0 && manifest.files[manifest.count - 1].is_base;
-    bool has_no_log = manifest.count == 0 && failure == -ENOENT;
+    bool has_no_aof = manifest.count == 0 && failure == -ENOENT;
     manifest_free(&manifest);
     if (!failure) {
         *result = replay;
         return true;
     }
-    if (!has_no_log)
+    if (!has_no_aof)
         buffer_append(error, buffer_bytes(&replay->error));
     aof_replay_free(replay);
-    return has_no_log;
+    return has_no_aof;
 }
 
 /* What a killed process wrote may be in the system's memory only. */

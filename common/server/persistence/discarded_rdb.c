@@ -18,14 +18,13 @@ static bool is_backup(const char *name)
     return strncmp(name, "discarded-", 10) == 0 && strcmp(name + size - 4, ".rdb") == 0;
 }
 
-static const char *find_largest(const struct discarded_rdb *discarded_rdb,
-                                const struct buffer *names)
+static const char *find_largest(const struct discarded_rdb *backup, const struct buffer *names)
 {
-    const char *largest = discarded_rdb->name;
+    const char *largest = backup->name;
     int64_t largest_size = 0;
     for (const char *name = NULL; (name = files_next_name(names, name));) {
-        char *path = file_path(discarded_rdb->directory, name, "");
-        int64_t size = is_backup(name) ? files_size(discarded_rdb->io, path) : 0;
+        char *path = file_path(backup->directory, name, "");
+        int64_t size = is_backup(name) ? files_size(backup->io, path) : 0;
         memory_free(path);
         if (size < 0)
             return NULL;
@@ -39,16 +38,15 @@ static const char *find_largest(const struct discarded_rdb *discarded_rdb,
 
 static void prune(struct io_job *job)
 {
-    const struct discarded_rdb *discarded_rdb = CONTAINER_OF(job, struct discarded_rdb, job);
+    const struct discarded_rdb *backup = CONTAINER_OF(job, struct discarded_rdb, job);
     struct buffer names = {0};
-    files_list(discarded_rdb->io, discarded_rdb->directory, &names);
-    const char *largest = find_largest(discarded_rdb, &names);
+    files_list(backup->io, backup->directory, &names);
+    const char *largest = find_largest(backup, &names);
     for (const char *name = NULL; largest && (name = files_next_name(&names, name));) {
-        if (!is_backup(name) || strcmp(name, largest) == 0 ||
-            strcmp(name, discarded_rdb->name) == 0)
+        if (!is_backup(name) || strcmp(name, largest) == 0 || strcmp(name, backup->name) == 0)
             continue;
-        char *path = file_path(discarded_rdb->directory, name, "");
-        discarded_rdb->io->file_remove(discarded_rdb->io, path);
+        char *path = file_path(backup->directory, name, "");
+        backup->io->file_remove(backup->io, path);
         memory_free(path);
     }
     buffer_free(&names);
@@ -63,12 +61,12 @@ static void on_pruned(struct io_job *job)
 
 static void start_job(struct node *node, struct io_job job)
 {
-    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
-    discarded_rdb->is_pruning = true;
-    discarded_rdb->job = job;
-    discarded_rdb->io = node->io;
-    discarded_rdb->directory = node->config.dir;
-    node->io->submit(node->io, &discarded_rdb->job);
+    struct discarded_rdb *backup = node->discarded_rdb;
+    backup->is_pruning = true;
+    backup->job = job;
+    backup->io = node->io;
+    backup->directory = node->config.dir;
+    node->io->submit(node->io, &backup->job);
 }
 
 void discarded_rdb_find_files(struct node *node)
@@ -82,51 +80,50 @@ void discarded_rdb_find_files(struct node *node)
 
 static void delete_smallest(struct io_job *job)
 {
-    struct discarded_rdb *discarded_rdb = CONTAINER_OF(job, struct discarded_rdb, job);
+    struct discarded_rdb *backup = CONTAINER_OF(job, struct discarded_rdb, job);
     struct buffer names = {0};
     int64_t least_size = INT64_MAX;
-    discarded_rdb->deleted[0] = '\0';
-    files_list(discarded_rdb->io, discarded_rdb->directory, &names);
+    backup->deleted[0] = '\0';
+    files_list(backup->io, backup->directory, &names);
     for (const char *name = NULL; (name = files_next_name(&names, name));) {
-        char *path = file_path(discarded_rdb->directory, name, "");
-        int64_t size = is_backup(name) ? files_size(discarded_rdb->io, path) : -1;
+        char *path = file_path(backup->directory, name, "");
+        int64_t size = is_backup(name) ? files_size(backup->io, path) : -1;
         memory_free(path);
-        if (size >= 0 && size < least_size && strlen(name) < sizeof discarded_rdb->deleted) {
+        if (size >= 0 && size < least_size && strlen(name) < sizeof backup->deleted) {
             least_size = size;
-            memcpy(discarded_rdb->deleted, name, strlen(name) + 1);
+            memcpy(backup->deleted, name, strlen(name) + 1);
         }
     }
     buffer_free(&names);
-    char *path = file_path(discarded_rdb->directory, discarded_rdb->deleted, "");
-    if (discarded_rdb->deleted[0] && discarded_rdb->io->file_remove(discarded_rdb->io, path) != 0)
-        discarded_rdb->deleted[0] = '\0';
+    char *path = file_path(backup->directory, backup->deleted, "");
+    if (backup->deleted[0] && backup->io->file_remove(backup->io, path) != 0)
+        backup->deleted[0] = '\0';
     memory_free(path);
 }
 
 static void on_deleted(struct io_job *job)
 {
     struct node *node = CONTAINER_OF(job, struct discarded_rdb, job)->node;
-    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
-    discarded_rdb->has_files = discarded_rdb->deleted[0] != '\0';
-    discarded_rdb->has_saved &= strcmp(discarded_rdb->deleted, discarded_rdb->name) != 0;
-    discarded_rdb->room_comes_until_us =
-        node->monotonic_us + (discarded_rdb->has_files ? DISK_DELETION_US : 0);
-    if (discarded_rdb->has_files)
+    struct discarded_rdb *backup = node->discarded_rdb;
+    backup->has_files = backup->deleted[0] != '\0';
+    backup->has_saved &= strcmp(backup->deleted, backup->name) != 0;
+    backup->room_comes_until_us = node->monotonic_us + (backup->has_files ? DISK_DELETION_US : 0);
+    if (backup->has_files)
         log_event(&node->log, LOG_WARNING,
                   "The disk is full. Deleted the backup %s/%s, so that writes can go on",
-                  node->config.dir, discarded_rdb->deleted);
+                  node->config.dir, backup->deleted);
     on_pruned(job);
 }
 
 bool discarded_rdb_makes_room(struct node *node)
 {
-    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
-    if (discarded_rdb->has_files && !discarded_rdb->is_pruning && !discarded_rdb->is_running &&
-        node->monotonic_us >= discarded_rdb->room_comes_until_us) {
-        discarded_rdb->room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
+    struct discarded_rdb *backup = node->discarded_rdb;
+    if (backup->has_files && !backup->is_pruning && !backup->is_running &&
+        node->monotonic_us >= backup->room_comes_until_us) {
+        backup->room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
         start_job(node, (struct io_job){delete_smallest, on_deleted});
     }
-    return node->monotonic_us < discarded_rdb->room_comes_until_us;
+    return node->monotonic_us < backup->room_comes_until_us;
 }
 
 static bool is_required(const struct node *node)
@@ -138,53 +135,53 @@ static bool is_required(const struct node *node)
 
 static void on_saved(struct node *node, const char *error)
 {
-    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
-    discarded_rdb->is_running = false;
-    discarded_rdb->has_failed = error != NULL;
-    discarded_rdb->has_saved = !error;
+    struct discarded_rdb *backup = node->discarded_rdb;
+    backup->is_running = false;
+    backup->has_failed = error != NULL;
+    backup->has_saved = !error;
     if (error) {
         log_event(&node->log, LOG_WARNING,
                   "Cannot keep a copy of the data that a full sync would replace: %s%s", error,
                   is_required(node) ? "" : ". This node follows its master without one");
-        snprintf(discarded_rdb->failure, sizeof discarded_rdb->failure, "%s", error);
+        snprintf(backup->failure, sizeof backup->failure, "%s", error);
         return;
     }
     log_event(&node->log, LOG_WARNING,
               "The master's data is of another history. What this node had is saved as %s/%s",
-              node->config.dir, discarded_rdb->name);
-    discarded_rdb->has_files = true;
+              node->config.dir, backup->name);
+    backup->has_files = true;
     start_job(node, (struct io_job){prune, on_pruned});
 }
 
 static void start(struct node *node, uint64_t snapshot_bytes)
 {
-    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
+    struct discarded_rdb *backup = node->discarded_rdb;
     time_t now_s = (time_t)(node->wall_us / US_PER_S);
     struct tm parts = {0};
     char date[32] = "";
     gmtime_r(&now_s, &parts);
     strftime(date, sizeof date, "%Y%m%dT%H%M%S", &parts);
-    snprintf(discarded_rdb->name, sizeof discarded_rdb->name, "discarded-%s.%03dZ.rdb", date,
+    snprintf(backup->name, sizeof backup->name, "discarded-%s.%03dZ.rdb", date,
              (int)(node->wall_us / US_PER_MS % MS_PER_S));
-    discarded_rdb->is_running = true;
-    discarded_rdb->has_saved = false;
-    discarded_rdb->saved_changes = node->changes;
-    struct file_writer *file = bgsave_open_copy(node, discarded_rdb->name);
+    backup->is_running = true;
+    backup->has_saved = false;
+    backup->saved_changes = node->changes;
+    struct file_writer *file = bgsave_open_copy(node, backup->name);
     file->reserve = disk_reserve_for_backup(node, snapshot_bytes);
     snapshot_start(node, file, on_saved);
 }
 
 enum discarded_rdb_status discarded_rdb_ensure(struct node *node, uint64_t snapshot_bytes)
 {
-    struct discarded_rdb *discarded_rdb = node->discarded_rdb;
-    if (discarded_rdb->has_failed) {
-        discarded_rdb->has_failed = false;
+    struct discarded_rdb *backup = node->discarded_rdb;
+    if (backup->has_failed) {
+        backup->has_failed = false;
         return is_required(node) ? DISCARDED_RDB_FAILED : DISCARDED_RDB_DONE;
     }
-    if (discarded_rdb->is_running || discarded_rdb->is_pruning)
+    if (backup->is_running || backup->is_pruning)
         return DISCARDED_RDB_WAITING;
     /* A transfer that breaks after the copy is made does not call for another. */
-    if (discarded_rdb->has_saved && discarded_rdb->saved_changes == node->changes)
+    if (backup->has_saved && backup->saved_changes == node->changes)
         return DISCARDED_RDB_DONE;
     if (snapshot_can_start(node))
         start(node, snapshot_bytes);

@@ -21,135 +21,132 @@ static int create_nameless(struct io *io, const char *path)
 
 static void write_chunk(struct io_job *job)
 {
-    struct backlog_disk *backlog_disk = CONTAINER_OF(job, struct backlog_disk, job);
-    struct io *io = backlog_disk->io;
-    backlog_disk->result = files_check_room(io, backlog_disk->directory, backlog_disk->reserve,
-                                            backlog_disk->chunk.size);
-    if (backlog_disk->result)
+    struct backlog_disk *disk = CONTAINER_OF(job, struct backlog_disk, job);
+    struct io *io = disk->io;
+    disk->result = files_check_room(io, disk->directory, disk->reserve, disk->chunk.size);
+    if (disk->result)
         return;
-    if (backlog_disk->file < 0)
-        backlog_disk->file = create_nameless(io, backlog_disk->path);
-    backlog_disk->result =
-        backlog_disk->file < 0
-            ? backlog_disk->file
-            : io->file_append(io, backlog_disk->file, buffer_bytes(&backlog_disk->chunk));
+    if (disk->file < 0)
+        disk->file = create_nameless(io, disk->path);
+    disk->result =
+        disk->file < 0 ? disk->file : io->file_append(io, disk->file, buffer_bytes(&disk->chunk));
 }
 
 static void on_written(struct io_job *job)
 {
-    struct backlog_disk *backlog_disk = CONTAINER_OF(job, struct backlog_disk, job);
-    struct shared_file *file = backlog_disk->writing;
-    file->file = backlog_disk->file;
-    backlog_disk->writing = NULL;
-    if (backlog_disk->is_void) {
-        buffer_free(&backlog_disk->chunk);
-    } else if (backlog_disk->result) {
+    struct backlog_disk *disk = CONTAINER_OF(job, struct backlog_disk, job);
+    struct shared_file *file = disk->writing;
+    file->file = disk->file;
+    disk->writing = NULL;
+    if (disk->is_void) {
+        buffer_free(&disk->chunk);
+    } else if (disk->result) {
         /* What it holds stays readable; the next write starts another file. */
-        backlog_disk->error = backlog_disk->result;
+        disk->error = disk->result;
         file->is_whole = true;
     } else {
-        file->size += backlog_disk->chunk.size;
-        backlog_disk->end_offset += (int64_t)backlog_disk->chunk.size;
+        file->size += disk->chunk.size;
+        disk->end_offset += (int64_t)disk->chunk.size;
     }
     shared_file_release(file);
 }
 
-void backlog_disk_init(struct backlog_disk *backlog_disk, struct io *io, char *path)
+void backlog_disk_init(struct backlog_disk *disk, struct io *io, char *path)
 {
-    *backlog_disk = (struct backlog_disk){.io = io, .path = path, .job = {write_chunk, on_written}};
-    list_init(&backlog_disk->segments);
+    *disk = (struct backlog_disk){.io = io, .path = path, .job = {write_chunk, on_written}};
+    list_init(&disk->segments);
 }
 
-void backlog_disk_destroy(struct backlog_disk *backlog_disk)
+void backlog_disk_destroy(struct backlog_disk *disk)
 {
-    buffer_free(&backlog_disk->chunk);
-    memory_free(backlog_disk->path);
+    buffer_free(&disk->chunk);
+    memory_free(disk->path);
 }
 
-static void drop(struct backlog_disk *backlog_disk, struct backlog_disk_segment *segment)
+static void drop(struct backlog_disk *disk, struct backlog_disk_segment *segment)
 {
-    backlog_disk->has_dropped |= segment->file->size > 0;
+    disk->has_dropped |= segment->file->size > 0;
     segment->file->is_whole = true;
     shared_file_release(segment->file);
     memory_free(segment);
 }
 
-static struct shared_file *file_to_write(struct backlog_disk *backlog_disk, uint64_t segment_bytes)
+static struct shared_file *file_to_write(struct backlog_disk *disk, uint64_t segment_bytes)
 {
-    if (!backlog_disk_is_empty(backlog_disk)) {
-        struct backlog_disk_segment *last = segment_of(backlog_disk->segments.previous);
+    if (!backlog_disk_is_empty(disk)) {
+        struct backlog_disk_segment *last = segment_of(disk->segments.previous);
         if (!last->file->is_whole && last->file->size < segment_bytes)
             return last->file;
         last->file->is_whole = true;
         if (last->file->size == 0) {
             list_remove(&last->link);
-            drop(backlog_disk, last);
+            drop(disk, last);
         }
     }
     struct backlog_disk_segment *segment = memory_alloc(sizeof *segment);
-    *segment = (struct backlog_disk_segment){.start_offset = backlog_disk->end_offset,
-                                             .file = shared_file_create(backlog_disk->io)};
-    list_append(&backlog_disk->segments, &segment->link);
+    *segment = (struct backlog_disk_segment){.start_offset = disk->end_offset,
+                                             .file = shared_file_create(disk->io)};
+    list_append(&disk->segments, &segment->link);
     return segment->file;
 }
 
-void backlog_disk_write(struct backlog_disk *backlog_disk, const struct backlog *backlog,
-                        int64_t from, int64_t to, uint64_t segment_bytes)
+void backlog_disk_write(struct backlog_disk *disk, const struct backlog *backlog, int64_t from,
+                        int64_t to, uint64_t segment_bytes)
 {
-    if (backlog_disk->writing || from >= to)
+    if (disk->writing || from >= to)
         return;
-    if (backlog_disk_is_empty(backlog_disk))
-        backlog_disk->start_offset = backlog_disk->end_offset = from;
-    ASSERT(from == backlog_disk->end_offset);
+    if (backlog_disk_is_empty(disk))
+        disk->start_offset = disk->end_offset = from;
+    ASSERT(from == disk->end_offset);
     size_t size = MIN((size_t)(to - from), CHUNK_BYTES);
-    for (backlog_disk->chunk.size = 0; backlog_disk->chunk.size < size;) {
-        struct bytes part = backlog_read(backlog, from + (int64_t)backlog_disk->chunk.size);
-        buffer_append(&backlog_disk->chunk, bytes_prefix(part, size - backlog_disk->chunk.size));
+    for (disk->chunk.size = 0; disk->chunk.size < size;) {
+        struct bytes part = backlog_read(backlog, from + (int64_t)disk->chunk.size);
+        buffer_append(&disk->chunk, bytes_prefix(part, size - disk->chunk.size));
     }
-    backlog_disk->writing = shared_file_retain(file_to_write(backlog_disk, segment_bytes));
-    backlog_disk->file = backlog_disk->writing->file;
-    backlog_disk->is_void = false;
-    backlog_disk->io->submit(backlog_disk->io, &backlog_disk->job);
+    disk->writing = shared_file_retain(file_to_write(disk, segment_bytes));
+    disk->file = disk->writing->file;
+    disk->is_void = false;
+    disk->io->submit(disk->io, &disk->job);
 }
 
-void backlog_disk_clear(struct backlog_disk *backlog_disk)
+void backlog_disk_clear(struct backlog_disk *disk)
 {
-    for (struct list *link; (link = list_pop(&backlog_disk->segments));)
-        drop(backlog_disk, segment_of(link));
-    backlog_disk->start_offset = backlog_disk->end_offset;
-    backlog_disk->is_void = true;
-    if (!backlog_disk->writing)
-        buffer_free(&backlog_disk->chunk);
+    for (struct list *link; (link = list_pop(&disk->segments));)
+        drop(disk, segment_of(link));
+    disk->start_offset = disk->end_offset;
+    disk->is_void = true;
+    if (!disk->writing)
+        buffer_free(&disk->chunk);
 }
 
-void backlog_disk_empty_files(struct backlog_disk *backlog_disk)
+void backlog_disk_empty_files(struct backlog_disk *disk)
 {
-    LIST_EACH (link, &backlog_disk->segments) {
+    LIST_EACH (link, &disk->segments) {
         const struct shared_file *file = segment_of(link)->file;
         if (file->file >= 0)
-            backlog_disk->io->file_truncate(backlog_disk->io, file->file, 0);
+            disk->io->file_truncate(disk->io, file->file, 0);
     }
 }
 
-void backlog_disk_trim(struct backlog_disk *backlog_disk, int64_t offset)
+void backlog_disk_trim(struct backlog_disk *disk, int64_t offset)
 {
-    if (backlog_disk_is_empty(backlog_disk))
+    if (backlog_disk_is_empty(disk))
         return;
-    if (offset > backlog_disk->end_offset) {
-        backlog_disk_clear(backlog_disk);
+    if (offset > disk->end_offset) {
+        backlog_disk_clear(disk);
         return;
     }
     struct list *second;
-    while ((second = backlog_disk->segments.next->next) != &backlog_disk->segments &&
+    while ((second = disk->segments.next->next) != &disk->segments &&
            segment_of(second)->start_offset <= offset) {
-        backlog_disk->start_offset = segment_of(second)->start_offset;
-        drop(backlog_disk, segment_of(list_pop(&backlog_disk->segments)));
+        disk->start_offset = segment_of(second)->start_offset;
+        drop(disk, segment_of(list_pop(&disk->segments)));
     }
 }
 
-struct file_reader *backlog_disk_open(const struct backlog_disk *backlog_disk, int64_t offset)
+struct file_reader *backlog_disk_open(const struct backlog_disk *disk, int64_t offset)
 {
-    LIST_EACH (link, &backlog_disk->segments) {
+    LIST_EACH (link, &disk->segments) {
         const struct backlog_disk_segment *segment = segment_of(link);
         uint64_t position = (uint64_t)(offset - segment->start_offset);
         if (position < segment->file->size) {

@@ -34,27 +34,27 @@ struct backlog_disk {
 };
 
 /* Takes over `path`. */
-void backlog_disk_init(struct backlog_disk *backlog_disk, struct io *io, char *path);
+void backlog_disk_init(struct backlog_disk *disk, struct io *io, char *path);
 
 /* It is clear, and no job is in flight. */
-void backlog_disk_destroy(struct backlog_disk *backlog_disk);
+void backlog_disk_destroy(struct backlog_disk *disk);
 
-static inline bool backlog_disk_is_empty(const struct backlog_disk *backlog_disk)
+static inline bool backlog_disk_is_empty(const struct backlog_disk *disk)
 {
-    return list_is_empty(&backlog_disk->segments);
+    return list_is_empty(&disk->segments);
 }
 
 /* Unless a write is running, starts one of the backlog from `from` towards `to`. If the spill is
  * not empty, `from` is its end. A file takes about `segment_bytes`. */
-void backlog_disk_write(struct backlog_disk *backlog_disk, const struct backlog *backlog,
-                        int64_t from, int64_t to, uint64_t segment_bytes);
+void backlog_disk_write(struct backlog_disk *disk, const struct backlog *backlog, int64_t from,
+                        int64_t to, uint64_t segment_bytes);
 
 /* Drops the files that hold nothing from `offset` on. */
-void backlog_disk_trim(struct backlog_disk *backlog_disk, int64_t offset);
-void backlog_disk_clear(struct backlog_disk *backlog_disk);
+void backlog_disk_trim(struct backlog_disk *disk, int64_t offset);
+void backlog_disk_clear(struct backlog_disk *disk);
 
 /* Frees the files' blocks before it returns. backlog_disk_clear must follow. */
-void backlog_disk_empty_files(struct backlog_disk *backlog_disk);
+void backlog_disk_empty_files(struct backlog_disk *disk);
 
 /* Reads from `offset` to the end of the file that holds it. NULL if none does. */
-struct file_reader *backlog_disk_open(const struct backlog_disk *backlog_disk, int64_t offset);
+struct file_reader *backlog_disk_open(const struct backlog_disk *disk, int64_t offset);

@@ -38,10 +38,10 @@ void backlog_retention_destroy(struct node *node)
     backlog_disk_destroy(&node->backlog_retention->backlog_disk);
 }
 
-static void forget(struct backlog_retention *backlog_retention, size_t index)
+static void forget(struct backlog_retention *retention, size_t index)
 {
-    memory_free(backlog_retention->absent[index].ip);
-    backlog_retention->absent[index] = backlog_retention->absent[--backlog_retention->absent_count];
+    memory_free(retention->absent[index].ip);
+    retention->absent[index] = retention->absent[--retention->absent_count];
 }
 
 void backlog_retention_clear(struct node *node)
@@ -53,30 +53,28 @@ void backlog_retention_clear(struct node *node)
 
 void backlog_retention_stop_awaiting(struct node *node, const char *ip, int port)
 {
-    struct backlog_retention *backlog_retention = node->backlog_retention;
-    for (size_t i = backlog_retention->absent_count; i-- > 0;) {
-        if (backlog_retention->absent[i].port == port &&
-            strcmp(backlog_retention->absent[i].ip, ip) == 0)
-            forget(backlog_retention, i);
+    struct backlog_retention *retention = node->backlog_retention;
+    for (size_t i = retention->absent_count; i-- > 0;) {
+        if (retention->absent[i].port == port && strcmp(retention->absent[i].ip, ip) == 0)
+            forget(retention, i);
     }
 }
 
 void backlog_retention_await(struct node *node, const char *ip, int port, int64_t offset)
 {
-    struct backlog_retention *backlog_retention = node->backlog_retention;
+    struct backlog_retention *retention = node->backlog_retention;
     backlog_retention_stop_awaiting(node, ip, port);
-    if (backlog_retention->absent_count < ABSENT_LIMIT && node->config.repl_backlog_disk_bytes > 0)
-        backlog_retention->absent[backlog_retention->absent_count++] = (struct absent_replica){
+    if (retention->absent_count < ABSENT_LIMIT && node->config.repl_backlog_disk_bytes > 0)
+        retention->absent[retention->absent_count++] = (struct absent_replica){
             memory_copy_text(bytes_from(ip)), port,
             MAX(offset, backlog_retention_first_offset(node)), node->monotonic_us};
 }
 
 int64_t backlog_retention_first_offset(const struct node *node)
 {
-    const struct backlog_disk *backlog_disk = &node->backlog_retention->backlog_disk;
+    const struct backlog_disk *disk = &node->backlog_retention->backlog_disk;
     int64_t in_memory = node->repl_stream.backlog.start_offset;
-    return backlog_disk_is_empty(backlog_disk) ? in_memory
-                                               : MIN(backlog_disk->start_offset, in_memory);
+    return backlog_disk_is_empty(disk) ? in_memory : MIN(disk->start_offset, in_memory);
 }
 
 static bool disk_works(const struct node *node)
@@ -92,7 +90,7 @@ static int64_t queue_limit_bytes(const struct node *node)
     return share ? MIN(MAX(share, LEAST_QUEUE_BYTES), MOST_QUEUE_BYTES) : MOST_QUEUE_BYTES;
 }
 
-static int64_t disk_bytes_held(const struct node *node)
+static int64_t bytes_on_disk(const struct node *node)
 {
     return node->backlog_retention->backlog_disk.end_offset -
            node->backlog_retention->backlog_disk.start_offset;
@@ -102,16 +100,16 @@ size_t backlog_retention_allowance_bytes(const struct node *node)
 {
     int64_t on_disk = disk_works(node) && !node->backlog_retention->disk_is_outrun
                           ? node->config.repl_backlog_disk_bytes
-                          : disk_bytes_held(node);
+                          : bytes_on_disk(node);
     return (size_t)node->config.repl_backlog_bytes + (size_t)on_disk;
 }
 
 int64_t backlog_retention_needed_offset(const struct node *node)
 {
-    const struct backlog_retention *backlog_retention = node->backlog_retention;
+    const struct backlog_retention *retention = node->backlog_retention;
     int64_t needed = INT64_MAX;
-    for (size_t i = 0; i < backlog_retention->absent_count; i++)
-        needed = MIN(needed, backlog_retention->absent[i].offset);
+    for (size_t i = 0; i < retention->absent_count; i++)
+        needed = MIN(needed, retention->absent[i].offset);
     LIST_EACH (link, &node->replica_conns->all) {
         int64_t offset = replica_conn_needed_offset(replica_conn_in_all(link));
         needed = MIN(needed, offset);
@@ -161,38 +159,36 @@ static const char *find_reason_to_give_up(const struct node *node,
 
 static void give_up_on_some(struct node *node)
 {
-    struct backlog_retention *backlog_retention = node->backlog_retention;
-    for (size_t i = backlog_retention->absent_count; i-- > 0;) {
-        const char *reason = find_reason_to_give_up(node, &backlog_retention->absent[i]);
+    struct backlog_retention *retention = node->backlog_retention;
+    for (size_t i = retention->absent_count; i-- > 0;) {
+        const char *reason = find_reason_to_give_up(node, &retention->absent[i]);
         if (reason)
             give_up_on(node, i, reason);
-        else if (has_become_master(node, &backlog_retention->absent[i]))
-            forget(backlog_retention, i);
+        else if (has_become_master(node, &retention->absent[i]))
+            forget(retention, i);
     }
 }
 
 static void give_up_disk(struct node *node)
 {
     static const char reason[] = "the disk ran out of room, so the backlog on it was deleted";
-    struct backlog_retention *backlog_retention = node->backlog_retention;
+    struct backlog_retention *retention = node->backlog_retention;
     int64_t in_memory = node->repl_stream.backlog.start_offset;
     log_event(&node->log, LOG_WARNING,
               "The disk is running out of room. Deleting %" PRId64 " bytes of backlog from it",
-              disk_bytes_held(node));
+              bytes_on_disk(node));
     LIST_EACH (link, &node->replica_conns->all) {
-        struct replica_conn *replica_conn = replica_conn_in_all(link);
-        if (repl_stream_offset(&node->repl_stream) -
-                (int64_t)replica_conn_unsent_bytes(replica_conn) <
+        struct replica_conn *conn = replica_conn_in_all(link);
+        if (repl_stream_offset(&node->repl_stream) - (int64_t)replica_conn_unsent_bytes(conn) <
             in_memory)
-            client_close(replica_conn->client, reason);
+            client_close(conn->client, reason);
     }
-    for (size_t i = backlog_retention->absent_count; i-- > 0;) {
-        if (backlog_retention->absent[i].offset < in_memory)
+    for (size_t i = retention->absent_count; i-- > 0;) {
+        if (retention->absent[i].offset < in_memory)
             give_up_on(node, i, reason);
     }
-    backlog_disk_clear(&backlog_retention->backlog_disk);
-    backlog_retention->room_comes_until_us = backlog_retention->retry_at_us =
-        node->monotonic_us + DISK_DELETION_US;
+    backlog_disk_clear(&retention->backlog_disk);
+    retention->room_comes_until_us = retention->retry_at_us = node->monotonic_us + DISK_DELETION_US;
 }
 
 static bool free_backlog(struct node *node)
@@ -200,7 +196,7 @@ static bool free_backlog(struct node *node)
     if (UNLIKELY(node->io->met_full_disk)) {
         node->io->met_full_disk = false;
         node->disk_room->full_until_us = node->monotonic_us + US_PER_S;
-        if (disk_bytes_held(node) > 0)
+        if (bytes_on_disk(node) > 0)
             give_up_disk(node);
     }
     /* Files that were dropped because no replica needs them take as long to free their room. */
@@ -220,47 +216,45 @@ bool backlog_retention_makes_room_now(struct node *node)
 
 static void note_disk_failure(struct node *node)
 {
-    struct backlog_retention *backlog_retention = node->backlog_retention;
-    bool is_news = !backlog_retention->retry_at_us ||
-                   node->monotonic_us - backlog_retention->retry_at_us > QUIET_AFTER_FAILURE_US;
+    struct backlog_retention *retention = node->backlog_retention;
+    bool is_news = !retention->retry_at_us ||
+                   node->monotonic_us - retention->retry_at_us > QUIET_AFTER_FAILURE_US;
     log_event(&node->log, is_news ? LOG_WARNING : LOG_VERBOSE,
               "Cannot keep the backlog on disk in %s: %s", node->config.dir,
-              io_error_text(backlog_retention->backlog_disk.error));
-    backlog_retention->backlog_disk.error = 0;
-    backlog_retention->retry_at_us = node->monotonic_us + RETRY_AFTER_US;
+              io_error_text(retention->backlog_disk.error));
+    retention->backlog_disk.error = 0;
+    retention->retry_at_us = node->monotonic_us + RETRY_AFTER_US;
 }
 
 /* One large value can fill the queue at once, so what counts is whether it goes on growing. */
 static void watch_queue(struct node *node, int64_t queued_bytes)
 {
-    struct backlog_retention *backlog_retention = node->backlog_retention;
+    struct backlog_retention *retention = node->backlog_retention;
     int64_t limit = queue_limit_bytes(node);
     if (queued_bytes <= limit)
-        backlog_retention->tolerated_queue_bytes = 0;
-    else if (backlog_retention->tolerated_queue_bytes == 0)
-        backlog_retention->tolerated_queue_bytes = queued_bytes + limit;
-    backlog_retention->disk_is_outrun =
-        queued_bytes > MAX(backlog_retention->tolerated_queue_bytes, limit);
+        retention->tolerated_queue_bytes = 0;
+    else if (retention->tolerated_queue_bytes == 0)
+        retention->tolerated_queue_bytes = queued_bytes + limit;
+    retention->disk_is_outrun = queued_bytes > MAX(retention->tolerated_queue_bytes, limit);
 }
 
 /* Returns the offset from which memory must hold the stream for replicas. */
 static int64_t move_to_disk(struct node *node, int64_t needed, int64_t recent)
 {
-    struct backlog_retention *backlog_retention = node->backlog_retention;
-    struct backlog_disk *backlog_disk = &backlog_retention->backlog_disk;
+    struct backlog_retention *retention = node->backlog_retention;
+    struct backlog_disk *disk = &retention->backlog_disk;
     int64_t disk_bytes = node->config.repl_backlog_disk_bytes;
-    backlog_disk_trim(backlog_disk, needed);
-    int64_t from = backlog_disk_is_empty(backlog_disk)
-                       ? MAX(needed, node->repl_stream.backlog.start_offset)
-                       : backlog_disk->end_offset;
+    backlog_disk_trim(disk, needed);
+    int64_t from = backlog_disk_is_empty(disk) ? MAX(needed, node->repl_stream.backlog.start_offset)
+                                               : disk->end_offset;
     watch_queue(node, recent - from);
-    int64_t least_bytes = MIN(
-        backlog_disk_is_empty(backlog_disk) ? MEMORY_SLACK_BYTES : (int64_t)MIB, disk_bytes / 4);
+    int64_t least_bytes =
+        MIN(backlog_disk_is_empty(disk) ? MEMORY_SLACK_BYTES : (int64_t)MIB, disk_bytes / 4);
     if (disk_works(node) && from - needed < disk_bytes && recent - from >= least_bytes &&
-        !backlog_disk->writing) {
-        backlog_disk->directory = node->config.dir;
-        backlog_disk->reserve = disk_reserve_now(node);
-        backlog_disk_write(backlog_disk, &node->repl_stream.backlog, from, recent,
+        !disk->writing) {
+        disk->directory = node->config.dir;
+        disk->reserve = disk_reserve_now(node);
+        backlog_disk_write(disk, &node->repl_stream.backlog, from, recent,
                            (uint64_t)disk_bytes / SEGMENTS);
     }
     return from;
@@ -268,16 +262,15 @@ static int64_t move_to_disk(struct node *node, int64_t needed, int64_t recent)
 
 void backlog_retention_work(struct node *node)
 {
-    struct backlog_retention *backlog_retention = node->backlog_retention;
+    struct backlog_retention *retention = node->backlog_retention;
     int64_t end = repl_stream_offset(&node->repl_stream);
     int64_t recent = end - MIN(end, node->config.repl_backlog_bytes);
-    if (UNLIKELY(backlog_retention->backlog_disk.error))
+    if (UNLIKELY(retention->backlog_disk.error))
         note_disk_failure(node);
     free_backlog(node);
-    if (UNLIKELY(disk_bytes_held(node) > 0) &&
-        disk_reserve_runs_out(&backlog_retention->reserve_watch, node))
+    if (UNLIKELY(bytes_on_disk(node) > 0) && disk_reserve_runs_out(&retention->reserve_watch, node))
         give_up_disk(node);
-    if (UNLIKELY(backlog_retention->absent_count > 0))
+    if (UNLIKELY(retention->absent_count > 0))
         give_up_on_some(node);
     int64_t needed = backlog_retention_needed_offset(node);
     int64_t keep_from = move_to_disk(node, needed < 0 ? end : needed, recent);

@@ -7,10 +7,9 @@
 #include "server/persistence/disk_health.h"
 #include "server/replication/replica_conn.h"
 
-static bool is_target(const struct replica_conn *replica_conn, const struct bytes *host, int port)
+static bool is_target(const struct replica_conn *conn, const struct bytes *host, int port)
 {
-    return !host || (bytes_equal(*host, bytes_from(replica_conn->ip)) &&
-                     port == replica_conn->client->offer.port);
+    return !host || (bytes_equal(*host, bytes_from(conn->ip)) && port == conn->client->offer.port);
 }
 
 static const char *find_obstacle(const struct node *node, const struct bytes *host, int port)
@@ -23,13 +22,13 @@ static const char *find_obstacle(const struct node *node, const struct bytes *ho
                                ? "ERR FAILOVER target HOST and PORT is not a replica."
                                : "ERR FAILOVER requires connected replicas.";
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = replica_conn_in_all(link);
-        if (!is_target(replica_conn, host, port))
+        const struct replica_conn *conn = replica_conn_in_all(link);
+        if (!is_target(conn, host, port))
             continue;
-        if (replica_conn->client->offer.fault)
+        if (conn->client->offer.fault)
             obstacle = "ERR FAILOVER target replica is not applying writes; see health_reason in "
                        "its INFO replication.";
-        else if (host && replica_conn->state != REPLICA_CONN_ONLINE)
+        else if (host && conn->state != REPLICA_CONN_ONLINE)
             obstacle = "ERR FAILOVER target replica is not online.";
         else
             return NULL;
@@ -118,12 +117,12 @@ static const struct replica_conn *find_ready(const struct node *node)
         node->replica_conns->wants_acks)
         return NULL;
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = replica_conn_in_all(link);
-        if (replica_conn->state == REPLICA_CONN_ONLINE && replica_conn->has_synced &&
-            replica_conn->client->offer.port && !replica_conn->client->offer.fault &&
-            replica_conn->acked_offset >= repl_stream_offset(&node->repl_stream) &&
-            is_target(replica_conn, failover->host ? &host : NULL, failover->port))
-            return replica_conn;
+        const struct replica_conn *conn = replica_conn_in_all(link);
+        if (conn->state == REPLICA_CONN_ONLINE && conn->has_synced && conn->client->offer.port &&
+            !conn->client->offer.fault &&
+            conn->acked_offset >= repl_stream_offset(&node->repl_stream) &&
+            is_target(conn, failover->host ? &host : NULL, failover->port))
+            return conn;
     }
     return NULL;
 }

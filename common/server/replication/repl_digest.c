@@ -17,60 +17,60 @@ static uint64_t locator_of(int db, const struct entry *entry)
     return XXH3_64bits_withSeed(name.data, name.size, (uint64_t)db);
 }
 
-static int part_of(const struct repl_digest *repl_digest, uint64_t locator)
+static int part_of(const struct repl_digest *digest, uint64_t locator)
 {
-    uint64_t start = locator >> 8 * (REPL_DIGEST_PREFIX_LIMIT_BYTES - repl_digest->prefix_bytes);
-    return start >> 8 == repl_digest->prefix ? (int)(start & 0xff) : NOT_COVERED;
+    uint64_t start = locator >> 8 * (REPL_DIGEST_PREFIX_LIMIT_BYTES - digest->prefix_bytes);
+    return start >> 8 == digest->prefix ? (int)(start & 0xff) : NOT_COVERED;
 }
 
-static void add_key(struct repl_digest *repl_digest, uint64_t locator, int db,
-                    const struct entry *entry, const struct digest_contents *contents)
+static void add_key(struct repl_digest *digest, uint64_t locator, int db, const struct entry *entry,
+                    const struct digest_contents *contents)
 {
-    int part = part_of(repl_digest, locator);
-    digest_add_contents(&repl_digest->parts[part], db, entry, contents);
-    if (!repl_digest->is_listed[part] ||
-        repl_digest->keys.size == REPL_DIGEST_LISTED_LIMIT * sizeof(struct repl_digest_key))
+    int part = part_of(digest, locator);
+    digest_add_contents(&digest->parts[part], db, entry, contents);
+    if (!digest->is_listed[part] ||
+        digest->keys.size == REPL_DIGEST_LISTED_LIMIT * sizeof(struct repl_digest_key))
         return;
     struct bytes name = entry_name(entry);
     struct repl_digest_key key = {
         locator, (uint64_t)contents->sum, entry_deadline_ms(entry), db, entry->type, name.size};
-    buffer_append(&repl_digest->keys, (struct bytes){(const char *)&key, sizeof key});
-    buffer_append(&repl_digest->names, bytes_prefix(name, REPL_DIGEST_NAME_LIMIT_BYTES));
+    buffer_append(&digest->keys, (struct bytes){(const char *)&key, sizeof key});
+    buffer_append(&digest->names, bytes_prefix(name, REPL_DIGEST_NAME_LIMIT_BYTES));
 }
 
 static void take(void *context, int db, const struct entry *entry)
 {
-    struct repl_digest *repl_digest = context;
+    struct repl_digest *digest = context;
     uint64_t locator = locator_of(db, entry);
-    if (part_of(repl_digest, locator) != NOT_COVERED) {
+    if (part_of(digest, locator) != NOT_COVERED) {
         struct digest_contents contents = digest_contents_of(entry);
-        add_key(repl_digest, locator, db, entry, &contents);
+        add_key(digest, locator, db, entry, &contents);
     }
-    repl_digest->keys_left--;
+    digest->keys_left--;
 }
 
 static bool take_part(void *context, int db, const struct entry *entry)
 {
-    struct repl_digest *repl_digest = context;
+    struct repl_digest *digest = context;
     uint64_t locator = locator_of(db, entry);
-    if (part_of(repl_digest, locator) != NOT_COVERED) {
-        if (!digest_contents_step(&repl_digest->large, entry))
+    if (part_of(digest, locator) != NOT_COVERED) {
+        if (!digest_contents_step(&digest->large, entry))
             return false;
-        add_key(repl_digest, locator, db, entry, &repl_digest->large);
-        repl_digest->large = (struct digest_contents){0};
+        add_key(digest, locator, db, entry, &digest->large);
+        digest->large = (struct digest_contents){0};
     }
-    repl_digest->keys_left--;
+    digest->keys_left--;
     return true;
 }
 
-void repl_digest_free(struct repl_digest *repl_digest)
+void repl_digest_free(struct repl_digest *digest)
 {
-    if (!repl_digest)
+    if (!digest)
         return;
-    digest_contents_free(&repl_digest->large);
-    buffer_free(&repl_digest->keys);
-    buffer_free(&repl_digest->names);
-    memory_free(repl_digest);
+    digest_contents_free(&digest->large);
+    buffer_free(&digest->keys);
+    buffer_free(&digest->names);
+    memory_free(digest);
 }
 
 /* A snapshot's file may still be on its way to the disk. */
@@ -83,15 +83,14 @@ static void begin(struct node *node, struct bytes id, struct bytes prefix, struc
 {
     struct store *store = &node->store;
     repl_digest_free(node->repl_digest);
-    struct repl_digest *repl_digest = node->repl_digest = memory_zeroed(sizeof *repl_digest);
-    bytes_put(repl_digest->id, id);
-    for (; repl_digest->prefix_bytes < prefix.size; repl_digest->prefix_bytes++)
-        repl_digest->prefix =
-            repl_digest->prefix << 8 | (uint8_t)prefix.data[repl_digest->prefix_bytes];
+    struct repl_digest *digest = node->repl_digest = memory_zeroed(sizeof *digest);
+    bytes_put(digest->id, id);
+    for (; digest->prefix_bytes < prefix.size; digest->prefix_bytes++)
+        digest->prefix = digest->prefix << 8 | (uint8_t)prefix.data[digest->prefix_bytes];
     for (size_t i = 0; i < listed.size; i++)
-        repl_digest->is_listed[(uint8_t)listed.data[i]] = true;
-    repl_digest->keys_left = dataset_key_count(&store->dataset);
-    walk_start(&store->walk, &store->dataset, (struct walk_sink){repl_digest, take, take_part},
+        digest->is_listed[(uint8_t)listed.data[i]] = true;
+    digest->keys_left = dataset_key_count(&store->dataset);
+    walk_start(&store->walk, &store->dataset, (struct walk_sink){digest, take, take_part},
                &store->garbage);
     node_wake_now(node);
 }

@@ -52,5 +52,5 @@ const char *repl_digest_start(struct node *node, struct bytes prefix, struct byt
 /* For the argument of any PING in the stream. */
 void repl_digest_follow(struct node *node, struct bytes argument);
 
-/* `repl_digest` may be NULL. */
-void repl_digest_free(struct repl_digest *repl_digest);
+/* `digest` may be NULL. */
+void repl_digest_free(struct repl_digest *digest);

@@ -10,9 +10,9 @@
 
 #include <inttypes.h>
 
-void replica_conns_init(struct replica_conns *replica_conns)
+void replica_conns_init(struct replica_conns *conns)
 {
-    list_init(&replica_conns->all);
+    list_init(&conns->all);
 }
 
 static bool is_same_replica(const struct replica_conn *a, const struct replica_conn *b)
@@ -26,8 +26,8 @@ static struct replica_conn *create(struct client *client, bool used_psync)
     struct node *node = client->node;
     struct io_address local, peer;
     node->io->describe(node->io, client->socket, &local, &peer);
-    struct replica_conn *replica_conn = memory_alloc(sizeof *replica_conn);
-    *replica_conn = (struct replica_conn){
+    struct replica_conn *conn = memory_alloc(sizeof *conn);
+    *conn = (struct replica_conn){
         .client = client,
         .used_psync = used_psync,
         .synced_offset = -1,
@@ -37,45 +37,44 @@ static struct replica_conn *create(struct client *client, bool used_psync)
         .keepalive_at_us = node->monotonic_us + US_PER_S,
     };
     LIST_EACH (link, &node->replica_conns->all) {
-        if (!is_same_replica(replica_conn_in_all(link), replica_conn))
+        if (!is_same_replica(replica_conn_in_all(link), conn))
             continue;
         replica_conn_in_all(link)->is_superseded = true;
         replica_conn_in_all(link)->superseded_at_us = node->monotonic_us;
     }
-    client->replica_conn = replica_conn;
+    client->replica_conn = conn;
     client->modes |= MODE_REPLICA;
-    list_append(&node->replica_conns->all, &replica_conn->link);
+    list_append(&node->replica_conns->all, &conn->link);
     node->replica_conns->count++;
     if (client->offer.port)
-        backlog_retention_stop_awaiting(node, replica_conn->ip, client->offer.port);
-    return replica_conn;
+        backlog_retention_stop_awaiting(node, conn->ip, client->offer.port);
+    return conn;
 }
 
-void replica_conn_end(struct replica_conn *replica_conn, const char *reason)
+void replica_conn_end(struct replica_conn *conn, const char *reason)
 {
-    struct node *node = replica_conn->client->node;
-    log_event(&node->log, LOG_NOTICE, "Lost replica %s:%d: %s", replica_conn->ip,
-              replica_conn->client->offer.port, reason);
-    if (replica_conn_may_resume(replica_conn) && replica_conn->client->offer.port &&
-        !replica_conn->is_superseded)
-        backlog_retention_await(node, replica_conn->ip, replica_conn->client->offer.port,
-                                replica_conn_needed_offset(replica_conn));
-    replica_conn->client->replica_conn = NULL;
-    list_remove(&replica_conn->link);
+    struct node *node = conn->client->node;
+    log_event(&node->log, LOG_NOTICE, "Lost replica %s:%d: %s", conn->ip, conn->client->offer.port,
+              reason);
+    if (replica_conn_may_resume(conn) && conn->client->offer.port && !conn->is_superseded)
+        backlog_retention_await(node, conn->ip, conn->client->offer.port,
+                                replica_conn_needed_offset(conn));
+    conn->client->replica_conn = NULL;
+    list_remove(&conn->link);
     node->replica_conns->count--;
-    file_reader_free(replica_conn->snapshot);
-    file_reader_free(replica_conn->backlog_disk);
-    memory_free(replica_conn->ip);
-    memory_free(replica_conn);
+    file_reader_free(conn->snapshot);
+    file_reader_free(conn->backlog_disk);
+    memory_free(conn->ip);
+    memory_free(conn);
 }
 
-static void start_full_sync(struct replica_conn *replica_conn, const char *reason)
+static void start_full_sync(struct replica_conn *conn, const char *reason)
 {
-    struct node *node = replica_conn->client->node;
+    struct node *node = conn->client->node;
     node->stats.sync_full++;
     node->replica_conns->last_full_sync_reason = reason;
-    log_event(&node->log, LOG_NOTICE, "Replica %s:%d needs a full sync: %s", replica_conn->ip,
-              replica_conn->client->offer.port, reason);
+    log_event(&node->log, LOG_NOTICE, "Replica %s:%d needs a full sync: %s", conn->ip,
+              conn->client->offer.port, reason);
     node_wake_now(node);
 }
 
@@ -98,24 +97,24 @@ static const char *obstacle(const struct node *node, struct bytes id_text, int64
 void replica_conn_start_psync(struct client *client, struct bytes id, int64_t next_offset)
 {
     struct node *node = client->node;
-    struct replica_conn *replica_conn = create(client, true);
+    struct replica_conn *conn = create(client, true);
     int64_t offset = MAX(next_offset, 0) - 1;
     const char *reason = client->offer.wants_snapshot_only ? "it asked for a snapshot alone"
                                                            : obstacle(node, id, offset);
     if (reason) {
         node->stats.sync_partial_err += !bytes_is(id, "?");
-        start_full_sync(replica_conn, reason);
+        start_full_sync(conn, reason);
         return;
     }
     node->stats.sync_partial_ok++;
-    replica_conn->state = REPLICA_CONN_ONLINE;
-    replica_conn->offset = replica_conn->acked_offset = replica_conn->safe_offset = offset;
-    replica_conn->has_synced = true;
+    conn->state = REPLICA_CONN_ONLINE;
+    conn->offset = conn->acked_offset = conn->safe_offset = offset;
+    conn->has_synced = true;
     reply_status(&client->reply, "CONTINUE%s%s", client->offer.takes_new_id ? " " : "",
                  client->offer.takes_new_id ? node->repl_stream.history.id.text : "");
     log_event(&node->log, LOG_NOTICE,
-              "Replica %s:%d resumes at offset %" PRId64 ", %zu bytes behind", replica_conn->ip,
-              client->offer.port, offset, replica_conn_unsent_bytes(replica_conn));
+              "Replica %s:%d resumes at offset %" PRId64 ", %zu bytes behind", conn->ip,
+              client->offer.port, offset, replica_conn_unsent_bytes(conn));
 }
 
 void replica_conn_start_sync(struct client *client)
@@ -126,47 +125,46 @@ void replica_conn_start_sync(struct client *client)
 void replica_conns_work(struct node *node)
 {
     LIST_EACH (link, &node->replica_conns->all) {
-        struct replica_conn *replica_conn = replica_conn_in_all(link);
-        if (replica_conn->state == REPLICA_CONN_AWAITING_SNAPSHOT)
-            replica_conn_await_snapshot(replica_conn);
-        if (replica_conn->state == REPLICA_CONN_SENDING_SNAPSHOT)
-            replica_conn_send_snapshot(replica_conn);
+        struct replica_conn *conn = replica_conn_in_all(link);
+        if (conn->state == REPLICA_CONN_AWAITING_SNAPSHOT)
+            replica_conn_await_snapshot(conn);
+        if (conn->state == REPLICA_CONN_SENDING_SNAPSHOT)
+            replica_conn_send_snapshot(conn);
     }
 }
 
 /* While the log cannot be written, a handover waits or this node's own link is down, no PING enters
  * the stream. A bare newline stands in for it,
  * but not for a Redis, which would count it in its offset. */
-static bool needs_newline(const struct replica_conn *replica_conn)
+static bool needs_newline(const struct replica_conn *conn)
 {
-    const struct node *node = replica_conn->client->node;
-    if (replica_conn->state != REPLICA_CONN_ONLINE)
-        return replica_conn->state <= REPLICA_CONN_SENDING_SNAPSHOT && !replica_conn->has_header;
+    const struct node *node = conn->client->node;
+    if (conn->state != REPLICA_CONN_ONLINE)
+        return conn->state <= REPLICA_CONN_SENDING_SNAPSHOT && !conn->has_header;
     bool is_silent =
         aof_refusal(node->aof) || node->role->sync_refusal(node) || node->phase.is_failing_over;
-    return is_silent && replica_conn->client->offer.is_ebb &&
-           replica_conn->offset >= replica_conns_published_offset(node);
+    return is_silent && conn->client->offer.is_ebb &&
+           conn->offset >= replica_conns_published_offset(node);
 }
 
-static void tick(struct replica_conn *replica_conn)
+static void tick(struct replica_conn *conn)
 {
-    struct client *client = replica_conn->client;
+    struct client *client = conn->client;
     const struct node *node = client->node;
-    bool is_our_delay =
-        replica_conn->state <= REPLICA_CONN_SENDING_SNAPSHOT && !client->write_is_blocked;
-    bool needs_no_acks = replica_conn->state == REPLICA_CONN_ONLINE && !replica_conn->used_psync;
+    bool is_our_delay = conn->state <= REPLICA_CONN_SENDING_SNAPSHOT && !client->write_is_blocked;
+    bool needs_no_acks = conn->state == REPLICA_CONN_ONLINE && !conn->used_psync;
     if (is_our_delay || needs_no_acks)
-        replica_conn->heard_at_us = node->monotonic_us;
+        conn->heard_at_us = node->monotonic_us;
     /* Still acknowledging, so it is another replica that only shares the address, as behind NAT. */
-    if (replica_conn->state == REPLICA_CONN_ONLINE &&
-        replica_conn->heard_at_us - replica_conn->superseded_at_us > US_PER_S / 2)
-        replica_conn->is_superseded = false;
+    if (conn->state == REPLICA_CONN_ONLINE &&
+        conn->heard_at_us - conn->superseded_at_us > US_PER_S / 2)
+        conn->is_superseded = false;
     /* A Redis that is loading sends bare newlines instead of acknowledgements. */
-    int64_t silence_us = node->monotonic_us - MAX(replica_conn->heard_at_us, client->active_at_us);
+    int64_t silence_us = node->monotonic_us - MAX(conn->heard_at_us, client->active_at_us);
     if (silence_us > node->config.repl_timeout_s * US_PER_S) {
         client_close(client, "nothing came from it within repl-timeout");
-    } else if (needs_newline(replica_conn) && node->monotonic_us >= replica_conn->keepalive_at_us) {
-        replica_conn->keepalive_at_us = node->monotonic_us + US_PER_S / 2;
+    } else if (needs_newline(conn) && node->monotonic_us >= conn->keepalive_at_us) {
+        conn->keepalive_at_us = node->monotonic_us + US_PER_S / 2;
         client_push(client, BYTES("\n"));
     }
 }

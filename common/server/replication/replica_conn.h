@@ -55,7 +55,7 @@ struct replica_conns {
     const char *last_full_sync_reason; /* of one that this node gave or took; NULL before any */
 };
 
-void replica_conns_init(struct replica_conns *replica_conns);
+void replica_conns_init(struct replica_conns *conns);
 
 /* Puts the node, whose data was replaced, at that place in that replication stream. */
 void replication_restart_at(struct node *node, const struct history *history, int64_t offset,
@@ -65,20 +65,19 @@ void replication_restart_at(struct node *node, const struct history *history, in
 void replica_conn_start_psync(struct client *client, struct bytes id, int64_t next_offset);
 void replica_conn_start_sync(struct client *client);
 
-void replica_conn_acknowledge(struct replica_conn *replica_conn, int64_t offset,
-                              int64_t synced_offset);
+void replica_conn_acknowledge(struct replica_conn *conn, int64_t offset, int64_t synced_offset);
 
 /* For client_close. */
-void replica_conn_end(struct replica_conn *replica_conn, const char *reason);
+void replica_conn_end(struct replica_conn *conn, const char *reason);
 
-size_t replica_conn_unsent_bytes(const struct replica_conn *replica_conn);
+size_t replica_conn_unsent_bytes(const struct replica_conn *conn);
 
 /* Whether it was sent a whole snapshot, or had no need of one. It may have that and not say so
  * before its link breaks. */
-bool replica_conn_may_resume(const struct replica_conn *replica_conn);
+bool replica_conn_may_resume(const struct replica_conn *conn);
 
 /* The lowest offset that it would resume from if its link broke now. */
-int64_t replica_conn_needed_offset(const struct replica_conn *replica_conn);
+int64_t replica_conn_needed_offset(const struct replica_conn *conn);
 
 /* How far replicas may be sent the stream: as far as the AOF has it, or all of it once FAILOVER has
  * had to get around a failing disk. */

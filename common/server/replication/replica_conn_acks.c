@@ -5,21 +5,20 @@
 #include "server/replication/failover.h"
 #include "server/replication/replica_conn_snapshot.h"
 
-void replica_conn_acknowledge(struct replica_conn *replica_conn, int64_t offset,
-                              int64_t synced_offset)
+void replica_conn_acknowledge(struct replica_conn *conn, int64_t offset, int64_t synced_offset)
 {
-    replica_conn->heard_at_us = replica_conn->client->node->monotonic_us;
-    if (replica_conn->state == REPLICA_CONN_AWAITING_ACK)
-        replica_conn_go_online(replica_conn);
-    if (replica_conn->state != REPLICA_CONN_ONLINE || offset > replica_conn->offset)
+    conn->heard_at_us = conn->client->node->monotonic_us;
+    if (conn->state == REPLICA_CONN_AWAITING_ACK)
+        replica_conn_go_online(conn);
+    if (conn->state != REPLICA_CONN_ONLINE || offset > conn->offset)
         return;
-    replica_conn->acked_offset = MAX(replica_conn->acked_offset, offset);
-    replica_conn->safe_offset = MAX(replica_conn->safe_offset, offset);
-    replica_conn->synced_offset = MIN(synced_offset, offset);
-    replica_conn->has_synced = true;
+    conn->acked_offset = MAX(conn->acked_offset, offset);
+    conn->safe_offset = MAX(conn->safe_offset, offset);
+    conn->synced_offset = MIN(synced_offset, offset);
+    conn->has_synced = true;
     /* The buffer has carried its snapshot, and a replica is never idle enough to lose it. */
-    if (fifo_size(&replica_conn->client->reply.out) == 0)
-        fifo_free(&replica_conn->client->reply.out);
+    if (fifo_size(&conn->client->reply.out) == 0)
+        fifo_free(&conn->client->reply.out);
 }
 
 bool replica_conns_can_request_acks(const struct node *node)
@@ -36,9 +35,9 @@ void replica_conns_request_acks_if_wanted(struct node *node)
         node->role->request_acks(node);
 }
 
-static bool acknowledges(const struct replica_conn *replica_conn)
+static bool acknowledges(const struct replica_conn *conn)
 {
-    return replica_conn->state == REPLICA_CONN_ONLINE && replica_conn->used_psync;
+    return conn->state == REPLICA_CONN_ONLINE && conn->used_psync;
 }
 
 size_t replica_conns_count_behind(const struct node *node, int64_t offset)
@@ -52,10 +51,10 @@ size_t replica_conns_count_behind(const struct node *node, int64_t offset)
 
 /* A replica that has reconnected may have a dead connection here too, and must not count twice. One
  * that was sent a snapshot may yet refuse it. */
-static bool counts(const struct replica_conn *replica_conn)
+static bool counts(const struct replica_conn *conn)
 {
-    const struct client *client = replica_conn->client;
-    return acknowledges(replica_conn) && replica_conn->has_synced && !replica_conn->is_superseded &&
+    const struct client *client = conn->client;
+    return acknowledges(conn) && conn->has_synced && !conn->is_superseded &&
            !health_find(client->node, (struct health){1U << client->offer.fault}, EFFECT_NO_QUORUM);
 }
 
@@ -63,9 +62,8 @@ size_t replica_conns_count_at(const struct node *node, int64_t offset, bool sync
 {
     size_t count = 0;
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = replica_conn_in_all(link);
-        count += counts(replica_conn) &&
-                 (synced ? replica_conn->synced_offset : replica_conn->acked_offset) >= offset;
+        const struct replica_conn *conn = replica_conn_in_all(link);
+        count += counts(conn) && (synced ? conn->synced_offset : conn->acked_offset) >= offset;
     }
     return count;
 }
@@ -85,10 +83,9 @@ size_t replica_conns_count_good(const struct node *node)
 {
     size_t count = 0;
     LIST_EACH (link, &node->replica_conns->all) {
-        const struct replica_conn *replica_conn = replica_conn_in_all(link);
-        count +=
-            counts(replica_conn) && (node->monotonic_us - replica_conn->heard_at_us) / US_PER_S <=
-                                        node->config.min_replicas_max_lag_s;
+        const struct replica_conn *conn = replica_conn_in_all(link);
+        count += counts(conn) && (node->monotonic_us - conn->heard_at_us) / US_PER_S <=
+                                     node->config.min_replicas_max_lag_s;
     }
     return count;
 }

@@ -12,58 +12,55 @@
 #define IN_FLIGHT_BYTES ((int64_t)(16 * MIB))
 #define EBB_IN_FLIGHT_BYTES ((int64_t)(1024 * MIB))
 
-static bool follows_stream(const struct replica_conn *replica_conn)
+static bool follows_stream(const struct replica_conn *conn)
 {
-    return replica_conn->state != REPLICA_CONN_AWAITING_SNAPSHOT &&
-           !replica_conn->client->offer.wants_snapshot_only;
+    return conn->state != REPLICA_CONN_AWAITING_SNAPSHOT &&
+           !conn->client->offer.wants_snapshot_only;
 }
 
-size_t replica_conn_unsent_bytes(const struct replica_conn *replica_conn)
+size_t replica_conn_unsent_bytes(const struct replica_conn *conn)
 {
-    return follows_stream(replica_conn)
-               ? (size_t)(repl_stream_offset(&replica_conn->client->node->repl_stream) -
-                          replica_conn->offset)
+    return follows_stream(conn)
+               ? (size_t)(repl_stream_offset(&conn->client->node->repl_stream) - conn->offset)
                : 0;
 }
 
-bool replica_conn_may_resume(const struct replica_conn *replica_conn)
+bool replica_conn_may_resume(const struct replica_conn *conn)
 {
-    return replica_conn->used_psync && replica_conn->state >= REPLICA_CONN_AWAITING_ACK;
+    return conn->used_psync && conn->state >= REPLICA_CONN_AWAITING_ACK;
 }
 
-int64_t replica_conn_needed_offset(const struct replica_conn *replica_conn)
+int64_t replica_conn_needed_offset(const struct replica_conn *conn)
 {
-    const struct node *node = replica_conn->client->node;
-    if (!follows_stream(replica_conn))
+    const struct node *node = conn->client->node;
+    if (!follows_stream(conn))
         return repl_stream_offset(&node->repl_stream);
-    if (!replica_conn_may_resume(replica_conn) || node->config.repl_backlog_disk_bytes == 0)
-        return replica_conn->offset;
-    return MAX(replica_conn->safe_offset,
-               replica_conn->offset -
-                   (replica_conn->client->offer.is_ebb ? EBB_IN_FLIGHT_BYTES : IN_FLIGHT_BYTES));
+    if (!replica_conn_may_resume(conn) || node->config.repl_backlog_disk_bytes == 0)
+        return conn->offset;
+    return MAX(conn->safe_offset,
+               conn->offset - (conn->client->offer.is_ebb ? EBB_IN_FLIGHT_BYTES : IN_FLIGHT_BYTES));
 }
 
-static void close_backlog_disk(struct replica_conn *replica_conn)
+static void close_backlog_disk(struct replica_conn *conn)
 {
-    file_reader_free(replica_conn->backlog_disk);
-    replica_conn->backlog_disk = NULL;
+    file_reader_free(conn->backlog_disk);
+    conn->backlog_disk = NULL;
 }
 
 /* These two may close the client. */
 
-static void send_from_disk(struct replica_conn *replica_conn, int64_t end)
+static void send_from_disk(struct replica_conn *conn, int64_t end)
 {
-    struct client *client = replica_conn->client;
+    struct client *client = conn->client;
     struct buffer *out = &client->reply.out.buffer;
     if (fifo_size(&client->reply.out) >= REPLICA_CONN_LOW_WATER_BYTES)
         return;
-    if (!replica_conn->backlog_disk)
-        replica_conn->backlog_disk =
-            backlog_disk_open(&client->node->backlog_retention->backlog_disk, replica_conn->offset);
+    if (!conn->backlog_disk)
+        conn->backlog_disk =
+            backlog_disk_open(&client->node->backlog_retention->backlog_disk, conn->offset);
     size_t before = out->size;
-    enum file_read_result result = replica_conn->backlog_disk
-                                       ? file_reader_read(replica_conn->backlog_disk, out)
-                                       : READ_FAILED;
+    enum file_read_result result =
+        conn->backlog_disk ? file_reader_read(conn->backlog_disk, out) : READ_FAILED;
     if (result == READ_FAILED) {
         /* Or it would resume into the same fault, again and again. */
         struct node *node = client->node;
@@ -73,23 +70,23 @@ static void send_from_disk(struct replica_conn *replica_conn, int64_t end)
     }
     if (result == READ_WAITING)
         return;
-    size_t size = MIN(out->size - before, (size_t)(end - replica_conn->offset));
+    size_t size = MIN(out->size - before, (size_t)(end - conn->offset));
     if (result == READ_ENDED || size < out->size - before)
-        close_backlog_disk(replica_conn);
+        close_backlog_disk(conn);
     out->size = before + size;
-    replica_conn->offset += (int64_t)size;
+    conn->offset += (int64_t)size;
     client_wrote(client);
     node_wake_now(client->node);
 }
 
-static void send_from_memory(struct replica_conn *replica_conn, int64_t end)
+static void send_from_memory(struct replica_conn *conn, int64_t end)
 {
-    struct client *client = replica_conn->client;
-    close_backlog_disk(replica_conn);
+    struct client *client = conn->client;
+    close_backlog_disk(conn);
     if (fifo_size(&client->reply.out) == 0) {
         struct bytes parts[IO_WRITE_PARTS];
         size_t count = 0;
-        for (int64_t at = replica_conn->offset; count < COUNT_OF(parts) && at < end; count++) {
+        for (int64_t at = conn->offset; count < COUNT_OF(parts) && at < end; count++) {
             parts[count] = bytes_prefix(backlog_read(&client->node->repl_stream.backlog, at),
                                         (size_t)(end - at));
             at += (int64_t)parts[count].size;
@@ -97,20 +94,20 @@ static void send_from_memory(struct replica_conn *replica_conn, int64_t end)
         size_t sent = client_send(client, parts, count);
         if (!client->replica_conn)
             return;
-        replica_conn->offset += (int64_t)sent;
+        conn->offset += (int64_t)sent;
     }
-    if (!client->write_is_blocked && replica_conn->offset < end)
+    if (!client->write_is_blocked && conn->offset < end)
         node_wake_now(client->node);
 }
 
 /* The output limit is about memory, so what the backlog keeps anyway, or keeps on disk, is free. */
-static void enforce_limit(struct replica_conn *replica_conn)
+static void enforce_limit(struct replica_conn *conn)
 {
-    const struct node *node = replica_conn->client->node;
-    size_t unsent = replica_conn_unsent_bytes(replica_conn);
+    const struct node *node = conn->client->node;
+    size_t unsent = replica_conn_unsent_bytes(conn);
     size_t allowance = backlog_retention_allowance_bytes(node);
     client_enforce_limit(
-        replica_conn->client,
+        conn->client,
         unsent > allowance ? unsent - allowance + (size_t)node->config.repl_backlog_bytes : 0);
 }
 
@@ -125,17 +122,16 @@ void replica_conns_flush(struct node *node)
     if (UNLIKELY(failover_bypasses_aof(node)))
         node->replica_conns->released_offset = repl_stream_offset(&node->repl_stream);
     LIST_EACH (link, &node->replica_conns->all) {
-        struct replica_conn *replica_conn = replica_conn_in_all(link);
-        struct client *client = replica_conn->client;
+        struct replica_conn *conn = replica_conn_in_all(link);
+        struct client *client = conn->client;
         int64_t end = replica_conns_published_offset(node);
-        if (replica_conn->state == REPLICA_CONN_ONLINE && !client->write_is_blocked &&
-            replica_conn->offset < end) {
-            if (replica_conn->offset < node->repl_stream.backlog.start_offset)
-                send_from_disk(replica_conn, end);
+        if (conn->state == REPLICA_CONN_ONLINE && !client->write_is_blocked && conn->offset < end) {
+            if (conn->offset < node->repl_stream.backlog.start_offset)
+                send_from_disk(conn, end);
             else
-                send_from_memory(replica_conn, end);
+                send_from_memory(conn, end);
         }
         if (client->replica_conn)
-            enforce_limit(replica_conn);
+            enforce_limit(conn);
     }
 }

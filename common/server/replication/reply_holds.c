@@ -58,23 +58,23 @@ static void fail_between(struct node *node, int64_t after, int64_t last, const c
 
 static void enforce_deadlines(struct node *node, int64_t acked)
 {
-    struct reply_holds *held = node->reply_holds;
+    struct reply_holds *holds = node->reply_holds;
     int64_t end = repl_stream_offset(&node->repl_stream);
-    if (held->covered_offset != end || fifo_size(&held->deadlines) == 0) {
+    if (holds->covered_offset != end || fifo_size(&holds->deadlines) == 0) {
         struct deadline next = {end, node->monotonic_us + node->config.ack_timeout_ms * US_PER_MS};
-        buffer_append(&held->deadlines.buffer, (struct bytes){(const char *)&next, sizeof next});
-        held->covered_offset = end;
+        buffer_append(&holds->deadlines.buffer, (struct bytes){(const char *)&next, sizeof next});
+        holds->covered_offset = end;
     }
     int64_t too_late = acked;
-    while (fifo_size(&held->deadlines) > 0) {
+    while (fifo_size(&holds->deadlines) > 0) {
         struct deadline oldest;
-        memcpy(&oldest, fifo_bytes(&held->deadlines).data, sizeof oldest);
+        memcpy(&oldest, fifo_bytes(&holds->deadlines).data, sizeof oldest);
         if (oldest.offset > acked && oldest.at_us > node->monotonic_us) {
             node_wake_at(node, oldest.at_us);
             break;
         }
         too_late = MAX(too_late, oldest.offset);
-        fifo_consume(&held->deadlines, sizeof oldest);
+        fifo_consume(&holds->deadlines, sizeof oldest);
     }
     if (too_late > acked)
         fail_between(node, acked, too_late, UNCONFIRMED, "");
