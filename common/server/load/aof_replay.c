@@ -14,7 +14,8 @@ static struct replay_file *current(const struct aof_replay *replay)
     return &replay->files[replay->index];
 }
 
-/* For a file that nothing is wrong with, where a cut would throw good data away. */
+/* Fails for a file that is intact but unusable here, where advice to truncate would lose good
+ * data. */
 static enum replay_status refused(struct aof_replay *replay, const char *why)
 {
     buffer_printf(&replay->error, "%s (at byte %" PRIu64 ")", why, replay->position);
@@ -35,7 +36,7 @@ static enum replay_status damaged(struct aof_replay *replay, const char *what)
     return REPLAY_FAILED;
 }
 
-/* These two take what a record's lines say, while nothing is waiting to be applied. */
+/* These two apply a record's header. No commands may be waiting to be applied. */
 
 static enum replay_status take_database(struct aof_replay *replay, const struct aof_header *header)
 {
@@ -58,7 +59,7 @@ static enum replay_status take_position(struct aof_replay *replay, const struct 
     return take_database(replay, header);
 }
 
-/* Keeps as much of the stream as the node kept when it wrote the latest record. */
+/* Keeps as much backlog as the node kept for its replicas when it wrote the latest record. */
 static void await_replicas(const struct aof_replay *replay)
 {
     struct node *node = replay->node;
@@ -78,7 +79,8 @@ static enum replay_status gather(struct aof_replay *replay, struct fifo *input)
 {
     struct aof_reader *reader = &replay->reader;
     while (unapplied_bytes(replay) < GATHER_BYTES) {
-        /* A record that names a position waits until the stream has got there. */
+        /* A record that names a replication id and offset waits until the commands before it are
+         * applied. */
         struct bytes bytes = fifo_bytes(input);
         if (unapplied_bytes(replay) > 0 && aof_may_name_position(bytes))
             break;

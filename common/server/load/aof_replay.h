@@ -1,6 +1,10 @@
-/* Replays the append-only log at start. The loader reads each file and its snapshot part, if any;
- * this applies the commands, as a replica applies its master's. No file changes until all of the
- * log has been read. */
+/* Replays the AOF at start-up. The loader reads each file and its RDB part, if any; this module
+ * applies the commands, with the code that a replica uses for its master's.
+ *
+ * Replay therefore also restores the replication offset and refills the backlog, so that replicas
+ * can resume after a restart. No file changes until the whole AOF has been read, so a failed start
+ * leaves the files as they were. An AOF that ebb cannot simply append to, such as one that Redis
+ * wrote, costs a rewrite before writes are accepted. */
 #pragma once
 
 #include "disk/aof_format.h"
@@ -13,7 +17,7 @@ struct replay_file {
     char *path;
     struct shared_file *file; /* its size leaves out zeroes at the end */
     uint64_t size_on_disk;
-    uint64_t good_bytes; /* up to the end of the last whole unit */
+    uint64_t good_bytes; /* up to the end of the last whole record, command or transaction */
     bool starts_with_snapshot;
     bool may_be_torn;
 };
@@ -24,10 +28,13 @@ struct aof_replay {
     size_t count;
     size_t index;
     uint64_t position; /* in the current file; the loader adds a snapshot's size */
-    bool needs_base;   /* it is not ours alone, or not all on disk, so ebb cannot append to it */
+    /* Ebb cannot append to this AOF and must rewrite it, as when Redis wrote part of it or an fsync
+     * failed. */
+    bool needs_base;
     struct buffer error;
-    size_t cause_size; /* if a cut at the current file's good_bytes mends the error: the size of
-                          `error` without the advice; otherwise 0 */
+    /* If truncating the current file at good_bytes would mend the error, the length of `error`
+     * without the advice; otherwise 0. */
+    size_t cause_size;
 
     struct aof_reader reader;
     struct fifo commands;
@@ -36,14 +43,14 @@ struct aof_replay {
     int64_t needed_offset;
 };
 
-/* Opens the AOF's files. `*replay` is NULL if there is no log. */
+/* Opens the AOF's files. `*replay` is NULL if there is no AOF. */
 bool aof_replay_open(struct node *node, struct aof_replay **replay, struct buffer *error);
 
-/* Consumes from `input` for one slice at the most. */
+/* Consumes from `input` for one time slice at the most. */
 enum replay_status aof_replay_step(struct aof_replay *replay, struct fifo *input);
 
-/* The file has ended while `input` starved. After REPLAY_MORE there is more to do in it; after
- * REPLAY_STARVED, `index` has moved on. */
+/* Call it when aof_replay_step wants more input and the file has ended. After REPLAY_MORE there is
+ * more to do in this file; after REPLAY_STARVED, `index` has moved to the next. */
 enum replay_status aof_replay_end_file(struct aof_replay *replay, struct fifo *input);
 
 /* Cuts off a torn end, and has the node append from there. Returns false with `error` set. */

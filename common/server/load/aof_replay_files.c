@@ -1,4 +1,4 @@
-/* The files of a replay: opening them, and putting them right at the end. */
+/* Opens the AOF's files for a replay, and truncates and fsyncs them when it is over. */
 #include "base/memory.h"
 #include "disk/manifest.h"
 #include "io/files.h"
@@ -40,7 +40,7 @@ static int64_t measure(struct io *io, struct replay_file *file, bool is_first)
     return file->starts_with_snapshot ? size : size_without_zeroes(io, file->file->file, size);
 }
 
-/* Takes over `path`. Returns 0 or the error. */
+/* Takes ownership of `path`. Returns 0 or the error. */
 static int add_file(struct aof_replay *replay, char *path, bool is_base)
 {
     struct io *io = replay->node->io;
@@ -68,7 +68,7 @@ static int add_file(struct aof_replay *replay, char *path, bool is_base)
     return 0;
 }
 
-/* Before Redis 7, the log was one file beside the snapshot. */
+/* Before Redis 7, the AOF was a single file beside the RDB file. */
 static int add_single_file(struct aof_replay *replay)
 {
     const struct config *config = &replay->node->config;
@@ -116,7 +116,7 @@ bool aof_replay_open(struct node *node, struct aof_replay **result, struct buffe
     return has_no_aof;
 }
 
-/* What a killed process wrote may be in the system's memory only. */
+/* Cuts off a torn end and fsyncs: what a killed process wrote may be only in the page cache. */
 static bool settle(struct aof_replay *replay, struct replay_file *file)
 {
     struct io *io = replay->node->io;

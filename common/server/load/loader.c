@@ -19,7 +19,7 @@
 #define QUIET_START_US (200 * US_PER_MS)
 #define REPORT_PERIOD_US US_PER_S
 
-/* A snapshot says where it was taken within this much of its start. */
+/* An RDB names its replication id and offset within this many bytes of its start. */
 #define SNAPSHOT_HEAD_BYTES (4 * KIB)
 
 void loader_init(struct loader *loader)
@@ -169,7 +169,8 @@ static void finish_snapshot(struct node *node)
     }
 }
 
-/* That happens if the log was off for a time, or lost its unsynced end in a power cut. */
+/* Whether the RDB file is newer than the AOF. That happens if appendonly was off for a time, or if
+ * a power cut took the part of the AOF that was not fsynced. */
 static bool snapshot_is_ahead(struct node *node)
 {
     const struct repl_stream *stream = &node->repl_stream;

@@ -216,8 +216,9 @@ static int write_record(struct node *node)
     return 0;
 }
 
-/* A write that failed is tried again even if nothing is left of it, as when it held only an id that
- * the node has given up since. Otherwise the fault would never end. */
+/* Whether there is something to write. A failed write is retried even if nothing is left of it, as
+ * when it held only a replication id that the node has since given up. Otherwise the fault would
+ * never clear. */
 static bool is_behind(const struct node *node)
 {
     const struct aof *aof = node->aof;
@@ -239,9 +240,11 @@ static void write_or_fail(struct node *node)
         latency_record(node, "aof-write", node_read_stopwatch(node) - started_at_us);
     aof->has_torn_end = error != 0;
     if (error) {
-        /* At once too, so that the file is clean if the process ends before the disk recovers. */
+        /* Truncate now as well as before the retry, so that the file is clean if the process exits
+         * before the disk recovers. */
         io->file_truncate(io, aof->file->file, aof->file->size);
-        /* If deleting optional files may help, writes and their replies only wait for that. */
+        /* If deleting the disk backlog or a backup may free space, writes and their replies wait
+         * for that instead of failing. */
         bool awaits_room =
             io_error_is_full_disk(error) && disk_makes_room(node, true) && !aof_refusal(aof);
         aof->retry_at_us = node->monotonic_us + (awaits_room ? ROOM_RETRY_US : RETRY_PERIOD_US);
@@ -311,7 +314,7 @@ void aof_flush(struct node *node)
         return;
     if (is_behind(node) && (!aof->has_torn_end || node->monotonic_us >= aof->retry_at_us))
         write_or_fail(node);
-    /* One sync covers every write that came while the one before ran. */
+    /* Group commit: one fsync covers every write that came while the previous one ran. */
     if (node->config.appendfsync == FSYNC_ALWAYS)
         aof_sync_soon(node);
 }
@@ -383,7 +386,8 @@ void aof_stop(struct node *node)
     turn_off(node);
 }
 
-/* Turning it off waits for the end of the turn, when what came before is written. */
+/* Only turns the AOF on. aof_work turns it off at the end of the turn, once the turn's earlier
+ * commands are written. */
 void aof_apply_config(struct node *node)
 {
     if (node->phase.is_loading || !node->config.appendonly || node->aof->state != AOF_OFF)

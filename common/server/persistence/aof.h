@@ -1,14 +1,17 @@
-/* The append-only log: the node's stream, written to a file at the end of each turn, before any
- * reply or replica learns of it. Syncing happens on another thread.
+/* The AOF is the node's replication stream, copied from the backlog to a file at the end of each
+ * turn of the event loop, before any reply or replica learns of it. Each write is one record: a
+ * header with the replication offset, and a batch of commands. So a restart recovers the offset
+ * along with the data. fsync runs on another thread; with appendfsync always, the replies wait for
+ * it (server/replication/reply_holds.h) and the event loop does not.
  *
  *              appendonly yes                   a rewrite ends
  *     OFF --------------------> BUILDING ------------------------> WHOLE
- *                                  ^      a full sync, or a failed sync   |
+ *                                  ^      a full sync, or a failed fsync  |
  *                                  '--------------------------------------'
  *
  * 1. WHOLE means that the manifest's files replay to the node's data at `written_offset`.
- * 2. Data that did not come through the stream needs a new base. So does a file whose sync failed,
- *    since the system may have dropped any part of it.
+ * 2. Data that did not come through the replication stream needs a new base. So does a file whose
+ *    fsync failed, since the kernel may have dropped any part of it.
  * 3. While there is a `fault`, the data stands still and writes get an error. A batch that could
  *    not be written stays in the backlog, and is tried again.
  * 4. With replica-ignore-disk-write-errors a replica's data does not stand still, so the backlog
@@ -24,31 +27,32 @@ enum aof_state { AOF_OFF, AOF_BUILDING, AOF_WHOLE };
 struct aof {
     struct node *node;
     enum aof_state state;
-    bool awaits_base; /* BUILDING, and writes wait for it */
-    bool holds_writes;
-    struct buffer fault; /* empty if there is none */
+    bool awaits_base;    /* BUILDING, and writes wait until the new base is in place */
+    bool holds_writes;   /* the AOF has paused writes, with pause_hold_writes */
+    struct buffer fault; /* the -MISCONF error for writes; empty while the AOF works */
     int64_t retry_at_us;
     bool sync_has_failed;
-    int64_t trusted_offset; /* if so, nothing past it is published until the new base is there */
+    int64_t trusted_offset; /* after a failed fsync, the published offset until the new base */
 
-    struct shared_file *file; /* NULL while nothing is appended; its size is of whole records */
+    struct shared_file *file; /* NULL while not appending; its size counts whole records only */
     bool has_torn_end;        /* a failed write may have left part of a record */
-    bool has_start;
+    bool has_start;           /* `file` has its first record, which names the database */
     int start_db;
     int64_t stamped_s; /* the time in the latest timestamp */
     struct history_id written_id;
     int64_t written_offset;
-    int64_t
-        replicas_need_offset; /* goes into each record, for the backlog after a restart; or -1 */
+    /* The oldest offset that a replica needs, or -1. Each record has it, so that a replay can
+     * refill the backlog from there. */
+    int64_t replicas_need_offset;
     int64_t synced_offset;
     uint64_t synced_bytes;
-    uint64_t earlier_bytes;   /* of the log's other files */
-    uint64_t rewritten_bytes; /* of the whole log, after the last rewrite or at start */
+    uint64_t earlier_bytes;   /* size of the AOF's files before `file` */
+    uint64_t rewritten_bytes; /* size of the whole AOF after the last rewrite, or at start */
     struct buffer chunk;
 
     struct {
         struct io_job job;
-        struct shared_file *file; /* NULL unless it is running */
+        struct shared_file *file; /* NULL unless an fsync is running */
         int64_t offset;
         uint64_t bytes;
         int64_t started_at_us;
@@ -60,43 +64,45 @@ struct aof {
 
 void aof_init(struct node *node);
 
-/* Writes and syncs what is left, and stops appending. For a node that closes, or loads again. */
+/* Writes and fsyncs what is left, and stops appending. For a node that shuts down or reloads. */
 void aof_stop(struct node *node);
 void aof_destroy(struct node *node);
 
-/* Goes on with a log that was just replayed. Takes over `file`, which is synced. */
+/* Continues an AOF that was just replayed. Takes ownership of `file`, which is already fsynced. */
 void aof_resume(struct node *node, struct shared_file *file, bool has_start,
                 uint64_t earlier_bytes);
 
-/* For a file whose sync failed. It still reads back whole, and a later sync succeeds without
- * writing what was dropped, so the next start must learn of it. Zeroes at its end say so, and need
- * no room. */
+/* Marks a file whose fsync failed, so that the next start does not trust it. Such a file still
+ * reads back whole, and a later fsync succeeds without writing the pages that the kernel dropped.
+ * The mark is a few zero bytes at the end, which need no disk space. */
 void aof_mark_unsynced(const struct shared_file *file);
 
-/* If the log is on, replaces it by one that starts from the current data. */
+/* If appendonly is on, replaces the AOF by one that starts from the current data. With
+ * `writes_wait`, writes are paused until the new base is in place. */
 void aof_rebuild(struct node *node, bool writes_wait);
 
 /* Follows the appendonly setting. */
 void aof_apply_config(struct node *node);
 
-/* Writes what is new in the stream. To be called before anything is sent. */
+/* Appends what is new in the replication stream. Call it before sending to clients or replicas. */
 void aof_flush(struct node *node);
 void aof_work(struct node *node);
 
-/* How far replies and replicas may know of the stream. */
+/* The offset up to which replies and replicas may reveal writes: what the AOF has written, or has
+ * fsynced with appendfsync always. With no AOF, it is the end of the replication stream. */
 int64_t aof_published_offset(const struct node *node);
 
-/* The error for a write, or NULL if writes are taken. */
+/* The error with which to refuse a write, or NULL if the AOF works. */
 static inline const char *aof_refusal(const struct aof *aof)
 {
     return aof->fault.size > 0 ? aof->fault.data : NULL;
 }
 
-/* Whether this node is a replica that follows its master in spite of such an error. */
+/* Whether this node is a replica that keeps applying its master's writes despite AOF errors. */
 bool aof_ignores_errors(const struct node *node);
 
-/* Whether writes stand still for that error and for nothing else. Commands that change no data,
- * such as PUBLISH, then need not wait. */
+/* Whether an AOF error is the only reason why writes are paused. Commands that change no data, such
+ * as PUBLISH, then need not wait. */
 bool aof_error_is_only_pause(const struct node *node);
 
 /* Whether more commands that change no data may enter the replication stream. */
@@ -109,10 +115,10 @@ static inline uint64_t aof_size_bytes(const struct aof *aof)
 
 /* For aof_rewrite.c: */
 
-/* Whether all of the stream is on disk. Asks for a sync if not. */
+/* Whether the whole replication stream is written and fsynced. Starts that work if not. */
 bool aof_seal(struct node *node);
 
-/* Starts a sync if there is none running. */
+/* Starts a background fsync, unless one is running or there is nothing to fsync. */
 void aof_sync_soon(struct node *node);
 
 /* Appends to `file`, which is empty, from here on. */

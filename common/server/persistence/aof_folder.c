@@ -10,7 +10,7 @@
 
 static const char MANIFEST[] = ".manifest";
 
-/* Left in place while a first log is being built, to tell that from a manifest that was lost. */
+/* Left in place while the first AOF is being built, to tell that case from a lost manifest. */
 static const char NEXT_MANIFEST[] = ".manifest.next";
 
 void aof_folder_init(struct aof_folder *folder, struct io *io, const char *parent,
@@ -69,14 +69,14 @@ char *aof_folder_file_name(const struct aof_folder *folder, int64_t sequence, bo
     return (char *)buffer_text(&name);
 }
 
-/* What follows the log's name in `name`, or NULL. */
+/* What follows appendfilename in `name`, or NULL if it does not start with that. */
 static const char *suffix_of(const struct aof_folder *folder, const char *name)
 {
     return strncmp(name, folder->name, strlen(folder->name)) == 0 ? name + strlen(folder->name)
                                                                   : NULL;
 }
 
-/* Redis moves an older single-file log into the folder under its plain name. */
+/* Redis moves an older single-file AOF into the folder under its plain name. */
 static bool is_data_file(const struct aof_folder *folder, const char *name)
 {
     const char *suffix = suffix_of(folder, name);
@@ -143,7 +143,7 @@ bool aof_folder_has_log(const struct aof_folder *folder)
     return exists;
 }
 
-/* With no manifest, writes only the mark that one is on its way. */
+/* If `manifest` is NULL, only creates an empty NEXT_MANIFEST. */
 static bool write_manifest(struct aof_folder *folder, const struct manifest *manifest)
 {
     struct io *io = folder->io;
@@ -163,7 +163,7 @@ static bool write_manifest(struct aof_folder *folder, const struct manifest *man
     return fine;
 }
 
-/* A file that stays does no harm, and the next rewrite tries again. */
+/* Errors are ignored: a leftover file does no harm, and the next rewrite tries again. */
 static void remove_all_but(struct aof_folder *folder, const struct manifest *manifest)
 {
     struct buffer names = {0};

@@ -10,7 +10,8 @@
 
 #include <inttypes.h>
 
-/* Writes are refused while a log cannot be built, so that is tried again sooner. */
+/* A failed rewrite is retried with exponential backoff. The backoff is capped lower while the AOF
+ * is BUILDING, because writes are refused until that succeeds. */
 #define FIRST_RETRY_US (250 * US_PER_MS)
 enum { BUILD_RETRY_DOUBLINGS = 3, REWRITE_RETRY_DOUBLINGS = 12 };
 
@@ -57,7 +58,7 @@ static void fail(struct node *node, const char *cause)
     log_event(&node->log, LOG_WARNING, "Rewriting the AOF failed: %s", cause);
     rewrite->failures++;
     rewrite->not_before_us = node->monotonic_us + (FIRST_RETRY_US << doublings);
-    /* A replica that goes on regardless spends a fifth of its time on these tries at the most. */
+    /* A replica that ignores disk errors spends at most a fifth of its time on these retries. */
     if (aof_ignores_errors(node))
         rewrite->not_before_us += 4 * (node->monotonic_us - rewrite->started_at_us);
     rewrite->is_wanted |= is_building;
@@ -142,8 +143,9 @@ static void await_walk(struct node *node)
         write_base(node);
         return;
     }
-    /* A first sync while writes go on leaves little for the one that they wait for. Later ones are
-     * not awaited: with appendfsync always, there may be no gap between them. */
+    /* Let the fsync that began with the rewrite finish while writes go on, so that little is left
+     * for the fsync that pauses them. Later fsyncs are not awaited: with appendfsync always, there
+     * may be no gap between them. */
     if (node->aof->sync.file && node->aof->sync.started_at_us <= node->aof->rewrite.started_at_us)
         return;
     node->aof->rewrite.state = REWRITE_SEALING;

@@ -152,7 +152,7 @@ void bgsave_work(struct node *node)
         node_wake_at(node, bgsave->not_before_us);
         return;
     }
-    /* A master's snapshot that is on its way into place must not land on top of a newer one. */
+    /* Wait for an RDB from a full sync to be renamed into place, or it could overwrite this one. */
     if (node->sync_file->file && !node->sync_file->is_open)
         return;
     start(node, false);

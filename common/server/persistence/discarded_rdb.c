@@ -180,7 +180,7 @@ enum discarded_rdb_status discarded_rdb_ensure(struct node *node, uint64_t snaps
     }
     if (backup->is_running || backup->is_pruning)
         return DISCARDED_RDB_WAITING;
-    /* A transfer that breaks after the copy is made does not call for another. */
+    /* A full sync that is retried needs no second backup of the same data. */
     if (backup->has_saved && backup->saved_changes == node->changes)
         return DISCARDED_RDB_DONE;
     if (snapshot_can_start(node))

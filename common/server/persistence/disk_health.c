@@ -16,8 +16,8 @@ static bool fsync_is_late(const struct node *node)
     return node->aof->sync.file && is_overdue(node, node->aof->sync.started_at_us);
 }
 
-/* A slow disk is no fault while each of its jobs ends. Redis would stand still in these cases, and
- * Sentinel would see that; ebb goes on answering, and so must say it. */
+/* A slow disk is no fault as long as each job finishes. In the cases below Redis would block, and
+ * Sentinel would notice; ebb keeps answering, so it must report the stall itself. */
 static bool writes_wait_for_stalled_disk(const struct node *node)
 {
     const struct aof *aof = node->aof;

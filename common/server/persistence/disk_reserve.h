@@ -1,5 +1,5 @@
-/* The free space that optional files, the disk backlog and backups of discarded data, must leave
- * for the AOF and for snapshots. */
+/* The disk reserve: free space that is kept for the AOF and the RDB file. Optional files (the disk
+ * backlog and backups of discarded data) must not use it. */
 #pragma once
 
 #include "io/files.h"
@@ -11,18 +11,19 @@ struct node;
 
 /* What the node knows about the room on its disk. */
 struct disk_room {
-    uint64_t data_bytes;   /* in memory, as of the latest tick */
-    int64_t full_until_us; /* the disk counts as full, after a file has found it so */
+    uint64_t data_bytes;   /* the dataset's size in memory, as of the latest tick */
+    int64_t full_until_us; /* after a write found the disk full, it counts as full until then */
 
-    /* Deletes the disk backlog if a file has found the disk full. Returns whether room is on its
-     * way. Replication sets this, since only it knows which replicas then lose their place. */
+    /* Deletes the disk backlog if a write has found the disk full. Returns whether space is about
+     * to be freed. backlog_retention.c sets this, since it knows which replicas can then no longer
+     * resume. */
     bool (*free_backlog)(struct node *node);
 };
 
-/* For a backup of data that a master's snapshot of that size is about to replace. */
+/* The reserve to leave when backing up data that a master's RDB of that size will replace. */
 struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t snapshot_bytes);
 
-/* For the node's present data. Its size in memory stands in for its size in a snapshot. */
+/* The reserve for the current data, whose size in memory stands in for its size as an RDB. */
 struct disk_reserve disk_reserve_now(const struct node *node);
 
 /* For the AOF or a save that has just failed. If the disk is full, optional files are deleted: the
@@ -35,7 +36,7 @@ bool disk_makes_room(struct node *node, bool writes_depend_on_it);
 struct reserve_watch {
     int64_t next_look_us;
 
-    /* The job's, while `directory` is not NULL: */
+    /* Owned by the background job while `directory` is not NULL: */
     struct io_job job;
     struct io *io;
     char *directory;
@@ -43,5 +44,6 @@ struct reserve_watch {
     bool found_too_little;
 };
 
-/* Looks about once a second for as long as it is called. Returns whether it has just found that. */
+/* Checks the free space about once a second for as long as it is called. Returns true if the latest
+ * check found less than half of the reserve. */
 bool disk_reserve_runs_out(struct reserve_watch *watch, struct node *node);

@@ -94,7 +94,8 @@ static void finish(struct node *node)
     node_wake_now(node);
 }
 
-/* A walk that feeds no snapshot is a digest's, or has only its marks to reset. */
+/* Advances a walk that writes no snapshot: either a digest's, or an abandoned snapshot's, which
+ * must still reset the marks on the keys. */
 static void walk_on(struct node *node)
 {
     int64_t started_at_us = node_read_stopwatch(node);
@@ -116,7 +117,7 @@ void snapshot_work(struct node *node)
     else if (!snapshot->is_producing && node->store.walk.active)
         walk_on(node);
     else
-        return; /* only the disk can help */
+        return; /* nothing to do until the disk catches up */
     clients_resume_postponed(node);
 }
 

@@ -1,4 +1,11 @@
-/* Writes the data as it is at one offset to a file, in slices. One snapshot runs at a time. */
+/* Writes an RDB of the data as it was at one replication offset, without a fork.
+ *
+ * The event loop walks the keyspace (store/walk.h) in short time slices between commands. A key
+ * that is about to change before the walk has reached it is saved early, so the file shows a single
+ * point in time. This avoids the pause of a fork and the memory of copy-on-write. In return, the
+ * work is done on the main thread, and writers wait if early saves outrun the disk.
+ *
+ * BGSAVE, full syncs and AOF rewrites all use this, and one snapshot runs at a time. */
 #pragma once
 
 #include "disk/rdb_writer.h"
@@ -13,16 +20,16 @@ struct snapshot {
     struct file_writer *file; /* NULL if none is running */
     struct rdb_position position;
     struct rdb_writer writer;
-    bool is_producing;
+    bool is_producing; /* keys are still being serialized */
     snapshot_done_fn *done;
     uint64_t written_bytes; /* for `done` */
-    bool is_reserved;       /* for a rewrite of the log, which is about to start one */
+    bool is_reserved;       /* an AOF rewrite is about to start a snapshot */
 };
 
 /* Whether one can start: none is running, and no transaction is half done. */
 bool snapshot_can_start(const struct node *node);
 
-/* Takes over `file`. */
+/* Takes ownership of `file`. */
 void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_fn *done);
 
 void snapshot_work(struct node *node);
@@ -33,8 +40,8 @@ void snapshot_abandon(struct node *node);
 /* While the node closes: frees an abandoned snapshot once its job is over. */
 void snapshot_close(struct node *node);
 
-/* Whether writers should wait, because early saves come faster than the disk takes them. */
+/* Whether writers should wait, because keys are saved early faster than the disk takes them. */
 bool snapshot_is_congested(const struct node *node);
 
-/* Whether they do wait: for that reason, or for a large value that is being saved. */
+/* Whether writers are waiting now, for congestion or for a large value that is being saved. */
 bool snapshot_holds_writers(const struct node *node);

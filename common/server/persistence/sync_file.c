@@ -14,7 +14,7 @@ bool sync_file_has_room(struct node *node)
         return !sync_file->was_full;
     }
     if (sync_file->file)
-        return false; /* the one before has the same temporary name */
+        return false; /* the previous transfer's file still has the temporary name */
     sync_file->file = bgsave_open_sync_file(node);
     return sync_file->is_open = true;
 }

@@ -1,6 +1,6 @@
-/* The file copy of a snapshot that arrives from a master. It belongs to the node, since its last
- * steps outlast the link. The sync itself does not depend on it: a replica whose disk fails still
- * follows its master. */
+/* Copies the RDB of a full sync to disk as it arrives. This state belongs to the node rather than
+ * the link, because the final fsync and rename can outlast the link. The full sync does not depend
+ * on the file: a replica whose disk fails still follows its master. */
 #pragma once
 
 #include "io/file_writer.h"
@@ -10,12 +10,12 @@ struct node;
 struct sync_file {
     struct file_writer *file;
     bool is_open;     /* a transfer is writing to it, or would be if it had not failed */
-    bool was_full;    /* and the transfer waits for room */
-    uint64_t changes; /* of the node, when it was committed */
+    bool was_full;    /* the write buffer was full, so the transfer is waiting */
+    uint64_t changes; /* node->changes when the file was committed */
 };
 
-/* Whether sync_file_append may be called. The first call of a transfer opens the file. If not, the
- * client should be postponed; it is resumed in time. */
+/* Whether sync_file_append may be called now. The first call of a transfer opens the file. On
+ * false, postpone the client; it is resumed when there is room. */
 bool sync_file_has_room(struct node *node);
 void sync_file_append(struct node *node, struct bytes data);
 

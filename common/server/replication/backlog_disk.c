@@ -9,7 +9,7 @@ static struct backlog_disk_segment *segment_of(const struct list *link)
     return CONTAINER_OF(link, struct backlog_disk_segment, link);
 }
 
-/* A file that kept its name would be emptied when the next is created. */
+/* Unlinks the file at once. All files use one path, so opening the next would truncate this one. */
 static int create_nameless(struct io *io, const char *path)
 {
     int file = io->file_open(io, path, IO_OPEN_REPLACE);
@@ -41,7 +41,7 @@ static void on_written(struct io_job *job)
     if (disk->is_void) {
         buffer_free(&disk->chunk);
     } else if (disk->result) {
-        /* What it holds stays readable; the next write starts another file. */
+        /* What the file already has stays readable; the next write starts another file. */
         disk->error = disk->result;
         file->is_whole = true;
     } else {

@@ -1,5 +1,5 @@
-/* The older part of the backlog, on disk. Its files have no names, so a crash leaves none behind;
- * after a restart the log, if it is on, fills it again. */
+/* The older part of the replication backlog, on disk. Its files are unlinked as soon as they are
+ * created, so a crash leaves none behind. After a restart, replaying the AOF fills it again. */
 #pragma once
 
 #include "base/list.h"
@@ -15,28 +15,28 @@ struct backlog_disk_segment {
 
 struct backlog_disk {
     struct io *io;
-    char *path;            /* that each file has for a moment */
-    const char *directory; /* these two are for the owner to set while no write runs */
+    char *path;            /* each file's name until it is unlinked */
+    const char *directory; /* the caller sets this and `reserve`, between writes */
     struct disk_reserve reserve;
     struct list segments; /* oldest first */
-    int64_t start_offset; /* equal to the end if it is empty */
+    int64_t start_offset; /* equal to end_offset if nothing is on disk */
     int64_t end_offset;
-    int error;        /* of the latest write, for the owner to take */
-    bool has_dropped; /* a file that held bytes; likewise */
+    int error;        /* of the latest write; the caller reads and clears it */
+    bool has_dropped; /* a non-empty file was dropped; the caller clears this too */
 
-    /* The job's, while `writing` is not NULL: */
+    /* Owned by the background job while `writing` is not NULL: */
     struct io_job job;
     struct shared_file *writing;
     struct buffer chunk;
     int file;
     int result;
-    bool is_void; /* it was cleared meanwhile */
+    bool is_void; /* backlog_disk_clear ran during the write, so ignore its result */
 };
 
-/* Takes over `path`. */
+/* Takes ownership of `path`. */
 void backlog_disk_init(struct backlog_disk *disk, struct io *io, char *path);
 
-/* It is clear, and no job is in flight. */
+/* Call it only after backlog_disk_clear, with no write in flight. */
 void backlog_disk_destroy(struct backlog_disk *disk);
 
 static inline bool backlog_disk_is_empty(const struct backlog_disk *disk)
@@ -44,8 +44,9 @@ static inline bool backlog_disk_is_empty(const struct backlog_disk *disk)
     return list_is_empty(&disk->segments);
 }
 
-/* Unless a write is running, starts one of the backlog from `from` towards `to`. If the spill is
- * not empty, `from` is its end. A file takes about `segment_bytes`. */
+/* Unless a write is running, starts writing one chunk of `backlog`, from `from` and at most up to
+ * `to`. If `disk` is not empty, `from` must be its end_offset. A file grows to about
+ * `segment_bytes`. */
 void backlog_disk_write(struct backlog_disk *disk, const struct backlog *backlog, int64_t from,
                         int64_t to, uint64_t segment_bytes);
 

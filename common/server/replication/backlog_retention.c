@@ -12,7 +12,7 @@
 /* Replicas that are only briefly behind are served from memory. */
 #define MEMORY_SLACK_BYTES ((int64_t)(24 * MIB))
 
-/* The bounds of what may wait in memory for the disk. */
+/* Bounds on the queue: the bytes that wait in memory to be written to disk. */
 #define LEAST_QUEUE_BYTES ((int64_t)(48 * MIB))
 #define MOST_QUEUE_BYTES ((int64_t)(128 * MIB))
 
@@ -22,7 +22,7 @@
 /* A node that has restarted cannot tell when all its replicas are back. */
 #define AFTER_START_US (300 * US_PER_S)
 
-enum { SEGMENTS = 16 }; /* in a full spill */
+enum { SEGMENTS = 16 }; /* files in a full disk backlog */
 
 static bool free_backlog(struct node *node);
 
@@ -117,7 +117,8 @@ int64_t backlog_retention_needed_offset(const struct node *node)
     return needed == INT64_MAX ? -1 : needed;
 }
 
-/* As the target of a handover or a failover has. Until the link is up, that may yet be undone. */
+/* Whether the absent replica is now this node's master, as after a failover. That counts only once
+ * the link to it is up, since until then the failover may be undone. */
 static bool has_become_master(const struct node *node, const struct absent_replica *absent)
 {
     const struct master_address *master = &node->config.replicaof;
@@ -238,7 +239,8 @@ static void watch_queue(struct node *node, int64_t queued_bytes)
     retention->disk_is_outrun = queued_bytes > MAX(retention->tolerated_queue_bytes, limit);
 }
 
-/* Returns the offset from which memory must hold the stream for replicas. */
+/* Starts moving old bytes to disk. Returns the offset from which replicas still need them in
+ * memory. */
 static int64_t move_to_disk(struct node *node, int64_t needed, int64_t recent)
 {
     struct backlog_retention *retention = node->backlog_retention;

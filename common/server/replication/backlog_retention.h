@@ -1,10 +1,12 @@
-/* How much of the stream is kept, and where. The last repl-backlog-size bytes are always in memory.
- * Older bytes are kept only while a replica, connected or lately lost, may still ask for them; once
- * there are many, they move to disk, up to repl-backlog-disk-size.
+/* How much of the replication stream is kept for partial resyncs, and where. The last
+ * repl-backlog-size bytes are always in memory. Older bytes are kept only while a replica,
+ * connected or recently lost, may still ask for them; once there are many, they move to disk, up to
+ * repl-backlog-disk-size.
  *
- * The part on disk only saves full syncs, so it must never cost a client anything. No write waits
- * for it, it leaves the disk's reserve free, and it is deleted once others have used half of that
- * or a file finds the disk full. A replica that it cannot keep up with is given up. */
+ * The part on disk only avoids full syncs, so it must never cost a client anything. No write waits
+ * for it, it leaves the disk reserve free, and it is deleted once other files have used half of the
+ * reserve or a write finds the disk full. If the disk cannot keep up, the replica that needs those
+ * bytes is given up, and will need a full sync. */
 #pragma once
 
 #include "server/persistence/disk_reserve.h"
@@ -14,6 +16,7 @@ struct node;
 
 enum { ABSENT_LIMIT = 64 };
 
+/* A replica that has disconnected, and may come back to resume from `offset`. */
 struct absent_replica {
     char *ip;
     int port;
@@ -25,9 +28,9 @@ struct backlog_retention {
     struct backlog_disk backlog_disk;
     struct reserve_watch reserve_watch;
     int64_t retry_at_us;           /* after the disk has failed */
-    int64_t tolerated_queue_bytes; /* that may wait in memory for the disk; 0 while few do */
-    bool disk_is_outrun;           /* more than that do */
-    int64_t room_comes_until_us;   /* after the files were deleted to make room */
+    int64_t tolerated_queue_bytes; /* limit on bytes queued for the disk; 0 while few are */
+    bool disk_is_outrun;           /* the queue has grown past that limit */
+    int64_t room_comes_until_us;   /* until then, deleted files may still be freeing space */
     size_t absent_count;
     struct absent_replica absent[ABSENT_LIMIT];
 };
@@ -35,18 +38,18 @@ struct backlog_retention {
 void backlog_retention_init(struct node *node);
 void backlog_retention_destroy(struct node *node);
 
-/* Forgets all of the stream that is on disk, and whom it was for. */
+/* Drops the disk backlog and forgets all absent replicas. */
 void backlog_retention_clear(struct node *node);
 
-/* Keeps the stream from `offset` for a replica that is gone. One with port 0 stands for any that
- * the node had before it started, and lasts five minutes at the most. */
+/* Keeps the backlog from `offset` for a replica that has disconnected. Port 0 stands for all the
+ * replicas that the node had before it restarted, and is kept for five minutes at the most. */
 void backlog_retention_await(struct node *node, const char *ip, int port, int64_t offset);
 void backlog_retention_stop_awaiting(struct node *node, const char *ip, int port);
 
 /* The lowest offset that a replica may resume from, or -1 if there is no replica. */
 int64_t backlog_retention_needed_offset(const struct node *node);
 
-/* The lowest offset that is held, in memory or on disk. */
+/* The lowest offset that is still in the backlog, in memory or on disk. */
 int64_t backlog_retention_first_offset(const struct node *node);
 
 /* How far behind a replica may be before that counts against its output limit. */

@@ -3,8 +3,10 @@
  *     NONE --FAILOVER--> AWAITING_REPLICA --it has it all--> SWITCHING --it answers PSYNC--> NONE
  *       ^--- ABORT, a timeout, or a refusal: master again ---'--------'          (a replica)
  *
- * Writes are held throughout, so nothing expires or is evicted either. While SWITCHING the node is
- * a replica already, and its PSYNC tells the target to take over. */
+ * Writes are paused throughout, so nothing expires or is evicted either, and the target can catch
+ * up with an offset that stands still. The price is that writers wait for as long as that takes.
+ * While SWITCHING the node is a replica already, and its PSYNC FAILOVER tells the target to take
+ * over. */
 #pragma once
 
 #include "base/bytes.h"
@@ -17,21 +19,25 @@ struct failover {
     int port;
     int64_t gives_up_at_us; /* 0 for never */
     bool forces;
-    bool was_offered;    /* the target may have taken over, so only its answer or ABORT ends it */
-    const char *refusal; /* set by the link, which cannot end its own role */
+    /* PSYNC FAILOVER was sent, so the target may have taken over. Only its answer or ABORT can end
+     * the failover now. */
+    bool was_offered;
+    /* Why to abort. The link (replica/link.c) cannot change the node's role from inside its own
+     * callbacks, so failover_work does the abort. */
+    const char *refusal;
 };
 
 /* `host` may be NULL, and `timeout_ms` 0. Returns NULL, or the error. */
 const char *failover_begin(struct node *node, const struct bytes *host, int port,
                            int64_t timeout_ms, bool forces);
 
-/* These do nothing if there is none. */
+/* These do nothing if no failover is in progress. */
 void failover_abort(struct node *node, const char *reason);
 void failover_complete(struct node *node);
 
-/* Whether replicas get what the AOF cannot take. Without it none could catch up with a master whose
- * disk has failed. It is safe: should this node restart with less, it takes a new replication id,
- * and so a replica that is ahead gets a full sync. */
+/* Whether replicas are sent writes that the AOF does not have. Otherwise no replica could catch up
+ * with a master whose disk has failed. It is safe: if this node restarts with less data, it takes a
+ * new replication id, so a replica that is ahead gets a full sync. */
 bool failover_bypasses_aof(const struct node *node);
 
 void failover_work(struct node *node);

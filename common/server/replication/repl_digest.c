@@ -73,7 +73,7 @@ void repl_digest_free(struct repl_digest *digest)
     memory_free(digest);
 }
 
-/* A snapshot's file may still be on its way to the disk. */
+/* Unlike snapshot_can_start, this need not wait for a finished walk's file to reach the disk. */
 static bool walk_is_free(const struct node *node)
 {
     return !node->store.walk.active && !node->snapshot->is_reserved && !node->phase.is_loading;

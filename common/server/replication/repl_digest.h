@@ -1,11 +1,13 @@
-/* A digest of the data at one offset, taken in slices on a master and on every node below it.
+/* A digest of the data at one replication offset, computed in time slices on a master and on every
+ * node below it.
  *
- * The master puts a mark in the stream, as the argument of a PING, and each node starts a walk when
- * it passes that mark. One whose walk is busy there misses the audit, and the asker starts another.
+ * The master puts a mark in the replication stream, as the argument of a PING, and each node starts
+ * a walk of its keys when it reaches that mark. A node whose walk is busy at that point misses this
+ * digest, and the client must start another.
  *
- * Each key has a locator, a hash of its database and name that is the same on all nodes. An audit
- * covers the keys whose locators begin with a prefix, in 256 parts by the next byte. So a few
- * audits narrow a difference down to parts that are small enough to list. */
+ * Each key has a locator: a hash of its database and name that is the same on all nodes. A digest
+ * covers the keys whose locators begin with a prefix, split into 256 parts by the next byte. So a
+ * few digests narrow a difference down to parts that are small enough to list. */
 #pragma once
 
 #include "base/buffer.h"
@@ -27,8 +29,7 @@ struct repl_digest_key {
     int64_t deadline_ms;
     int db;
     enum value_type type;
-    size_t
-        name_size; /* of the whole name; `names` has at most REPL_DIGEST_NAME_LIMIT_BYTES of it */
+    size_t name_size; /* of the whole name, which may be cut short in `names` */
 };
 
 struct repl_digest {
@@ -40,16 +41,16 @@ struct repl_digest {
     size_t keys_left; /* 0 when it is done */
     struct digest_contents large;
     struct digest parts[REPL_DIGEST_PARTS];
-    struct buffer keys; /* of struct repl_digest_key, the first REPL_DIGEST_LISTED_LIMIT of the
-                           listed parts */
+    /* A struct repl_digest_key for each key of the listed parts, up to REPL_DIGEST_LISTED_LIMIT. */
+    struct buffer keys;
     struct buffer names;
 };
 
-/* On a master. `listed` has a byte for each part whose keys are wanted. Returns NULL, or the error.
- */
+/* Starts a digest on a master. `listed` has one byte for each part whose keys are to be listed.
+ * Returns NULL, or the error. */
 const char *repl_digest_start(struct node *node, struct bytes prefix, struct bytes listed);
 
-/* For the argument of any PING in the stream. */
+/* Call it with the argument of each PING from the master. Starts a digest if that is a mark. */
 void repl_digest_follow(struct node *node, struct bytes argument);
 
 /* `digest` may be NULL. */

@@ -1,4 +1,5 @@
-/* The life of a feed. What it is sent is in replica_conn_snapshot.c and replica_conn_stream.c. */
+/* A replica's connection from PSYNC to close. What it is sent is in replica_conn_snapshot.c and
+ * replica_conn_stream.c. */
 #include "server/replication/replica_conn.h"
 
 #include "base/memory.h"
@@ -78,7 +79,7 @@ static void start_full_sync(struct replica_conn *conn, const char *reason)
     node_wake_now(node);
 }
 
-/* Why the replica cannot go on from where it is, or NULL. */
+/* Why a partial resync is not possible, or NULL. */
 static const char *obstacle(const struct node *node, struct bytes id_text, int64_t offset)
 {
     const struct repl_stream *stream = &node->repl_stream;
@@ -133,9 +134,10 @@ void replica_conns_work(struct node *node)
     }
 }
 
-/* While the log cannot be written, a handover waits or this node's own link is down, no PING enters
- * the stream. A bare newline stands in for it,
- * but not for a Redis, which would count it in its offset. */
+/* Whether to send a bare newline as a keepalive. Before the snapshot's header, any replica takes
+ * one. Later it stands in for the PING that cannot enter the replication stream while the AOF
+ * fails, a failover waits or this node's own link is down. Only ebb gets it then: Redis would count
+ * it in its offset. */
 static bool needs_newline(const struct replica_conn *conn)
 {
     const struct node *node = conn->client->node;

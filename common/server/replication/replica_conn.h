@@ -1,12 +1,15 @@
-/* Feeding downstream replicas. A master and a replica in the middle of a chain do it alike.
+/* The connections to this node's replicas. A master and a replica in the middle of a chain serve
+ * them in the same way.
  *
  *     PSYNC, and the backlog has the rest ------------------------------------.
  *     PSYNC or SYNC --> AWAITING_SNAPSHOT --> SENDING_SNAPSHOT --> AWAITING_ACK --> ONLINE
  *
- * A feed holds no copy of anything: it reads the snapshot from its file as that grows, and is an
- * offset into the backlog, in memory or on disk. AWAITING_ACK is only for a snapshot that ends with
- * a mark: Redis finds the mark only if nothing follows it, so the stream waits for the first
- * acknowledgement. */
+ * A connection has no copy of the replication stream, only an offset into the shared backlog, in
+ * memory or on disk. It reads the snapshot from its file as that grows. So a slow replica costs
+ * little memory, but every full sync needs disk space, even with repl-diskless-sync.
+ *
+ * AWAITING_ACK is only for a snapshot that ends with an EOF mark: Redis finds the mark only if
+ * nothing follows it, so the replication stream waits for the first REPLCONF ACK. */
 #pragma once
 
 #include "base/list.h"
@@ -27,18 +30,18 @@ struct replica_conn {
     struct client *client;
     struct list link;
     enum replica_conn_state state;
-    bool used_psync; /* one that used SYNC never acknowledges */
+    bool used_psync; /* a replica that used SYNC never acknowledges */
     char *ip;
     int64_t offset; /* sent so far; set once it has a snapshot */
     int64_t acked_offset;
-    int64_t synced_offset; /* in its log; -1 if it has not said */
-    int64_t safe_offset;   /* it has no less, or will have once its snapshot is in */
+    int64_t synced_offset; /* fsynced in the replica's AOF; -1 if it has not said */
+    int64_t safe_offset;   /* the replica has at least this, once its snapshot is loaded */
     bool is_superseded;    /* the same replica has connected again */
     int64_t superseded_at_us;
     bool has_synced;                  /* it has resumed, or acknowledged since its snapshot */
-    struct file_reader *backlog_disk; /* while it is so far behind that it reads from disk */
+    struct file_reader *backlog_disk; /* set while the replica is served from the disk backlog */
     int64_t created_at_us;
-    int64_t heard_at_us; /* an acknowledgement, or progress of the snapshot */
+    int64_t heard_at_us; /* time of the latest ACK, or of progress in sending the snapshot */
     int64_t keepalive_at_us;
 
     struct file_reader *snapshot;
@@ -50,14 +53,15 @@ struct replica_conn {
 struct replica_conns {
     struct list all;
     size_t count;
-    bool wants_acks;                   /* replicas are to be asked at the end of this turn */
+    bool wants_acks;                   /* send REPLCONF GETACK at the end of this turn */
     int64_t released_offset;           /* see replica_conns_published_offset */
-    const char *last_full_sync_reason; /* of one that this node gave or took; NULL before any */
+    const char *last_full_sync_reason; /* of the latest one given or taken; or NULL */
 };
 
 void replica_conns_init(struct replica_conns *conns);
 
-/* Puts the node, whose data was replaced, at that place in that replication stream. */
+/* After the data was replaced: drops the backlog, and restarts the replication stream at `offset`
+ * of `history`. */
 void replication_restart_at(struct node *node, const struct history *history, int64_t offset,
                             int db);
 
@@ -72,18 +76,18 @@ void replica_conn_end(struct replica_conn *conn, const char *reason);
 
 size_t replica_conn_unsent_bytes(const struct replica_conn *conn);
 
-/* Whether it was sent a whole snapshot, or had no need of one. It may have that and not say so
- * before its link breaks. */
+/* Whether the replica could resume with PSYNC: it was sent a whole snapshot, or needed none. It may
+ * have loaded that snapshot even if no ACK came before the connection broke. */
 bool replica_conn_may_resume(const struct replica_conn *conn);
 
-/* The lowest offset that it would resume from if its link broke now. */
+/* The lowest offset that the replica might resume from if its connection broke now. */
 int64_t replica_conn_needed_offset(const struct replica_conn *conn);
 
-/* How far replicas may be sent the stream: as far as the AOF has it, or all of it once FAILOVER has
- * had to get around a failing disk. */
+/* The offset up to which replicas may be sent the replication stream: as far as the AOF has it, or
+ * further once FAILOVER has had to bypass a failing disk. */
 int64_t replica_conns_published_offset(const struct node *node);
 
-/* Sends the stream. */
+/* Sends each online replica what it lacks of the replication stream. */
 void replica_conns_flush(struct node *node);
 void replica_conns_work(struct node *node);
 void replica_conns_tick(struct node *node);
@@ -98,7 +102,7 @@ bool replica_conns_can_request_acks(const struct node *node);
 /* Online replicas that could acknowledge `offset` and have not. */
 size_t replica_conns_count_behind(const struct node *node, int64_t offset);
 
-/* Replicas that have applied `offset`, or have it synced in their logs. */
+/* Counts the replicas that have applied `offset` or, if `synced`, have fsynced it to their AOF. */
 size_t replica_conns_count_at(const struct node *node, int64_t offset, bool synced);
 
 /* The highest offset that `count` replicas have acknowledged, or 0. */

@@ -16,7 +16,8 @@ void replica_conn_acknowledge(struct replica_conn *conn, int64_t offset, int64_t
     conn->safe_offset = MAX(conn->safe_offset, offset);
     conn->synced_offset = MIN(synced_offset, offset);
     conn->has_synced = true;
-    /* The buffer has carried its snapshot, and a replica is never idle enough to lose it. */
+    /* Free the output buffer, which grew to carry the snapshot. A replica is never idle for long
+     * enough to have it freed like another client's. */
     if (fifo_size(&conn->client->reply.out) == 0)
         fifo_free(&conn->client->reply.out);
 }

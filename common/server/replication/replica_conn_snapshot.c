@@ -10,7 +10,8 @@
 
 #include <inttypes.h>
 
-/* Any snapshot serves, whoever started it, as long as the stream since it is still at hand. */
+/* A replica can use any running snapshot, whoever started it, as long as the backlog still has the
+ * replication stream from that snapshot's offset. */
 static bool can_join(const struct node *node)
 {
     const struct snapshot *snapshot = node->snapshot;
@@ -42,7 +43,8 @@ static void finish(struct replica_conn *conn)
         replica_conn_go_online(conn);
 }
 
-/* So that watching the stream, as redis-cli --replica does, costs no walk and no file. */
+/* For a client that only watches the replication stream, as redis-cli --replica does. It costs no
+ * walk of the keys and no file. */
 static void send_empty_snapshot(struct replica_conn *conn)
 {
     struct client *client = conn->client;
@@ -94,7 +96,7 @@ void replica_conn_go_online(struct replica_conn *conn)
     node_wake_now(client->node);
 }
 
-/* Without a mark the header gives the size, so it waits until the file is whole. */
+/* Without an EOF mark the header gives the size, so it waits until the file is complete. */
 static bool send_header(struct replica_conn *conn)
 {
     struct buffer *out = &conn->client->reply.out.buffer;
@@ -110,8 +112,8 @@ void replica_conn_send_snapshot(struct replica_conn *conn)
 {
     struct client *client = conn->client;
     const struct shared_file *file = conn->snapshot->shared;
-    /* The header waits for the first chunk, and for the log to have all that the snapshot holds.
-     * Until then, newlines can keep the link alive. */
+    /* The header waits for the first chunk, and for the AOF to have every write that is in the
+     * snapshot. Until then, newlines can keep the connection alive. */
     bool is_ready = file->size > 0 && replica_conns_published_offset(client->node) >= conn->offset;
     if (!conn->has_header && !file->error && !(is_ready && send_header(conn)))
         return;

@@ -1,4 +1,4 @@
-/* The states of a feed that belong to a full sync. For replica_conn.c. */
+/* The states of a replica's connection during a full sync. Private to the replica_conn files. */
 #pragma once
 
 #include "server/replication/replica_conn.h"

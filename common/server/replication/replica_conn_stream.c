@@ -1,4 +1,4 @@
-/* Sending the stream to a replica that is online. */
+/* Sending the replication stream to a replica that is online. */
 #include "server/client/output.h"
 #include "server/node/node.h"
 #include "server/persistence/aof.h"
@@ -7,8 +7,9 @@
 #include "server/replication/failover.h"
 #include "server/replication/replica_conn_snapshot.h"
 
-/* What may have been sent and still be lost. Redis acknowledges only once a second, so going by
- * that alone would keep a second of the stream; ebb acknowledges as it goes. */
+/* How much of what was sent but not acknowledged is kept for a partial resync. Redis acknowledges
+ * only once a second, so without a small cap a whole second of writes would be kept. ebb also
+ * acknowledges by bytes received, so its cap can be large. */
 #define IN_FLIGHT_BYTES ((int64_t)(16 * MIB))
 #define EBB_IN_FLIGHT_BYTES ((int64_t)(1024 * MIB))
 
@@ -62,7 +63,7 @@ static void send_from_disk(struct replica_conn *conn, int64_t end)
     enum file_read_result result =
         conn->backlog_disk ? file_reader_read(conn->backlog_disk, out) : READ_FAILED;
     if (result == READ_FAILED) {
-        /* Or it would resume into the same fault, again and again. */
+        /* Drop the disk backlog too, or the replica would resume into the same error for ever. */
         struct node *node = client->node;
         client_close(client, "the backlog on disk cannot be read");
         backlog_disk_clear(&node->backlog_retention->backlog_disk);
@@ -100,7 +101,8 @@ static void send_from_memory(struct replica_conn *conn, int64_t end)
         node_wake_now(client->node);
 }
 
-/* The output limit is about memory, so what the backlog keeps anyway, or keeps on disk, is free. */
+/* client-output-buffer-limit is about memory, so bytes that the backlog keeps anyway, or keeps on
+ * disk, do not count against it. */
 static void enforce_limit(struct replica_conn *conn)
 {
     const struct node *node = conn->client->node;

@@ -27,7 +27,7 @@ void reply_holds_add(struct client *client, size_t position)
 {
     struct node *node = client->node;
     if (UNLIKELY(aof_refusal(node->aof)))
-        return; /* no write gets this far, so it has only published messages */
+        return; /* writes are refused, so the command only published messages */
     node->replica_conns->wants_acks |= needs_acks(node);
     if (position == reply_position(&client->reply) || client->state == CLIENT_CLOSED)
         return;
@@ -36,7 +36,7 @@ void reply_holds_add(struct client *client, size_t position)
     list_append(&node->clients->holding, &client->hold_link);
 }
 
-/* Replaces the held replies whose offsets are above `after` and at most `last`. */
+/* Turns into an error each delayed reply whose offset is above `after` and at most `last`. */
 static void fail_between(struct node *node, int64_t after, int64_t last, const char *cause,
                          const char *more)
 {
