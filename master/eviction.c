@@ -1,10 +1,10 @@
-/* Keys past their deadline go first, whatever the policy. LRU and LFU are approximate: each
- * eviction is paid for with a few draws, and a small pool keeps the best candidates so far. The
- * draws for several evictions are made together, so that their cache misses overlap.
+/* Expired keys go first, whatever the policy. LRU and LFU are approximate, as in Redis: each
+ * eviction samples maxmemory-samples keys, and a small pool keeps the best candidates so far. The
+ * samples for several evictions are drawn together, so that their cache misses overlap.
  *
- * Eviction runs in slices, so memory can be over the limit for a while: after the limit is lowered,
- * or after one large write. Writes go on as long as that excess shrinks. If they outrun eviction,
- * they wait for it, and readers do not. */
+ * Eviction runs in time slices, so memory can be over the limit for a while: after the limit is
+ * lowered, or after one large write. Writes go on as long as that excess shrinks. If they outrun
+ * eviction, writers wait for it; readers never do. */
 #include "master/eviction.h"
 
 #include "base/memory.h"
@@ -18,10 +18,11 @@
 
 enum { EVICTIONS_PER_CLOCK_READ = 16, FREQUENCY_MAX = 255 };
 
-/* The excess may grow by this part of maxmemory before writers wait. */
+/* The excess over maxmemory may grow by maxmemory / SLACK_DIVISOR before writers wait. */
 enum { SLACK_DIVISOR = 64 };
 
-/* A round draws for this many evictions at the most, and unless one needs more, this many keys. */
+/* One round samples for at most ROUND_EVICTIONS evictions. It draws at most ROUND_DRAWS keys,
+ * unless maxmemory-samples alone is more. */
 enum { ROUND_EVICTIONS = EVICTION_POOL / 2, ROUND_DRAWS = 32 };
 
 struct victim {
@@ -133,7 +134,7 @@ static void offer(struct eviction *eviction, struct victim victim, uint64_t scor
     bool is_full = eviction->count == EVICTION_POOL;
     if (is_full && worse == 0)
         return;
-    /* The slot that falls free lends its buffer to the newcomer. */
+    /* Reuse the name buffer of the slot that becomes free. */
     struct buffer name = pool[is_full ? 0 : eviction->count].name;
     if (is_full)
         memmove(pool, pool + 1, --worse * sizeof *pool);
@@ -144,7 +145,7 @@ static void offer(struct eviction *eviction, struct victim victim, uint64_t scor
     pool[worse] = (struct candidate){score, victim.db, name};
 }
 
-/* The best candidate that still deserves it, or none. */
+/* Takes the best candidate that still exists and has not been used since it was sampled, if any. */
 static struct victim take_best(struct eviction *eviction, struct node *node)
 {
     struct store *store = &node->store;
@@ -234,7 +235,7 @@ bool eviction_make_room(struct eviction *eviction, struct node *node)
             eviction->tolerated_excess_bytes = 0;
         return true;
     }
-    /* Nothing is evicted inside a unit. */
+    /* Nothing is evicted in the middle of a transaction or a script. */
     if (node->repl_stream.multi_depth > 0)
         return !eviction->is_exhausted;
     int64_t started_at_us = node->monotonic_us;

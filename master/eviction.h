@@ -1,4 +1,4 @@
-/* Keeping memory under maxmemory. */
+/* Evicts keys to keep memory under maxmemory. The algorithm is described in eviction.c. */
 #pragma once
 
 #include "server/node/node.h"
@@ -14,19 +14,19 @@ struct candidate {
 
 /* All zeroes is ready. */
 struct eviction {
-    int64_t policy;                /* under which the pool was filled */
-    bool is_exhausted;             /* as of the latest try */
-    size_t tolerated_excess_bytes; /* over maxmemory, up to which writes go on; 0 when under it */
-    int64_t maxmemory_bytes;       /* for which that holds */
-    size_t paid_count;             /* evictions whose draws have been made */
+    int64_t policy;                /* the maxmemory-policy under which the pool was filled */
+    bool is_exhausted;             /* the latest attempt found nothing to evict */
+    size_t tolerated_excess_bytes; /* writers wait above this excess; 0 while under maxmemory */
+    int64_t maxmemory_bytes;       /* the maxmemory for which that excess was set */
+    size_t paid_count;             /* evictions left before more keys must be sampled */
     size_t count;
     struct candidate pool[EVICTION_POOL]; /* by rising score */
 };
 
 void eviction_destroy(struct eviction *eviction, struct node *node);
 
-/* Before a write: evicts for one slice at the most. Returns false if memory is over the limit and
- * nothing more can be freed. */
+/* Call it before a write. Evicts for one time slice at the most. Returns false if memory is over
+ * the limit and nothing more can be freed. */
 bool eviction_make_room(struct eviction *eviction, struct node *node);
 
 /* Whether that much more data would fit under maxmemory, after evicting if the policy allows it. */

@@ -9,7 +9,8 @@ enum { BATCH_KEYS = TABLE_PREFETCH_LIMIT };
 
 void expiry_delete(struct node *node, struct open_key *key)
 {
-    /* A deadline that was in the past already when it was set or loaded counts from then. */
+    /* For the lateness statistic, a deadline that was already past when it was set or loaded counts
+     * from that moment. */
     int64_t due_us = entry_deadline_ms(key->entry) * US_PER_MS;
     if (due_us + US_PER_MS < node->nothing_due_at_us)
         due_us = node->nothing_due_at_us;
@@ -18,8 +19,9 @@ void expiry_delete(struct node *node, struct open_key *key)
     synthesized_del(node, key, NOTIFY_EXPIRED, node->config.lazy_expire);
 }
 
-/* A transaction that is under way when a pause begins goes on writing, and so must go on deleting:
- * replicas would see a key that its later commands did not. While the AOF fails, none may write. */
+/* A transaction that is under way when a pause begins goes on writing, so it must also go on
+ * deleting expired keys. Otherwise replicas would see a key that its later commands did not. While
+ * the AOF is failing, not even such a transaction may write. */
 void expiry_on_access(struct node *node, struct open_key *key)
 {
     if (!pause_holds_writes(node->pause) ||
@@ -63,7 +65,8 @@ void expiry_work(struct node *node)
     struct store *store = &node->store;
     if (!store->may_have_due_keys && store->wake_ms > store->now_ms)
         node->nothing_due_at_us = store->now_ms * US_PER_MS;
-    /* Each key that a snapshot has yet to take would be copied into its buffer. */
+    /* Wait while a snapshot is congested: each deleted key that it has not saved yet would be
+     * copied into its buffer. */
     if (store->may_have_due_keys && !snapshot_is_congested(node)) {
         int64_t started_at_us = node_read_stopwatch(node);
         while ((store->may_have_due_keys = expiry_step(node) > 0) &&

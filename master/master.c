@@ -25,15 +25,15 @@ static struct master *master_of(const struct node *node)
     return node->role_state;
 }
 
-/* A new id at every start and promotion: a replica that is ahead of what this node has can then
- * never be taken for one that is merely behind. */
+/* Takes a new replication id at every start and promotion, so that a replica that is ahead of this
+ * node can never be mistaken for one that is behind. */
 static void enter(struct node *node)
 {
     struct master *master = node->role_state = memory_zeroed(sizeof *master);
     struct repl_stream *stream = &node->repl_stream;
     master->pinged_at_us = node->monotonic_us;
     if (node->phase.is_loading)
-        return; /* it enters again, once it knows where its data is */
+        return; /* called again after loading, when the replication offset is known */
     if (stream->is_known)
         history_branch(&stream->history, node_random_id(node), repl_stream_offset(stream));
     else
@@ -183,7 +183,8 @@ static size_t required_acks(const struct node *node)
     return (size_t)node->config.min_replicas_to_ack;
 }
 
-/* Also with no replica attached: one that resumes meets the request right after the write. */
+/* Writes GETACK even with no replica connected, so that one that resumes finds it right after the
+ * write. */
 static void request_acks(struct node *node)
 {
     repl_stream_write_heartbeat(

@@ -11,10 +11,10 @@ struct sampled_expiry {
     int64_t next_fast_cycle_us;
 };
 
-/* What active-expire-effort makes of a cycle. */
+/* The limits of a cycle, as derived from active-expire-effort. */
 struct sampled_pace {
     int keys_per_round;
-    int tolerated_percent; /* a round with no more expired than this ends the database's turn */
+    int tolerated_percent; /* move on to the next database if no more than this had expired */
     int64_t tick_budget_us;
     int64_t fast_budget_us;
 };

@@ -2,7 +2,7 @@
 
 #include "server/persistence/aof.h"
 
-/* Acknowledging by bytes too lets the master drop what has arrived. */
+/* Acknowledging after this many bytes, as well as each second, lets the master trim its backlog. */
 #define ACK_PERIOD_BYTES ((int64_t)(512 * KIB))
 
 static int64_t synced_offset(const struct node *node)
@@ -10,7 +10,8 @@ static int64_t synced_offset(const struct node *node)
     return node->aof->state == AOF_WHOLE ? node->aof->synced_offset : -1;
 }
 
-/* The write has failed, but is no fault yet. It may become one, so it must not be confirmed. */
+/* Whether an AOF write has failed and is waiting for disk space to be freed. That may yet become a
+ * fault, so the unwritten commands must not be acknowledged. */
 static bool awaits_room(const struct node *node)
 {
     return node->aof->file && node->aof->has_torn_end && !aof_refusal(node->aof);
@@ -52,8 +53,8 @@ static bool is_wanted_now(const struct link *link)
             repl_stream_offset(&link->node->repl_stream) - link->acked_offset >= ACK_PERIOD_BYTES);
 }
 
-/* With the AOF on, that waits for acks_work. If the write then fails, this replica cannot be
- * promoted, and so must not be the one that has confirmed those commands. */
+/* With the AOF on, the ACK waits for acks_work, after the AOF is written. If that write fails, this
+ * replica cannot be promoted, so it must not have confirmed those commands. */
 void acks_after_applying(struct link *link)
 {
     if (!link->node->aof->file && is_wanted_now(link))

@@ -13,6 +13,6 @@ struct clock_answer {
     int64_t offset;
 };
 
-/* These return the bytes that the answer takes, or 0 if it has not all come. */
+/* These return the size of the answer in bytes, or 0 if it is incomplete. */
 size_t clock_answer_from_ebb(struct bytes input, struct clock_answer *answer);
 size_t clock_answer_from_redis(struct bytes input, struct clock_answer *answer);

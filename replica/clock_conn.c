@@ -9,8 +9,8 @@
 #define ANSWER_LIMIT_BYTES MIB
 #define LARGE_SKEW_US US_PER_S
 
-/* A quarter of the bound leaves the rest for the round trip, and for the nodes up a chain: each of
- * those asks twice as often as the one below it. */
+/* How often to ask. A quarter of the staleness limit leaves the rest for the round trip and for the
+ * nodes up a chain, each of which asks twice as often as the one below it. */
 static int64_t period_us(const struct clock_conn *conn)
 {
     const struct node *node = conn->link->node;
@@ -67,8 +67,8 @@ static void note_success(struct clock_conn *conn)
     conn->error.size = 0;
 }
 
-/* A new connection logs in with masterauth as it is by then. These codes are not about the login,
- * and pass by themselves. */
+/* Whether to reconnect, which logs in with the current masterauth. The errors listed here are not
+ * about the login, and clear by themselves. */
 static bool needs_new_login(struct bytes error)
 {
     struct bytes code = link_error_code(error);
@@ -147,7 +147,7 @@ static size_t on_input(struct client *client, struct bytes input)
 static void on_closed(struct client *client, const char *reason)
 {
     struct clock_conn *conn = client->owner;
-    /* Losing a connection that worked is no news, unless the next one fails too. */
+    /* Losing a connection that worked is not logged, unless the next one fails too. */
     if (!conn->has_answered && conn->link->state == LINK_STREAMING)
         note_error(conn, reason);
     conn->client = NULL;
@@ -179,7 +179,7 @@ static void transmit(struct clock_conn *conn, const struct bytes *args, size_t c
     conn->asked_at_us = node_read_stopwatch(conn->link->node);
 }
 
-/* A greeting first, so that connecting is no part of a round trip. */
+/* Sends PING or AUTH first, so that the time to connect is not measured as part of a round trip. */
 static void connect_to_master(struct clock_conn *conn)
 {
     static const struct client_driver driver = {.run = on_input, .closed = on_closed};

@@ -1,5 +1,6 @@
-/* A second connection to the master, on which the replica keeps asking for its time and position.
- * The link itself will not do: an answer there would wait behind the stream. */
+/* A second connection to the master, on which the replica keeps asking for the master's time and
+ * replication offset. On the replication link, an answer would queue behind the replication
+ * stream. */
 #pragma once
 
 #include "replica/freshness.h"
@@ -12,14 +13,14 @@ struct clock_conn {
     struct client *client; /* NULL while the link is down */
     bool is_asking;
     bool is_greeted;
-    bool has_answered; /* on this connection */
+    bool has_answered; /* the master has answered on this connection */
     int64_t asked_at_us;
     int64_t not_before_us;
     struct master_clock clock;
     struct freshness freshness;
     bool has_warned_of_skew;
-    bool master_is_cut_off; /* it is a replica, and does not follow its own master */
-    struct buffer error;    /* why it gets no answers; empty if it does */
+    bool master_is_cut_off; /* the master is itself a replica, and is not following its master */
+    struct buffer error;    /* why no answers come; empty while they do */
 
     /* The shortest period that a replica of this one has lately asked for: */
     int64_t wanted_period_us;

@@ -33,8 +33,8 @@ struct health faults_of_reads(struct clock_conn *clock_conn)
         return health;
     health_add_if(&health, HEALTH_MASTER_DOWN, !node->config.replica_serve_stale_data);
     health_add_if(&health, HEALTH_TORN, node->repl_stream.is_torn);
-    /* An empty answer would say that the keys do not exist. Having a place in some history proves
-     * nothing: a master that was told to follow has one too. */
+    /* Refuse reads rather than claim that no key exists. A known replication offset would prove
+     * nothing here: an empty master that was made a replica has one too. */
     health_add_if(&health, link->state == LINK_RECEIVING ? HEALTH_FIRST_SYNC : HEALTH_EMPTY,
                   link->up_since_us == 0 && is_empty(node));
     return health;

@@ -27,7 +27,8 @@ void freshness_note(struct freshness *freshness, const struct repl_stream *strea
                     struct freshness_claim claim)
 {
     settle(freshness, stream);
-    /* Thinning them out keeps some claims near whatever offset a lagging replica is at. */
+    /* When full, drop every other claim rather than the oldest, so that some stay near whatever
+     * offset a lagging replica has reached. */
     if (freshness->count == FRESHNESS_CLAIMS) {
         freshness->count /= 2;
         for (size_t i = 1; i < freshness->count; i++)

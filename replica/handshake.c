@@ -24,14 +24,15 @@ static void introduce(struct link *link, const struct bytes *args, size_t count)
     link_send(link, args, count);
 }
 
-/* The master lives and goes on without this node. Sentinel bounds the time for which a link has
- * been down, but has no such figure for one that was never up. */
+/* The master is alive and goes on without this node, which must therefore not be promoted. Sentinel
+ * limits how long a candidate's link may have been down, but has no such figure for a link that was
+ * never up. */
 static void note_refused_login(struct link *link)
 {
     link->record.lacks_masters_data |= link->up_since_us == 0;
 }
 
-/* A master with a failing disk can still feed replicas, and one of them should take over. */
+/* A master with a failing disk can still serve replicas, and one of them should take over. */
 static bool can_serve(struct bytes ping_reply)
 {
     return bytes_starts_with(ping_reply, BYTES("+")) ||
@@ -76,7 +77,7 @@ static void on_greeting(struct link *link, struct bytes line)
               (struct bytes[]){BYTES("REPLCONF"), BYTES("capa"), BYTES("eof"), BYTES("capa"),
                                BYTES("psync2"), BYTES("capa"), BYTES("ebb")},
               7);
-    /* Ahead of PSYNC, or the master would count this replica until it hears otherwise. */
+    /* Report a fault before PSYNC, or the master would count this replica as healthy at first. */
     link->reported_fault = health_find(link->node, link_stoppage(link), EFFECT_NO_ACKS);
     if (link->reported_fault)
         introduce(link,
@@ -102,7 +103,7 @@ static bool can_resume(const struct repl_stream *stream)
     return stream->is_known && !stream->is_stuck;
 }
 
-/* A master that does not know an option can still serve us, so errors pass. */
+/* A master that does not know a REPLCONF option can still serve us, so such errors are ignored. */
 static void on_introduction(struct link *link, struct bytes line)
 {
     if (link->awaits_login && !bytes_starts_with(line, BYTES("+"))) {
@@ -198,7 +199,7 @@ static void on_answer(struct link *link, struct bytes line)
     bool has_id = count >= 2 && history_id_parse(words.items[1], &id);
     if (has_id && link->master_is_ebb && can_resume(stream) &&
         !history_id_equal(&id, &link->offered.id) && !link->node->failover->was_offered) {
-        /* Or this node would not know where the id that it was told of has ended. */
+        /* Start over, or this node would not know at which offset the earlier id ended. */
         link_fail(link, "it took a new replication id during the handshake");
     } else if (can_resume(stream) && (count == 1 || has_id) &&
                bytes_is(words.items[0], "+continue")) {

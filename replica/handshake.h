@@ -1,4 +1,5 @@
-/* The states of the link in which the master answers line by line. */
+/* The replication handshake, from PING to the snapshot's header: the states of the link in which
+ * the master answers line by line. */
 #pragma once
 
 #include "replica/link.h"

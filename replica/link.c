@@ -16,7 +16,7 @@
 #define FIRST_BACKOFF_US (20 * US_PER_MS)
 #define LAST_BACKOFF_US US_PER_S
 
-/* Each try costs the master a snapshot. */
+/* The backoff after refusing a snapshot is longer, since each retry costs the master another. */
 #define REFUSED_FIRST_BACKOFF_US (2 * US_PER_S)
 #define REFUSED_LAST_BACKOFF_US (60 * US_PER_S)
 
@@ -51,7 +51,7 @@ static void back_off(struct link *link, int64_t first_us, int64_t last_us)
                         (int64_t)random_below(&node->store.random, (uint64_t)link->backoff_us / 4);
 }
 
-/* A master that is away for long would fill the log with one line. */
+/* A repeated error is logged at verbose level, or a long outage would flood the server log. */
 static void note_error(struct link *link, const char *reason)
 {
     bool is_news = !bytes_equal(buffer_bytes(&link->error), bytes_from(reason));
@@ -61,7 +61,7 @@ static void note_error(struct link *link, const char *reason)
     buffer_append(&link->error, bytes_from(reason));
 }
 
-/* The intake and the applier may be on the stack; link_work frees them. */
+/* The sync loader and the applier may be in use further up the stack, so link_work frees them. */
 static void on_closed(struct client *client, const char *reason)
 {
     struct link *link = client->owner;
@@ -177,7 +177,8 @@ static void stop_at_command(struct link *link)
                   repl_stream_offset(&node->repl_stream), buffer_text(&link->applier.failure));
     node->repl_stream.is_stuck = true;
     if (link->applier.result == APPLY_TORN) {
-        /* What came before is logged; the data itself is at no offset now. */
+        /* Write the earlier commands to the AOF. The data is now partly changed, and matches no
+         * replication offset. */
         aof_flush(node);
         node->repl_stream.is_torn = true;
         node->repl_stream.is_known = false;
@@ -316,7 +317,8 @@ void link_tick(struct link *link)
         link_fail(link, "nothing came from it within repl-timeout");
     } else if ((link->state == LINK_RECEIVING || link->state == LINK_SETTLING) &&
                node->monotonic_us - link->acked_at_us >= LINK_ACK_PERIOD_US / 2) {
-        /* The master may have sent it all, and be waiting to hear from us. */
+        /* The master may have sent the whole snapshot and be waiting for an ACK. A newline keeps it
+         * from timing out. */
         link->acked_at_us = node->monotonic_us;
         client_push(client, BYTES("\n"));
     }

@@ -1,4 +1,7 @@
-/* The connection to the master.
+/* The replica's connection to its master: the handshake, a full sync if one is needed, and then the
+ * replication stream. No step blocks the event loop, so the replica answers clients throughout. If
+ * a command cannot be applied, replication stops rather than let the data diverge, at the price of
+ * needing an operator.
  *
  *     WAITING <------------- an error or a timeout, in any state but STOPPED
  *        | after a backoff
@@ -35,10 +38,10 @@ enum link_state {
 
 #define LINK_ACK_PERIOD_US US_PER_S
 
-/* What the node knows of its own data. It outlasts a change of master. */
+/* What the node knows about how complete its data is. This survives a change of master. */
 struct link_record {
     bool has_synced;         /* since the node became a replica, or before it started as one */
-    bool lacks_masters_data; /* a master was reached, and did not let it resume */
+    bool lacks_masters_data; /* a master was reached, but refused a resume or the login */
     int64_t master_offset;   /* the latest that the clock connection has heard */
     int64_t missed_offset;   /* how far the master got while this node was stuck */
 };
@@ -59,18 +62,18 @@ struct link {
     int64_t acked_synced_offset;
     enum health_fault reported_fault; /* to the master, on this connection */
     struct buffer error;              /* why it is down */
-    bool has_refused_snapshot;        /* and has neither taken one nor lost its master since */
+    bool has_refused_snapshot;        /* cleared by a successful sync, or if the master is gone */
     struct link_record record;
-    bool input_is_waiting;  /* input waits for something on this side */
-    int64_t progress_at_us; /* the offset last moved, or nothing was held */
+    bool input_is_waiting;  /* input has arrived, but this node cannot apply it yet */
+    int64_t progress_at_us; /* when the offset last moved, or no input was waiting */
     int64_t progress_offset;
-    int64_t stuck_since_us; /* 0 unless the disk or a pause holds the stream */
+    int64_t stuck_since_us; /* 0 unless the disk or a pause keeps this node from applying */
     bool last_sync_was_full;
-    struct buffer last_sync_reason; /* of the one that ended at `up_since_us` */
+    struct buffer last_sync_reason; /* of the sync that ended at `up_since_us` */
 
     bool awaits_login;
-    int replies_left;       /* of the introduction */
-    struct history offered; /* the master's; only its id if it is a Redis */
+    int replies_left;       /* replies to AUTH and REPLCONF still to come */
+    struct history offered; /* the master's history; only its id if the master is Redis */
     bool master_is_ebb;
     bool needs_backup;
     int64_t offered_offset;
@@ -109,5 +112,5 @@ void link_send(struct link *link, const struct bytes *args, size_t count);
 PRINTF_LIKE(2) void link_fail(struct link *link, const char *format, ...);
 void link_start_streaming(struct link *link);
 
-/* `error` says why, and `advice` what the operator can do. */
+/* Enters STOPPED. link->error must say why, and `advice` what the operator can do. */
 void link_stop(struct link *link, const char *advice);

@@ -17,6 +17,5 @@
 /* The time with which deadlines are compared. It is the node's own until the master's is known. */
 int64_t logical_expiry_time_us(const struct node *node, struct master_clock *clock);
 
-/* A client's command has looked up a key past its deadline, and has been told that there is none.
- */
+/* Called when a client's command has looked up an expired key and been told that there is none. */
 void logical_expiry_on_access(struct node *node, struct open_key *key);

@@ -1,13 +1,15 @@
 #include "replica/master_clock.h"
 
-/* Going back would show keys that were just hidden, and have the deadline index sort again. */
+/* The reading stands still rather than go back by less than this. Going back would reveal keys that
+ * were just hidden, and make the deadline index sort them again. */
 #define SMALL_CORRECTION_US (20 * US_PER_MS)
 
-/* An answer that took this much longer than the one in use says less than that does. */
+/* An answer whose round trip was this much longer than that of the one in use is less precise, and
+ * is ignored. */
 #define SLOW_ANSWER_US (2 * US_PER_MS)
 
-/* A slow answer cannot show a small step of the clock, or that it is another master's. So the one
- * in use outranks it for only this long. */
+/* Slow answers are ignored for only this long, because they may hide a small step of the master's
+ * clock, or a change of master. */
 #define PREFERRED_FOR_US (US_PER_S / 2)
 
 static int64_t drift_us(const struct master_clock *clock, int64_t monotonic_us)

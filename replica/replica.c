@@ -10,7 +10,7 @@
 struct replica {
     struct link link;
     struct clock_conn clock_conn;
-    bool awaits_files; /* the role is renewed once they are loaded */
+    bool awaits_files; /* the node is still loading its files; renew runs afterwards */
 };
 
 static struct link *link_of(const struct node *node)
@@ -185,7 +185,8 @@ static void describe_last_sync(const struct node *node, struct link *link, struc
     info_field(out, "last_sync_reason", "%s", buffer_text(&link->last_sync_reason));
 }
 
-/* The connection may be open, with the disk in the way. */
+/* The link also counts as down while the connection is open but a disk fault stops the replica from
+ * applying. */
 static void describe_outage(struct node *node, struct link *link, struct buffer *out)
 {
     bool is_open = link->state == LINK_STREAMING;

@@ -104,7 +104,8 @@ void sync_loader_install(struct sync_loader *loader, const struct history *histo
     replica_conns_close_all(node, "this node's data was replaced by a full sync");
     bgsave_restart(node);
     loader_install(node, rdb_reader_take(&loader->reader));
-    /* The snapshot names the earlier ids if the handshake could not, as in a forced handover. */
+    /* The RDB names the earlier replication ids if the handshake could not, as in FAILOVER
+     * FORCE. */
     const struct rdb_position *saved = &loader->reader.position;
     if (saved->known && history->ancestor_count == 0 &&
         history_id_equal(&saved->history.id, &history->id))

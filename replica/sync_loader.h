@@ -1,5 +1,9 @@
-/* Takes in a master's snapshot. It is parsed as it arrives into a dataset beside the one being
- * served, and copied to a temporary file; neither replaces anything until it is whole. */
+/* Loads the RDB of a full sync.
+ *
+ * The RDB is parsed as it arrives, in time slices, into a second dataset; with appendonly no it is
+ * also copied to a temporary file. Neither replaces anything until the RDB is complete. So the
+ * replica keeps serving its old data during the transfer, and a broken transfer loses nothing. The
+ * price is memory for both datasets at once. */
 #pragma once
 
 #include "disk/rdb_reader.h"
@@ -15,13 +19,13 @@ enum sync_loader_status {
 
 struct sync_loader {
     struct node *node;
-    int64_t announced_bytes; /* -1 if a mark ends it instead */
+    int64_t announced_bytes; /* -1 if an EOF mark ends the RDB instead */
     char mark[HISTORY_ID_BYTES];
     uint64_t received_bytes;
     bool is_parsed;
     bool has_ended;
     bool needs_backup;
-    bool keeps_file; /* with the log on, its new base does that job */
+    bool keeps_file; /* false with the AOF on, whose new base persists the data */
     struct rdb_reader reader;
 };
 
@@ -32,7 +36,8 @@ struct sync_loader *sync_loader_create(struct node *node, struct bytes header, b
 enum sync_loader_status sync_loader_read(struct sync_loader *loader, struct bytes input,
                                          size_t *used);
 
-/* After SYNC_LOADER_DONE: makes it the node's data and file, at that place in that stream. */
+/* After SYNC_LOADER_DONE: replaces the node's data and files, and restarts its replication stream
+ * at `offset` of `history`. */
 void sync_loader_install(struct sync_loader *loader, const struct history *history, int64_t offset);
 
 /* `loader` may be NULL. */

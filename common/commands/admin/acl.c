@@ -1,4 +1,4 @@
-/* ACL. */
+/* The ACL command and its subcommands. */
 #include "commands/shared/families.h"
 #include "server/acl/permissions.h"
 #include "server/acl/user.h"

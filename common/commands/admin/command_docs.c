@@ -46,7 +46,7 @@ static void adopt(struct argument *group, struct argument *child)
     group->children[group->count++] = child;
 }
 
-/* A group of one is that one. */
+/* A group with a single child is replaced by that child. */
 static struct argument *simplify(struct argument *group)
 {
     if (group->count != 1)

@@ -1,4 +1,4 @@
-/* CONFIG. */
+/* The CONFIG command and its subcommands. */
 #include "base/glob.h"
 #include "commands/shared/families.h"
 #include "server/acl/user.h"

@@ -1,4 +1,4 @@
-/* DEBUG. These hold the loop for as long as they take. */
+/* The DEBUG command. Its subcommands may block the event loop for as long as they take. */
 #include "commands/shared/families.h"
 #include "disk/rdb_output.h"
 #include "server/exec/call.h"
@@ -7,7 +7,8 @@
 
 #include <inttypes.h>
 
-/* Past the doors: it shows a key that is held past its deadline, and does not expire it. */
+/* Looks in the keyspace directly, so it finds an expired key that is still stored, and does not
+ * delete it. */
 static const struct entry *find_even_if_expired(struct call *call, struct bytes name)
 {
     return keyspace_find(store_space(call_store(call), call->db), call_hash(call, name), name);
@@ -71,7 +72,7 @@ static void populate_one(struct call *call, struct bytes name, struct bytes text
     CALL_PROPAGATE(call, BYTES("SET"), name, entry_bytes(key.entry));
 }
 
-/* Unlike Redis's, its keys reach replicas. */
+/* Unlike in Redis, the keys of DEBUG POPULATE reach replicas. */
 static void populate_command(struct call *call)
 {
     static const char not_positive[] = "ERR value is out of range, must be positive";

@@ -53,7 +53,8 @@ static void reply_keys(struct reply *reply, const struct repl_digest *digest)
     }
 }
 
-/* A node that does not know the id has either not come to its mark, or missed it. */
+/* A node that does not know the id has either not reached that digest's mark in the replication
+ * stream, or has missed it. */
 static void get_command(struct call *call)
 {
     const struct repl_digest *digest = call->node->repl_digest;

@@ -13,7 +13,7 @@ static bool can_sync(struct call *call)
     return !refusal || call_fail(call, refusal);
 }
 
-/* The master that hands over may ask again, if the first answer was lost. */
+/* Handles PSYNC FAILOVER. The old master may send it again, if the first answer was lost. */
 static bool take_over_if_asked(struct call *call, int64_t next_offset)
 {
     struct node *node = call->node;
@@ -27,7 +27,7 @@ static bool take_over_if_asked(struct call *call, int64_t next_offset)
               : history_id_equal(&id, &stream->history.id)))
         return call_fail(call, "ERR PSYNC FAILOVER replid must match my replid.");
     if (!node->role->is_master) {
-        /* It had everything when it last acknowledged, but may have restarted since. */
+        /* This node had every write when it last acknowledged, but may have restarted since. */
         bool is_forced = call->argc <= 4 || !bytes_is(call->args[4], "whole");
         if (!is_forced && health_has(disk_health(node), HEALTH_AOF_FAILED))
             return call_fail(call,
@@ -92,7 +92,8 @@ static bool set_option(struct call *call, struct bytes name, struct bytes value)
     return true;
 }
 
-/* PSYNC's replies carry only the newest id. This tells an ebb replica the whole chain. */
+/* PSYNC's replies carry only the newest replication id. This gives an ebb replica the earlier ids
+ * too. */
 static void reply_history(struct call *call)
 {
     const struct history *history = &call->node->repl_stream.history;

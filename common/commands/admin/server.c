@@ -23,7 +23,7 @@ static void time_command(struct call *call)
     reply_bulk_integer(call->reply, call->node->wall_us % US_PER_S);
 }
 
-/* The same sliced save as BGSAVE's; only this client waits for it. */
+/* SAVE runs the same background save as BGSAVE; only this client waits for it. */
 static void save_command(struct call *call)
 {
     client_block(call->client, &call->node->bgsave->next_waiters);

@@ -1,4 +1,4 @@
-/* CLIENT. */
+/* The CLIENT command and its subcommands. */
 #include "commands/connections/connection.h"
 #include "commands/shared/families.h"
 #include "commands/shared/timeout.h"

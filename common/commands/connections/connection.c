@@ -103,7 +103,7 @@ static void auth_command(struct call *call)
         reply_ok(call->reply);
 }
 
-/* As in Redis 7.0, each takes effect even if a later one is wrong. */
+/* As in Redis 7.0, each option of HELLO takes effect even if a later one is wrong. */
 static bool apply_hello_options(struct call *call)
 {
     bool fine = true;

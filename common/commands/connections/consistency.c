@@ -1,4 +1,5 @@
-/* Knowing how far writes have got: on replicas, on disk, and for a later read. */
+/* Commands that tell how far writes have got: to replicas, to disk, or to the node that a later
+ * read will use. */
 #include "commands/shared/families.h"
 #include "commands/shared/timeout.h"
 #include "server/exec/repl_waits.h"

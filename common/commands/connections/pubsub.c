@@ -79,10 +79,11 @@ static void sunsubscribe_command(struct call *call)
     unsubscribe(call, SUB_SHARD);
 }
 
-/* A message published on a replica stays there: the stream is the master's alone. */
+/* A message published on a replica is not propagated: only the master writes to the replication
+ * stream. */
 static void publish(struct call *call, enum subscription_kind kind)
 {
-    /* One in the log was delivered in its time. */
+    /* A message replayed from the AOF was already delivered when it was first published. */
     bool is_old = call_is_from_master(call) && call->node->phase.is_loading;
     reply_count(call->reply,
                 is_old ? 0 : pubsub_publish(call->node, kind, call->args[1], call->args[2]));

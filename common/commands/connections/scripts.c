@@ -17,7 +17,7 @@ static bool count_keys(struct call *call, size_t *key_count)
            call_fail(call, "ERR Number of keys can't be greater than number of args");
 }
 
-/* EVAL_RO too. */
+/* EVAL and EVAL_RO. */
 static void eval_command(struct call *call)
 {
     size_t key_count;
@@ -29,7 +29,7 @@ static void eval_command(struct call *call)
         engine_run(call, script, key_count);
 }
 
-/* EVALSHA_RO too. */
+/* EVALSHA and EVALSHA_RO. */
 static void evalsha_command(struct call *call)
 {
     size_t key_count = 0;

@@ -35,12 +35,12 @@ static void run_queue(struct call *call, const struct transaction *transaction)
         const struct queued_command *queued = &transaction->commands[i];
         struct call inner =
             dispatch_make_call(call->client, queued->command, queued->args, queued->argc);
-        /* REPLICAOF in the queue may have taken away the right to write. */
+        /* An earlier REPLICAOF in this transaction may have made the node read-only. */
         const char *refusal =
             node->role == role || !(queued->command->flags & node->role->guarded_flags(node))
                 ? NULL
                 : node->role->refusal(node, queued->command->flags);
-        /* The user may have lost a right since the command was queued. */
+        /* The user may have lost an ACL permission since the command was queued. */
         struct buffer denial = {0};
         if (!admission_permits(call->client, queued->command, queued->args, queued->argc, "multi",
                                &denial))
