@@ -72,7 +72,7 @@ enum sync_loader_status sync_loader_read(struct sync_loader *loader, struct byte
 {
     struct node *node = loader->node;
     int64_t started_at_us = node_read_stopwatch(node);
-    while (!loader->is_parsed) {
+    while (loader->phase == SYNC_PARSING) {
         if (loader->keeps_file && !sync_file_has_room(node))
             return SYNC_LOADER_WAITING;
         uint64_t left = (uint64_t)loader->announced_bytes - loader->received_bytes;
@@ -88,14 +88,17 @@ enum sync_loader_status sync_loader_read(struct sync_loader *loader, struct byte
             return SYNC_LOADER_REFUSED;
         if (status == RDB_STARVED)
             return window.size == left ? refuse(loader, "it is cut short") : SYNC_LOADER_STARVED;
-        loader->is_parsed = status == RDB_DONE;
-        if (!loader->is_parsed && node_slice_is_over(node, started_at_us))
+        if (status == RDB_DONE)
+            loader->phase = SYNC_CHECKING_END;
+        else if (node_slice_is_over(node, started_at_us))
             return SYNC_LOADER_MORE;
     }
     enum sync_loader_status status =
-        loader->has_ended ? SYNC_LOADER_DONE : read_ending(loader, input, used);
-    loader->has_ended = status == SYNC_LOADER_DONE;
-    return loader->has_ended && loader->needs_backup ? await_backup(loader) : status;
+        loader->phase == SYNC_RECEIVED ? SYNC_LOADER_DONE : read_ending(loader, input, used);
+    if (status != SYNC_LOADER_DONE)
+        return status;
+    loader->phase = SYNC_RECEIVED;
+    return loader->needs_backup ? await_backup(loader) : SYNC_LOADER_DONE;
 }
 
 void sync_loader_install(struct sync_loader *loader, const struct history *history, int64_t offset)

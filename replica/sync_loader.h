@@ -17,13 +17,18 @@ enum sync_loader_status {
     SYNC_LOADER_REFUSED, /* reader.error says why */
 };
 
+enum sync_phase {
+    SYNC_PARSING,
+    SYNC_CHECKING_END, /* the RDB is parsed; its size or EOF mark is not yet checked */
+    SYNC_RECEIVED,     /* at most the backup of the old data is still to be done */
+};
+
 struct sync_loader {
     struct node *node;
     int64_t announced_bytes; /* -1 if an EOF mark ends the RDB instead */
     char mark[HISTORY_ID_BYTES];
     uint64_t received_bytes;
-    bool is_parsed;
-    bool has_ended;
+    enum sync_phase phase;
     bool needs_backup;
     bool keeps_file; /* false with the AOF on, whose new base persists the data */
     struct rdb_reader reader;
