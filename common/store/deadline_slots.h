@@ -1,4 +1,4 @@
-/* Unordered groups of entries, for the deadline index. A bag is a stack of chunks of pointers, and
+/* Unordered groups of entries, for the deadline index. A slot is a stack of chunks of pointers, and
  * each entry knows its place, so adding and removing take constant time and about 8 bytes. */
 #pragma once
 
@@ -6,48 +6,50 @@
 #include "base/random.h"
 #include "store/entry.h"
 
-enum { CHUNK_ENTRIES = 64, BAG_BATCH_LIMIT = 32 };
+enum { CHUNK_ENTRIES = 64, DEADLINE_BATCH_LIMIT = 32 };
 
-struct bag {
+struct deadline_slot {
     size_t count;
     uint32_t top_chunk;
 };
 
-/* Owns the chunks of a set of bags. All zeroes is an empty pool. */
-struct bag_pool {
+/* Owns the chunks of a set of slots. All zeroes is an empty pool. */
+struct deadline_slots {
     struct chunk **pages;
     uint32_t known_chunks;
     uint32_t live_chunks;
 };
 
-void bag_pool_destroy(struct bag_pool *pool);
-size_t bag_pool_memory_bytes(const struct bag_pool *pool);
+void deadline_slots_destroy(struct deadline_slots *pool);
+size_t deadline_slots_memory_bytes(const struct deadline_slots *pool);
 
-/* Uniform choices among the entries of all bags. There must be one. */
-void bag_pool_sample(const struct bag_pool *pool, struct random *random, void **entries,
-                     size_t count);
+/* Uniform choices among the entries of all slots. There must be one. */
+void deadline_slots_sample(const struct deadline_slots *pool, struct random *random, void **entries,
+                           size_t count);
 
-/* To be called when an entry in a bag has a new address. */
-void bag_pool_moved(struct bag_pool *pool, struct entry *entry);
+/* To be called when an entry in a slot has a new address. */
+void deadline_slots_moved(struct deadline_slots *pool, struct entry *entry);
 
-struct bag *bag_pool_bag_at(const struct bag_pool *pool, uint32_t place);
+struct deadline_slot *deadline_slots_at(const struct deadline_slots *pool, uint32_t place);
 
-/* These two work on up to BAG_BATCH_LIMIT places, so that their cache misses overlap. The first
- * fetches what bag_pool_bag_at reads. The second finds the entries, and fetches what bag_remove
- * will touch. */
-void bag_pool_prefetch_bags(const struct bag_pool *pool, const uint32_t *places, size_t count);
-void bag_pool_fetch_for_removal(const struct bag_pool *pool, const uint32_t *places,
-                                struct entry **entries, size_t count);
+/* These two work on up to DEADLINE_BATCH_LIMIT places, so that their cache misses overlap. The
+ * first fetches what deadline_slots_at reads. The second finds the entries, and fetches what
+ * deadline_slots_remove will touch. */
+void deadline_slots_prefetch(const struct deadline_slots *pool, const uint32_t *places,
+                             size_t count);
+void deadline_slots_fetch_for_removal(const struct deadline_slots *pool, const uint32_t *places,
+                                      struct entry **entries, size_t count);
 
-void bag_add(struct bag_pool *pool, struct bag *bag, struct entry *entry);
+void deadline_slots_add(struct deadline_slots *pool, struct deadline_slot *slot,
+                        struct entry *entry);
 
-/* Returns the bag that `entry` was in. */
-struct bag *bag_remove(struct bag_pool *pool, const struct entry *entry);
+/* Returns the slot that `entry` was in. */
+struct deadline_slot *deadline_slots_remove(struct deadline_slots *pool, const struct entry *entry);
 
 /* Copies out up to `limit` entries, in the order that is cheapest to remove. Returns how many. */
-size_t bag_peek(const struct bag_pool *pool, const struct bag *bag, struct entry **out,
-                size_t limit);
+size_t deadline_slots_peek(const struct deadline_slots *pool, const struct deadline_slot *slot,
+                           struct entry **out, size_t limit);
 
 /* Among the `count` entries on top. */
-size_t bag_count_due(const struct bag_pool *pool, const struct bag *bag, int64_t now_ms,
-                     size_t count);
+size_t deadline_slots_count_due(const struct deadline_slots *pool, const struct deadline_slot *slot,
+                                int64_t now_ms, size_t count);

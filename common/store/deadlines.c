@@ -20,13 +20,13 @@ enum {
     LEVEL_BITS = 8,
     RING_SLOTS = 2 << LEVEL_BITS,
     BATCH_ENTRIES = 32,
-    /* Keys that fall due a few at a time share bags: a replica may hold them for hours. */
-    PAST_BAG_ENTRIES = 16 * CHUNK_ENTRIES,
+    /* Keys that fall due a few at a time share slots: a replica may hold them for hours. */
+    PAST_SLOT_ENTRIES = 16 * CHUNK_ENTRIES,
 };
 
-struct slot {
-    struct bag bag;
-    struct slot **in_ring; /* or else it is in a list */
+struct wheel_slot {
+    struct deadline_slot keys;
+    struct wheel_slot **in_ring; /* or else it is in a list */
     struct list link;
     bool is_past;
     /* While unsorted, no deadline in it is earlier. Any from this one on may stay in it. */
@@ -36,12 +36,12 @@ struct slot {
 struct wheel {
     uint32_t changed_places[WHEEL_CHANGES];
     int64_t changed_deadlines_ms[WHEEL_CHANGES];
-    struct slot *rings[WHEEL_LEVELS][RING_SLOTS];
+    struct wheel_slot *rings[WHEEL_LEVELS][RING_SLOTS];
 };
 
-static struct slot *slot_of(const struct list *link)
+static struct wheel_slot *slot_of(const struct list *link)
 {
-    return CONTAINER_OF(link, struct slot, link);
+    return CONTAINER_OF(link, struct wheel_slot, link);
 }
 
 static int64_t slot_number(int64_t time_ms, int level)
@@ -60,7 +60,7 @@ static bool level_holds(const struct deadlines *index, int level, int64_t deadli
     return slot_number(deadline_ms, level + 1) < first_slot(index->cursor_ms, level + 1);
 }
 
-static struct slot **ring_at(const struct deadlines *index, int level, int64_t number)
+static struct wheel_slot **ring_at(const struct deadlines *index, int level, int64_t number)
 {
     return &index->wheel->rings[level][(uint64_t)number % RING_SLOTS];
 }
@@ -88,14 +88,14 @@ void deadlines_destroy(struct deadlines *index)
             memory_free(*ring_at(index, level, number));
     }
     memory_free(index->wheel);
-    bag_pool_destroy(&index->pool);
+    deadline_slots_destroy(&index->pool);
 }
 
-static struct slot *newest_past_slot(struct deadlines *index)
+static struct wheel_slot *newest_past_slot(struct deadlines *index)
 {
     if (list_is_empty(&index->past) ||
-        slot_of(index->past.previous)->bag.count >= PAST_BAG_ENTRIES) {
-        struct slot *slot = memory_zeroed(sizeof *slot);
+        slot_of(index->past.previous)->keys.count >= PAST_SLOT_ENTRIES) {
+        struct wheel_slot *slot = memory_zeroed(sizeof *slot);
         slot->is_past = true;
         slot->earliest_ms = INT64_MAX;
         list_append(&index->past, &slot->link);
@@ -122,10 +122,10 @@ static int64_t start_of(int level, int64_t number)
     return number * (INT64_C(1) << (level * LEVEL_BITS));
 }
 
-static struct slot *ring_slot_for(struct deadlines *index, int64_t deadline_ms)
+static struct wheel_slot *ring_slot_for(struct deadlines *index, int64_t deadline_ms)
 {
     struct position position = position_for(index, deadline_ms);
-    struct slot **in_ring = ring_at(index, position.level, position.number);
+    struct wheel_slot **in_ring = ring_at(index, position.level, position.number);
     if (UNLIKELY(!*in_ring)) {
         *in_ring = memory_zeroed(sizeof **in_ring);
         (*in_ring)->in_ring = in_ring;
@@ -139,16 +139,17 @@ static void place(struct deadlines *index, struct entry *entry)
 {
     int64_t deadline_ms = entry_deadline_ms(entry);
     bool is_past = deadline_ms < index->cursor_ms;
-    struct slot *slot = is_past ? newest_past_slot(index) : ring_slot_for(index, deadline_ms);
+    struct wheel_slot *slot = is_past ? newest_past_slot(index) : ring_slot_for(index, deadline_ms);
     index->past_count += is_past;
-    bag_add(&index->pool, &slot->bag, entry);
+    deadline_slots_add(&index->pool, &slot->keys, entry);
 }
 
 static void displace(struct deadlines *index, const struct entry *entry)
 {
-    struct slot *slot = CONTAINER_OF(bag_remove(&index->pool, entry), struct slot, bag);
+    struct wheel_slot *slot =
+        CONTAINER_OF(deadline_slots_remove(&index->pool, entry), struct wheel_slot, keys);
     index->past_count -= slot->is_past;
-    if (slot->bag.count > 0)
+    if (slot->keys.count > 0)
         return;
     if (slot->in_ring)
         *slot->in_ring = NULL;
@@ -161,16 +162,16 @@ static void act_on_changes(struct deadlines *index)
     struct wheel *wheel = index->wheel;
     uint32_t *places = wheel->changed_places;
     size_t count = 0;
-    bag_pool_prefetch_bags(&index->pool, places, index->change_count);
+    deadline_slots_prefetch(&index->pool, places, index->change_count);
     for (size_t i = 0; i < index->change_count; i++) {
-        const struct bag *bag = bag_pool_bag_at(&index->pool, places[i]);
-        int64_t earliest_ms = CONTAINER_OF(bag, struct slot, bag)->earliest_ms;
+        const struct deadline_slot *keys = deadline_slots_at(&index->pool, places[i]);
+        int64_t earliest_ms = CONTAINER_OF(keys, struct wheel_slot, keys)->earliest_ms;
         places[count] = places[i];
         count += earliest_ms == INT64_MAX || wheel->changed_deadlines_ms[i] < earliest_ms;
     }
     index->change_count = 0;
     struct entry *entries[WHEEL_CHANGES];
-    bag_pool_fetch_for_removal(&index->pool, places, entries, count);
+    deadline_slots_fetch_for_removal(&index->pool, places, entries, count);
     for (size_t i = 0; i < count; i++) {
         displace(index, entries[i]);
         place(index, entries[i]);
@@ -206,8 +207,8 @@ void deadlines_remove(struct deadlines *index, const struct entry *entry)
 
 void deadlines_prefetch_removal(const struct deadlines *index, void *const *entries, size_t count)
 {
-    uint32_t places[BAG_BATCH_LIMIT];
-    struct entry *found[BAG_BATCH_LIMIT];
+    uint32_t places[DEADLINE_BATCH_LIMIT];
+    struct entry *found[DEADLINE_BATCH_LIMIT];
     size_t indexed = 0;
     for (size_t i = 0; i < count; i++) {
         const struct entry *entry = entries[i];
@@ -216,8 +217,8 @@ void deadlines_prefetch_removal(const struct deadlines *index, void *const *entr
     }
     if (indexed < 2)
         return;
-    bag_pool_prefetch_bags(&index->pool, places, indexed);
-    bag_pool_fetch_for_removal(&index->pool, places, found, indexed);
+    deadline_slots_prefetch(&index->pool, places, indexed);
+    deadline_slots_fetch_for_removal(&index->pool, places, found, indexed);
 }
 
 void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadline_ms)
@@ -242,14 +243,15 @@ void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadlin
 void deadlines_moved(struct deadlines *index, struct entry *entry)
 {
     if (entry->deadline != NO_DEADLINE)
-        bag_pool_moved(&index->pool, entry);
+        deadline_slots_moved(&index->pool, entry);
 }
 
 /* Places some entries of `slot` anew, which frees it if that empties it. Returns how many. */
-static size_t sort_some(struct deadlines *index, struct slot *slot, size_t limit)
+static size_t sort_some(struct deadlines *index, struct wheel_slot *slot, size_t limit)
 {
     struct entry *entries[CHUNK_ENTRIES];
-    size_t count = bag_peek(&index->pool, &slot->bag, entries, MIN(limit, COUNT_OF(entries)));
+    size_t count =
+        deadline_slots_peek(&index->pool, &slot->keys, entries, MIN(limit, COUNT_OF(entries)));
     for (size_t i = 0; i < count; i++) {
         displace(index, entries[i]);
         place(index, entries[i]);
@@ -257,9 +259,9 @@ static size_t sort_some(struct deadlines *index, struct slot *slot, size_t limit
     return count;
 }
 
-static struct slot *take_from_ring(struct deadlines *index, int level, int64_t number)
+static struct wheel_slot *take_from_ring(struct deadlines *index, int level, int64_t number)
 {
-    struct slot *slot = *ring_at(index, level, number);
+    struct wheel_slot *slot = *ring_at(index, level, number);
     if (slot) {
         *slot->in_ring = NULL;
         slot->in_ring = NULL;
@@ -267,7 +269,7 @@ static struct slot *take_from_ring(struct deadlines *index, int level, int64_t n
     return slot;
 }
 
-static void make_unsorted(struct deadlines *index, struct slot *slot, int level,
+static void make_unsorted(struct deadlines *index, struct wheel_slot *slot, int level,
                           int64_t earliest_ms)
 {
     slot->is_past = false;
@@ -275,14 +277,14 @@ static void make_unsorted(struct deadlines *index, struct slot *slot, int level,
     list_append(&index->unsorted[level], &slot->link);
 }
 
-static void make_past(struct deadlines *index, struct slot *slot)
+static void make_past(struct deadlines *index, struct wheel_slot *slot)
 {
-    if (slot->bag.count <= CHUNK_ENTRIES) {
+    if (slot->keys.count <= CHUNK_ENTRIES) {
         sort_some(index, slot, CHUNK_ENTRIES);
         return;
     }
     slot->is_past = true;
-    index->past_count += slot->bag.count;
+    index->past_count += slot->keys.count;
     list_append(&index->past, &slot->link);
 }
 
@@ -292,7 +294,7 @@ static void run_forward(struct deadlines *index, int64_t from_ms)
         int64_t first = first_slot(from_ms, level);
         int64_t end = MIN(first_slot(index->cursor_ms, level), first + RING_SLOTS);
         for (int64_t number = first; number < end; number++) {
-            struct slot *slot = take_from_ring(index, level, number);
+            struct wheel_slot *slot = take_from_ring(index, level, number);
             if (slot && level == 0)
                 make_past(index, slot);
             else if (slot)
@@ -307,7 +309,7 @@ static void run_backward(struct deadlines *index, int64_t from_ms)
         make_unsorted(index, slot_of(link), 0, INT64_MIN);
     index->past_count = 0;
     for (int64_t number = from_ms; number < from_ms + RING_SLOTS; number++) {
-        struct slot *slot = take_from_ring(index, 0, number);
+        struct wheel_slot *slot = take_from_ring(index, 0, number);
         if (slot)
             make_unsorted(index, slot, 0, number);
     }
@@ -325,7 +327,7 @@ static void move_cursor(struct deadlines *index, int64_t now_ms)
 }
 
 /* Lower levels first: a huge far slot must not delay the next millisecond's keys. */
-static struct slot *most_urgent_unsorted(const struct deadlines *index)
+static struct wheel_slot *most_urgent_unsorted(const struct deadlines *index)
 {
     for (int level = 0; level < WHEEL_LEVELS; level++) {
         if (!list_is_empty(&index->unsorted[level]))
@@ -337,7 +339,7 @@ static struct slot *most_urgent_unsorted(const struct deadlines *index)
 bool deadlines_cascade(struct deadlines *index, int64_t now_ms, size_t entries)
 {
     move_cursor(index, now_ms);
-    struct slot *slot;
+    struct wheel_slot *slot;
     for (size_t sorted = 0; (slot = most_urgent_unsorted(index)) && sorted < entries;)
         sorted += sort_some(index, slot, BATCH_ENTRIES);
     return slot != NULL;
@@ -348,7 +350,7 @@ size_t deadlines_due(struct deadlines *index, int64_t now_ms, struct entry **out
     move_cursor(index, now_ms);
     if (index->past_count == 0)
         return 0;
-    return bag_peek(&index->pool, &slot_of(index->past.next)->bag, out, limit);
+    return deadline_slots_peek(&index->pool, &slot_of(index->past.next)->keys, out, limit);
 }
 
 /* Of the entries that are unsorted and may be due. */
@@ -364,13 +366,13 @@ static struct survey survey_unsorted(struct deadlines *index, int64_t now_ms, si
     move_cursor(index, now_ms);
     for (int level = 0; level < WHEEL_LEVELS; level++) {
         LIST_EACH (link, &index->unsorted[level]) {
-            const struct slot *slot = slot_of(link);
+            const struct wheel_slot *slot = slot_of(link);
             if (slot->earliest_ms >= now_ms)
                 continue;
-            size_t seen = MIN(slot->bag.count, looks - found.seen);
-            found.count += slot->bag.count;
+            size_t seen = MIN(slot->keys.count, looks - found.seen);
+            found.count += slot->keys.count;
             found.seen += seen;
-            found.due += bag_count_due(&index->pool, &slot->bag, now_ms, seen);
+            found.due += deadline_slots_count_due(&index->pool, &slot->keys, now_ms, seen);
         }
     }
     return found;
@@ -400,7 +402,7 @@ int64_t deadlines_wake_ms(const struct deadlines *index)
 void deadlines_sample(const struct deadlines *index, struct random *random, void **entries,
                       size_t count)
 {
-    bag_pool_sample(&index->pool, random, entries, count);
+    deadline_slots_sample(&index->pool, random, entries, count);
 }
 
 struct entry *deadlines_random(const struct deadlines *index, struct random *random)
@@ -411,7 +413,7 @@ struct entry *deadlines_random(const struct deadlines *index, struct random *ran
     return entry;
 }
 
-static struct slot *nearest_slot(const struct deadlines *index)
+static struct wheel_slot *nearest_slot(const struct deadlines *index)
 {
     if (index->past_count > 0)
         return slot_of(index->past.next);
@@ -427,7 +429,8 @@ static struct slot *nearest_slot(const struct deadlines *index)
     return NULL;
 }
 
-static bool belongs_in(const struct deadlines *index, const struct slot *slot, int64_t deadline_ms)
+static bool belongs_in(const struct deadlines *index, const struct wheel_slot *slot,
+                       int64_t deadline_ms)
 {
     if (deadline_ms < index->cursor_ms)
         return slot->is_past;
@@ -441,9 +444,9 @@ struct entry *deadlines_soonest(struct deadlines *index)
     struct entry *soonest = NULL;
     settle(index);
     for (int round = 0; round < ROUNDS && index->count > 0; round++) {
-        struct slot *slot = nearest_slot(index);
+        struct wheel_slot *slot = nearest_slot(index);
         struct entry *sample[BATCH_ENTRIES];
-        size_t count = bag_peek(&index->pool, &slot->bag, sample, COUNT_OF(sample));
+        size_t count = deadline_slots_peek(&index->pool, &slot->keys, sample, COUNT_OF(sample));
         bool all_belong = true;
         for (size_t i = 0; i < count; i++) {
             if (!soonest || entry_deadline_ms(sample[i]) < entry_deadline_ms(soonest))

@@ -4,7 +4,7 @@
 
 #include "store/deadline_slots.h"
 
-enum { WHEEL_LEVELS = 5, WHEEL_CHANGES = BAG_BATCH_LIMIT };
+enum { WHEEL_LEVELS = 5, WHEEL_CHANGES = DEADLINE_BATCH_LIMIT };
 
 struct deadlines {
     int64_t cursor_ms;
@@ -14,7 +14,7 @@ struct deadlines {
     struct wheel *wheel; /* NULL until the first deadline */
     struct list past;
     struct list unsorted[WHEEL_LEVELS];
-    struct bag_pool pool;
+    struct deadline_slots pool;
     size_t change_count; /* deadlines that have changed, and whose entries may have to move */
 };
 
@@ -30,7 +30,7 @@ void deadlines_set(struct deadlines *index, struct entry *entry, int64_t deadlin
 void deadlines_add(struct deadlines *index, struct entry *entry);
 void deadlines_remove(struct deadlines *index, const struct entry *entry);
 
-/* Fetches what deadlines_remove will touch for these entries: at most BAG_BATCH_LIMIT. */
+/* Fetches what deadlines_remove will touch for these entries: at most DEADLINE_BATCH_LIMIT. */
 void deadlines_prefetch_removal(const struct deadlines *index, void *const *entries, size_t count);
 
 /* To be called when an entry has a new address. */

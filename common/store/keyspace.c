@@ -28,7 +28,7 @@ void keyspace_free(struct keyspace *space)
 
 size_t keyspace_index_bytes(const struct keyspace *space)
 {
-    return table_memory_bytes(&space->table) + bag_pool_memory_bytes(&space->deadlines.pool);
+    return table_memory_bytes(&space->table) + deadline_slots_memory_bytes(&space->deadlines.pool);
 }
 
 static void add_size(void *total_bytes, void *entry)
@@ -76,7 +76,7 @@ void keyspace_remove(struct keyspace *space, uint64_t hash, const struct entry *
 
 void keyspace_prefetch_removal(const struct keyspace *space, const uint64_t *hashes, size_t count)
 {
-    void *entries[BAG_BATCH_LIMIT];
+    void *entries[DEADLINE_BATCH_LIMIT];
     size_t found = 0;
     for (size_t i = 0; i < MIN(count, COUNT_OF(entries)); i++) {
         entries[found] = table_guess(&space->table, hashes[i]);

@@ -6,9 +6,9 @@
 
 enum { HEADER_BYTES = 2, MARK = 0xff };
 
-_Static_assert(INTEGERS_PACK_COUNT_LIMIT >> 8 < MARK, "MARK lies on the top byte of a count");
+_Static_assert(INTSET_PACK_COUNT_LIMIT >> 8 < MARK, "MARK lies on the top byte of a count");
 
-bool integers_recognise(struct bytes value)
+bool intset_recognise(struct bytes value)
 {
     return value.size == 0 || (uint8_t)value.data[1] == MARK;
 }
@@ -51,21 +51,21 @@ static void put(char *data, size_t index, size_t width, int64_t number)
     memcpy(data + offset_of(index, width), &number, width);
 }
 
-size_t integers_count(struct bytes array)
+size_t intset_count(struct bytes array)
 {
     return array.size ? (array.size - HEADER_BYTES) >> __builtin_ctzll(width_of(array)) : 0;
 }
 
-int64_t integers_at(struct bytes array, size_t index)
+int64_t intset_at(struct bytes array, size_t index)
 {
     return load(array.data, index, width_of(array));
 }
 
 /* The comparison feeds a conditional move, not a branch, which would be mispredicted. */
-bool integers_find(struct bytes array, int64_t number, size_t *index)
+bool intset_find(struct bytes array, int64_t number, size_t *index)
 {
     size_t width = width_of(array);
-    size_t count = integers_count(array);
+    size_t count = intset_count(array);
     size_t low = 0;
     *index = 0;
     if (count == 0)
@@ -79,9 +79,9 @@ bool integers_find(struct bytes array, int64_t number, size_t *index)
     return nearest == number;
 }
 
-void integers_insert(struct open_key *key, size_t index, int64_t number)
+void intset_insert(struct open_key *key, size_t index, int64_t number)
 {
-    size_t count = integers_count(pack_of(key->entry));
+    size_t count = intset_count(pack_of(key->entry));
     size_t old_width = width_of(pack_of(key->entry));
     size_t width = MAX(old_width, width_for(number));
     char *data = key_resize(key, TYPE_SET, offset_of(count + 1, width));
@@ -94,7 +94,7 @@ void integers_insert(struct open_key *key, size_t index, int64_t number)
     data[1] = (char)MARK;
 }
 
-void integers_remove(struct open_key *key, size_t index)
+void intset_remove(struct open_key *key, size_t index)
 {
     struct bytes array = entry_bytes(key->entry);
     size_t width = width_of(array);

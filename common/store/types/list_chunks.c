@@ -17,46 +17,46 @@ static size_t pack_limit_bytes(int64_t list_size)
     size_t limit = list_size >= 0
                        ? COUNTED_LIMIT_BYTES
                        : (size_t)SMALLEST_LIMIT_BYTES << MIN(-list_size - 1, LIMIT_DOUBLINGS);
-    return limit - sizeof(struct chunk);
+    return limit - sizeof(struct list_chunk);
 }
 
-bool chain_allows(int64_t list_size, size_t count, size_t pack_size)
+bool list_chunks_allows(int64_t list_size, size_t count, size_t pack_size)
 {
     return pack_size <= pack_limit_bytes(list_size) &&
            (list_size < 0 || count <= (size_t)MAX(list_size, 1));
 }
 
-static size_t count_of(const struct chunk *chunk)
+static size_t count_of(const struct list_chunk *chunk)
 {
-    return pack_count(chunk_pack(chunk));
+    return pack_count(list_chunk_pack(chunk));
 }
 
-static void set_count(struct chunk *chunk, size_t count)
+static void set_count(struct list_chunk *chunk, size_t count)
 {
     memcpy(chunk->data + chunk->start, &(uint16_t){(uint16_t)count}, PACK_START);
 }
 
 /* Links an empty chunk in before `next`. */
-static struct chunk *add_chunk(struct chain *chain, struct list *next, size_t capacity)
+static struct list_chunk *add_chunk(struct list_chunks *chunks, struct list *next, size_t capacity)
 {
-    struct chunk *chunk = memory_alloc(sizeof *chunk + capacity);
+    struct list_chunk *chunk = memory_alloc(sizeof *chunk + capacity);
     size_t block_size = memory_block_size(chunk);
-    *chunk = (struct chunk){.capacity = block_size - sizeof *chunk, .size = PACK_START};
+    *chunk = (struct list_chunk){.capacity = block_size - sizeof *chunk, .size = PACK_START};
     set_count(chunk, 0);
     ASSERT(next->previous);
     list_append(next, &chunk->link);
-    chain->memory_bytes += block_size;
+    chunks->memory_bytes += block_size;
     return chunk;
 }
 
-static void drop_chunk(struct chain *chain, struct chunk *chunk)
+static void drop_chunk(struct list_chunks *chunks, struct list_chunk *chunk)
 {
-    chain->memory_bytes -= sizeof *chunk + chunk->capacity;
+    chunks->memory_bytes -= sizeof *chunk + chunk->capacity;
     list_remove(&chunk->link);
     memory_free(chunk);
 }
 
-static void append_items(struct chunk *chunk, struct bytes items, size_t count)
+static void append_items(struct list_chunk *chunk, struct bytes items, size_t count)
 {
     bytes_put(chunk->data + chunk->start + chunk->size, items);
     chunk->size += items.size;
@@ -64,26 +64,26 @@ static void append_items(struct chunk *chunk, struct bytes items, size_t count)
 }
 
 /* Puts the pack in a chunk of at least `capacity`, with all the free room on one side. */
-static struct chunk *rehouse(struct chain *chain, struct chunk *chunk, size_t capacity,
-                             bool room_in_front)
+static struct list_chunk *rehouse(struct list_chunks *chunks, struct list_chunk *chunk,
+                                  size_t capacity, bool room_in_front)
 {
-    struct chunk *home = add_chunk(chain, &chunk->link, capacity);
+    struct list_chunk *home = add_chunk(chunks, &chunk->link, capacity);
     home->size = chunk->size;
     home->start = room_in_front ? home->capacity - home->size : 0;
-    bytes_put(home->data + home->start, chunk_pack(chunk));
-    drop_chunk(chain, chunk);
+    bytes_put(home->data + home->start, list_chunk_pack(chunk));
+    drop_chunk(chunks, chunk);
     return home;
 }
 
 /* Lets the pack grow to `size` on one side. */
-static struct chunk *make_room(struct chain *chain, int64_t list_size, struct chunk *chunk,
-                               size_t size, bool in_front)
+static struct list_chunk *make_room(struct list_chunks *chunks, int64_t list_size,
+                                    struct list_chunk *chunk, size_t size, bool in_front)
 {
     if (LIKELY(size <= (in_front ? chunk->start + chunk->size : chunk->capacity - chunk->start)))
         return chunk;
     size_t ample = MAX(size, MIN(size + size / 4, pack_limit_bytes(list_size)));
     if (ample > chunk->capacity)
-        return rehouse(chain, chunk, ample, in_front);
+        return rehouse(chunks, chunk, ample, in_front);
     size_t start = in_front ? chunk->capacity - chunk->size : 0;
     memmove(chunk->data + start, chunk->data + chunk->start, chunk->size);
     chunk->start = start;
@@ -91,11 +91,11 @@ static struct chunk *make_room(struct chain *chain, int64_t list_size, struct ch
 }
 
 /* `size` is the pack's size afterwards. The chunk may move. */
-static struct chunk *apply(struct chain *chain, int64_t list_size, struct chunk *chunk,
-                           const struct pack_edit *edit, size_t size)
+static struct list_chunk *apply(struct list_chunks *chunks, int64_t list_size,
+                                struct list_chunk *chunk, const struct pack_edit *edit, size_t size)
 {
     bool in_front = edit->start == PACK_START && edit->end < chunk->size;
-    chunk = make_room(chain, list_size, chunk, size, in_front);
+    chunk = make_room(chunks, list_size, chunk, size, in_front);
     if (in_front) {
         size_t count = count_of(chunk) - edit->removed + edit->count;
         chunk->start = chunk->start + chunk->size - size;
@@ -107,61 +107,63 @@ static struct chunk *apply(struct chain *chain, int64_t list_size, struct chunk 
         pack_apply(chunk->data + chunk->start, chunk->size, edit);
     }
     chunk->size = size;
-    chain->length = chain->length - edit->removed + edit->count;
+    chunks->length = chunks->length - edit->removed + edit->count;
     return chunk;
 }
 
-static struct chunk *shrink_if_sparse(struct chain *chain, struct chunk *chunk)
+static struct list_chunk *shrink_if_sparse(struct list_chunks *chunks, struct list_chunk *chunk)
 {
     if (chunk->capacity > SHRINK_ABOVE_BYTES && chunk->size < chunk->capacity / 3)
-        return rehouse(chain, chunk, chunk->size, false);
+        return rehouse(chunks, chunk, chunk->size, false);
     return chunk;
 }
 
 /* Joins two neighbours if both exist and one chunk can hold them. Returns that chunk, or NULL. */
-static struct chunk *join(struct chain *chain, int64_t list_size, struct chunk *first,
-                          struct chunk *second)
+static struct list_chunk *join(struct list_chunks *chunks, int64_t list_size,
+                               struct list_chunk *first, struct list_chunk *second)
 {
     if (!first || !second)
         return NULL;
     size_t size = first->size + second->size - PACK_START;
-    if (!chain_allows(list_size, count_of(first) + count_of(second), size))
+    if (!list_chunks_allows(list_size, count_of(first) + count_of(second), size))
         return NULL;
-    first = make_room(chain, list_size, first, size, false);
-    append_items(first, bytes_skip(chunk_pack(second), PACK_START), count_of(second));
-    drop_chunk(chain, second);
+    first = make_room(chunks, list_size, first, size, false);
+    append_items(first, bytes_skip(list_chunk_pack(second), PACK_START), count_of(second));
+    drop_chunk(chunks, second);
     return first;
 }
 
 /* For a chunk that has lost elements. Joins it to the one before or after it, or shrinks it. */
-static struct chunk *settle(struct chain *chain, int64_t list_size, struct chunk *chunk,
-                            bool towards_tail)
+static struct list_chunk *settle(struct list_chunks *chunks, int64_t list_size,
+                                 struct list_chunk *chunk, bool towards_tail)
 {
-    struct chunk *joined =
-        towards_tail ? join(chain, list_size, chunk, chain_chunk(chain, chunk->link.next))
-                     : join(chain, list_size, chain_chunk(chain, chunk->link.previous), chunk);
-    return shrink_if_sparse(chain, joined ? joined : chunk);
+    struct list_chunk *joined =
+        towards_tail
+            ? join(chunks, list_size, chunk, list_chunks_at_link(chunks, chunk->link.next))
+            : join(chunks, list_size, list_chunks_at_link(chunks, chunk->link.previous), chunk);
+    return shrink_if_sparse(chunks, joined ? joined : chunk);
 }
 
-struct chain *chain_create(struct bytes pack)
+struct list_chunks *list_chunks_create(struct bytes pack)
 {
-    struct chain *chain = memory_alloc(sizeof *chain);
-    *chain = (struct chain){.length = pack_count(pack), .memory_bytes = memory_block_size(chain)};
-    list_init(&chain->chunks);
-    if (chain->length > 0)
-        append_items(add_chunk(chain, &chain->chunks, pack.size), bytes_skip(pack, PACK_START),
-                     chain->length);
-    return chain;
+    struct list_chunks *chunks = memory_alloc(sizeof *chunks);
+    *chunks =
+        (struct list_chunks){.length = pack_count(pack), .memory_bytes = memory_block_size(chunks)};
+    list_init(&chunks->head);
+    if (chunks->length > 0)
+        append_items(add_chunk(chunks, &chunks->head, pack.size), bytes_skip(pack, PACK_START),
+                     chunks->length);
+    return chunks;
 }
 
-void chain_free(struct chain *chain)
+void list_chunks_free(struct list_chunks *chunks)
 {
-    LIST_EACH (link, &chain->chunks)
-        memory_free(CONTAINER_OF(link, struct chunk, link));
-    memory_free(chain);
+    LIST_EACH (link, &chunks->head)
+        memory_free(CONTAINER_OF(link, struct list_chunk, link));
+    memory_free(chunks);
 }
 
-size_t chain_position_in_pack(struct bytes pack, size_t index)
+size_t list_chunks_position_in_pack(struct bytes pack, size_t index)
 {
     size_t count = pack_count(pack);
     return index <= count / 2 ? pack_skip(pack, PACK_START, index)
@@ -169,130 +171,134 @@ size_t chain_position_in_pack(struct bytes pack, size_t index)
 }
 
 /* Makes `*index` relative to the chunk that it returns. */
-static struct chunk *find_chunk(const struct chain *chain, size_t *index)
+static struct list_chunk *find_chunk(const struct list_chunks *chunks, size_t *index)
 {
-    if (*index < chain->length / 2) {
-        struct chunk *chunk = CONTAINER_OF(chain->chunks.next, struct chunk, link);
+    if (*index < chunks->length / 2) {
+        struct list_chunk *chunk = CONTAINER_OF(chunks->head.next, struct list_chunk, link);
         for (; *index >= count_of(chunk);
-             chunk = CONTAINER_OF(chunk->link.next, struct chunk, link))
+             chunk = CONTAINER_OF(chunk->link.next, struct list_chunk, link))
             *index -= count_of(chunk);
         return chunk;
     }
-    size_t to_end = chain->length - *index;
-    struct chunk *chunk = CONTAINER_OF(chain->chunks.previous, struct chunk, link);
-    for (; to_end > count_of(chunk); chunk = CONTAINER_OF(chunk->link.previous, struct chunk, link))
+    size_t to_end = chunks->length - *index;
+    struct list_chunk *chunk = CONTAINER_OF(chunks->head.previous, struct list_chunk, link);
+    for (; to_end > count_of(chunk);
+         chunk = CONTAINER_OF(chunk->link.previous, struct list_chunk, link))
         to_end -= count_of(chunk);
     *index = count_of(chunk) - to_end;
     return chunk;
 }
 
-struct chain_place chain_locate(const struct chain *chain, size_t index)
+struct list_chunks_place list_chunks_locate(const struct list_chunks *chunks, size_t index)
 {
-    struct chunk *chunk = find_chunk(chain, &index);
-    return (struct chain_place){chunk, chain_position_in_pack(chunk_pack(chunk), index)};
+    struct list_chunk *chunk = find_chunk(chunks, &index);
+    return (struct list_chunks_place){chunk,
+                                      list_chunks_position_in_pack(list_chunk_pack(chunk), index)};
 }
 
 /* Returns false if there is no chunk, or no room in it. An empty one takes anything. */
-static bool try_insert(struct chain *chain, int64_t list_size, struct chunk *chunk, size_t position,
-                       struct bytes text)
+static bool try_insert(struct list_chunks *chunks, int64_t list_size, struct list_chunk *chunk,
+                       size_t position, struct bytes text)
 {
     if (!chunk)
         return false;
     size_t size = chunk->size + pack_item_size(text);
-    if (count_of(chunk) > 0 && !chain_allows(list_size, count_of(chunk) + 1, size))
+    if (count_of(chunk) > 0 && !list_chunks_allows(list_size, count_of(chunk) + 1, size))
         return false;
-    apply(chain, list_size, chunk, &(struct pack_edit){position, position, 0, &text, 1}, size);
+    apply(chunks, list_size, chunk, &(struct pack_edit){position, position, 0, &text, 1}, size);
     return true;
 }
 
 /* Inserts between the chunk of `next` and the one before it. */
-static void insert_between(struct chain *chain, int64_t list_size, struct list *next,
+static void insert_between(struct list_chunks *chunks, int64_t list_size, struct list *next,
                            struct bytes text)
 {
-    struct chunk *before = chain_chunk(chain, next->previous);
-    if (!try_insert(chain, list_size, before, before ? before->size : 0, text) &&
-        !try_insert(chain, list_size, chain_chunk(chain, next), PACK_START, text))
-        try_insert(chain, list_size, add_chunk(chain, next, PACK_START + pack_item_size(text)),
+    struct list_chunk *before = list_chunks_at_link(chunks, next->previous);
+    if (!try_insert(chunks, list_size, before, before ? before->size : 0, text) &&
+        !try_insert(chunks, list_size, list_chunks_at_link(chunks, next), PACK_START, text))
+        try_insert(chunks, list_size, add_chunk(chunks, next, PACK_START + pack_item_size(text)),
                    PACK_START, text);
 }
 
 /* Cuts a chunk before its element `index`. Returns the chunk that then starts with that element. */
-static struct chunk *split(struct chain *chain, int64_t list_size, struct chunk *chunk,
-                           size_t index, size_t position)
+static struct list_chunk *split(struct list_chunks *chunks, int64_t list_size,
+                                struct list_chunk *chunk, size_t index, size_t position)
 {
-    struct bytes rest = bytes_skip(chunk_pack(chunk), position);
-    struct chunk *second = add_chunk(chain, chunk->link.next, PACK_START + rest.size);
+    struct bytes rest = bytes_skip(list_chunk_pack(chunk), position);
+    struct list_chunk *second = add_chunk(chunks, chunk->link.next, PACK_START + rest.size);
     append_items(second, rest, count_of(chunk) - index);
     chunk->size = position;
     set_count(chunk, index);
-    settle(chain, list_size, chunk, false);
-    return settle(chain, list_size, second, true);
+    settle(chunks, list_size, chunk, false);
+    return settle(chunks, list_size, second, true);
 }
 
-void chain_insert(struct chain *chain, int64_t list_size, size_t index, struct bytes text)
+void list_chunks_insert(struct list_chunks *chunks, int64_t list_size, size_t index,
+                        struct bytes text)
 {
-    if (index == 0 || index == chain->length) {
-        insert_between(chain, list_size, index == 0 ? chain->chunks.next : &chain->chunks, text);
+    if (index == 0 || index == chunks->length) {
+        insert_between(chunks, list_size, index == 0 ? chunks->head.next : &chunks->head, text);
         return;
     }
-    struct chunk *chunk = find_chunk(chain, &index);
-    size_t position = chain_position_in_pack(chunk_pack(chunk), index);
-    if (try_insert(chain, list_size, chunk, position, text))
+    struct list_chunk *chunk = find_chunk(chunks, &index);
+    size_t position = list_chunks_position_in_pack(list_chunk_pack(chunk), index);
+    if (try_insert(chunks, list_size, chunk, position, text))
         return;
     if (index > 0)
-        chunk = split(chain, list_size, chunk, index, position);
-    insert_between(chain, list_size, &chunk->link, text);
+        chunk = split(chunks, list_size, chunk, index, position);
+    insert_between(chunks, list_size, &chunk->link, text);
 }
 
-void chain_replace(struct chain *chain, int64_t list_size, size_t index, struct bytes text)
+void list_chunks_replace(struct list_chunks *chunks, int64_t list_size, size_t index,
+                         struct bytes text)
 {
-    struct chain_place place = chain_locate(chain, index);
-    struct bytes pack = chunk_pack(place.chunk);
+    struct list_chunks_place place = list_chunks_locate(chunks, index);
+    struct bytes pack = list_chunk_pack(place.chunk);
     struct pack_edit edit = {place.position, pack_skip(pack, place.position, 1), 1, &text, 1};
     size_t size = pack_size_after(pack, &edit);
-    if (chain_allows(list_size, pack_count(pack), size)) {
-        shrink_if_sparse(chain, apply(chain, list_size, place.chunk, &edit, size));
+    if (list_chunks_allows(list_size, pack_count(pack), size)) {
+        shrink_if_sparse(chunks, apply(chunks, list_size, place.chunk, &edit, size));
         return;
     }
-    chain_remove(chain, list_size, index, 1);
-    chain_insert(chain, list_size, index, text);
+    list_chunks_remove(chunks, list_size, index, 1);
+    list_chunks_insert(chunks, list_size, index, text);
 }
 
 /* Leaves some of the chunk's elements. */
-static struct chunk *remove_part(struct chain *chain, int64_t list_size, struct chunk *chunk,
-                                 size_t index, size_t count)
+static struct list_chunk *remove_part(struct list_chunks *chunks, int64_t list_size,
+                                      struct list_chunk *chunk, size_t index, size_t count)
 {
-    struct bytes pack = chunk_pack(chunk);
-    size_t start = chain_position_in_pack(pack, index);
+    struct bytes pack = list_chunk_pack(chunk);
+    size_t start = list_chunks_position_in_pack(pack, index);
     size_t end = index + count == pack_count(pack) ? pack.size : pack_skip(pack, start, count);
-    return apply(chain, list_size, chunk, &(struct pack_edit){start, end, count},
+    return apply(chunks, list_size, chunk, &(struct pack_edit){start, end, count},
                  pack.size - (end - start));
 }
 
-void chain_remove(struct chain *chain, int64_t list_size, size_t index, size_t count)
+void list_chunks_remove(struct list_chunks *chunks, int64_t list_size, size_t index, size_t count)
 {
     /* Joining at an end would copy what a queue is about to drop, or has just had to split. */
-    bool is_inside = index > 0 && index + count < chain->length;
-    struct list *link = &find_chunk(chain, &index)->link;
+    bool is_inside = index > 0 && index + count < chunks->length;
+    struct list *link = &find_chunk(chunks, &index)->link;
     for (; count > 0; index = 0) {
-        struct chunk *chunk = CONTAINER_OF(link, struct chunk, link);
+        struct list_chunk *chunk = CONTAINER_OF(link, struct list_chunk, link);
         size_t part = MIN(count, count_of(chunk) - index);
         link = link->next;
         count -= part;
         if (part == count_of(chunk)) {
-            chain->length -= part;
-            drop_chunk(chain, chunk);
+            chunks->length -= part;
+            drop_chunk(chunks, chunk);
             continue;
         }
-        chunk = remove_part(chain, list_size, chunk, index, part);
+        chunk = remove_part(chunks, list_size, chunk, index, part);
         if (is_inside)
-            settle(chain, list_size, chunk, false);
+            settle(chunks, list_size, chunk, false);
         else
-            shrink_if_sparse(chain, chunk);
+            shrink_if_sparse(chunks, chunk);
     }
 }
 
-size_t chain_filter_pack(char *data, size_t size, struct chain_filter *filter)
+size_t list_chunks_filter_pack(char *data, size_t size, struct list_chunks_filter *filter)
 {
     struct bytes pack = {data, size};
     struct pack_item item = {.start = size, .end = PACK_START};
@@ -308,17 +314,19 @@ size_t chain_filter_pack(char *data, size_t size, struct chain_filter *filter)
     return pack.size;
 }
 
-void chain_filter(struct chain *chain, int64_t list_size, struct chain_filter *filter)
+void list_chunks_filter(struct list_chunks *chunks, int64_t list_size,
+                        struct list_chunks_filter *filter)
 {
-    struct list *link = filter->from_tail ? chain->chunks.previous : chain->chunks.next;
-    for (struct chunk *chunk; filter->left > 0 && (chunk = chain_chunk(chain, link));) {
+    struct list *link = filter->from_tail ? chunks->head.previous : chunks->head.next;
+    for (struct list_chunk *chunk;
+         filter->left > 0 && (chunk = list_chunks_at_link(chunks, link));) {
         size_t left_before = filter->left;
         link = filter->from_tail ? link->previous : link->next;
-        chunk->size = chain_filter_pack(chunk->data + chunk->start, chunk->size, filter);
-        chain->length -= left_before - filter->left;
+        chunk->size = list_chunks_filter_pack(chunk->data + chunk->start, chunk->size, filter);
+        chunks->length -= left_before - filter->left;
         if (count_of(chunk) == 0)
-            drop_chunk(chain, chunk);
+            drop_chunk(chunks, chunk);
         else if (filter->left < left_before)
-            settle(chain, list_size, chunk, filter->from_tail); /* with one already filtered */
+            settle(chunks, list_size, chunk, filter->from_tail); /* with one already filtered */
     }
 }

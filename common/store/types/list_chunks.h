@@ -2,14 +2,14 @@
  * reaching an index takes a step for each pack between it and the nearer end.
  *
  * `list_size` is the setting of that name in struct pack_limits. Texts that are added must not
- * point into the chain. */
+ * point into the list. */
 #pragma once
 
 #include "base/list.h"
 #include "store/types/pack.h"
 
 /* One pack, never empty. There may be free room on both sides of it. */
-struct chunk {
+struct list_chunk {
     struct list link;
     size_t capacity;
     size_t start;
@@ -17,52 +17,56 @@ struct chunk {
     char data[];
 };
 
-struct chain {
-    struct list chunks;
+struct list_chunks {
+    struct list head;
     size_t length;
     size_t memory_bytes;
 };
 
 /* Where an element starts. */
-struct chain_place {
-    struct chunk *chunk;
+struct list_chunks_place {
+    struct list_chunk *chunk;
     size_t position;
 };
 
-static inline struct bytes chunk_pack(const struct chunk *chunk)
+static inline struct bytes list_chunk_pack(const struct list_chunk *chunk)
 {
     return (struct bytes){chunk->data + chunk->start, chunk->size};
 }
 
 /* The chunk of a link, or NULL past either end. */
-static inline struct chunk *chain_chunk(const struct chain *chain, struct list *link)
+static inline struct list_chunk *list_chunks_at_link(const struct list_chunks *chunks,
+                                                     struct list *link)
 {
-    return link == &chain->chunks ? NULL : CONTAINER_OF(link, struct chunk, link);
+    return link == &chunks->head ? NULL : CONTAINER_OF(link, struct list_chunk, link);
 }
 
 /* Whether one chunk may hold this much. An element that is too long alone gets its own. */
-bool chain_allows(int64_t list_size, size_t count, size_t pack_size);
+bool list_chunks_allows(int64_t list_size, size_t count, size_t pack_size);
 
 /* Starts with a copy of `pack`, which may be empty. */
-struct chain *chain_create(struct bytes pack);
-void chain_free(struct chain *chain);
+struct list_chunks *list_chunks_create(struct bytes pack);
+void list_chunks_free(struct list_chunks *chunks);
 
-/* The chain is not empty. An index equal to its length gives the end of the last chunk. */
-struct chain_place chain_locate(const struct chain *chain, size_t index);
+/* The list is not empty. An index equal to its length gives the end of the last chunk. */
+struct list_chunks_place list_chunks_locate(const struct list_chunks *chunks, size_t index);
 
-void chain_insert(struct chain *chain, int64_t list_size, size_t index, struct bytes text);
-void chain_replace(struct chain *chain, int64_t list_size, size_t index, struct bytes text);
-void chain_remove(struct chain *chain, int64_t list_size, size_t index, size_t count);
+void list_chunks_insert(struct list_chunks *chunks, int64_t list_size, size_t index,
+                        struct bytes text);
+void list_chunks_replace(struct list_chunks *chunks, int64_t list_size, size_t index,
+                         struct bytes text);
+void list_chunks_remove(struct list_chunks *chunks, int64_t list_size, size_t index, size_t count);
 
 /* Which elements to remove: the first or last `left` that equal `text`. */
-struct chain_filter {
+struct list_chunks_filter {
     struct bytes text;
     size_t left; /* counts down */
     bool from_tail;
 };
 
-void chain_filter(struct chain *chain, int64_t list_size, struct chain_filter *filter);
+void list_chunks_filter(struct list_chunks *chunks, int64_t list_size,
+                        struct list_chunks_filter *filter);
 
 /* These two are for any pack. The first returns its new size; the second takes up to its count. */
-size_t chain_filter_pack(char *data, size_t size, struct chain_filter *filter);
-size_t chain_position_in_pack(struct bytes pack, size_t index);
+size_t list_chunks_filter_pack(char *data, size_t size, struct list_chunks_filter *filter);
+size_t list_chunks_position_in_pack(struct bytes pack, size_t index);

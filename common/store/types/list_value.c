@@ -3,7 +3,7 @@
 #include "store/types/list_chunks.h"
 #include "store/value.h"
 
-static struct chain *chain_of(const struct entry *entry)
+static struct list_chunks *chunks_of(const struct entry *entry)
 {
     return entry && entry->form == FORM_OBJECT ? entry_pointer(entry) : NULL;
 }
@@ -15,22 +15,22 @@ static int64_t list_size_of(const struct open_key *key)
 
 size_t list_value_length(const struct entry *entry)
 {
-    const struct chain *chain = chain_of(entry);
-    return chain ? chain->length : pack_count(pack_of(entry));
+    const struct list_chunks *chunks = chunks_of(entry);
+    return chunks ? chunks->length : pack_count(pack_of(entry));
 }
 
 void list_reader_start(struct list_reader *reader, const struct entry *entry, enum list_end from,
                        size_t skipped)
 {
     size_t index = from == END_HEAD ? skipped : list_value_length(entry) - skipped;
-    struct chain_place place = {0};
-    reader->chain = chain_of(entry);
-    if (reader->chain) {
-        place = chain_locate(reader->chain, index);
-        reader->pack = chunk_pack(place.chunk);
+    struct list_chunks_place place = {0};
+    reader->chunks = chunks_of(entry);
+    if (reader->chunks) {
+        place = list_chunks_locate(reader->chunks, index);
+        reader->pack = list_chunk_pack(place.chunk);
     } else {
         reader->pack = pack_of(entry);
-        place.position = chain_position_in_pack(reader->pack, index);
+        place.position = list_chunks_position_in_pack(reader->pack, index);
     }
     reader->chunk = place.chunk;
     reader->from = from;
@@ -45,28 +45,29 @@ struct bytes list_reader_next(struct list_reader *reader)
                                  : pack_read_before(reader->pack, item->start, item)))) {
         ASSERT(reader->chunk);
         const struct list *link = &reader->chunk->link;
-        reader->chunk = chain_chunk(reader->chain, is_forward ? link->next : link->previous);
+        reader->chunk =
+            list_chunks_at_link(reader->chunks, is_forward ? link->next : link->previous);
         ASSERT(reader->chunk);
-        reader->pack = chunk_pack(reader->chunk);
+        reader->pack = list_chunk_pack(reader->chunk);
         item->start = item->end = is_forward ? PACK_START : reader->pack.size;
     }
     return item->text;
 }
 
 /* Puts `text` in place of `removed` elements of a packed list. If the result would be too large it
- * makes the list a chain, unchanged, and returns false. Past the entry's own room a pack would
- * need a second allocation anyway, and a chain's ends are cheaper. */
+ * splits the list into chunks, unchanged, and returns false. Past the entry's own room a pack would
+ * need a second allocation anyway, and the ends of chunks are cheaper. */
 static bool put_packed(struct open_key *key, size_t index, size_t removed, struct bytes text)
 {
-    if (chain_of(key->entry))
+    if (chunks_of(key->entry))
         return false;
     struct bytes pack = pack_of(key->entry);
-    size_t start = chain_position_in_pack(pack, index);
+    size_t start = list_chunks_position_in_pack(pack, index);
     struct pack_edit edit = {start, pack_skip(pack, start, removed), removed, &text, 1};
     size_t size = pack_size_after(pack, &edit);
     if (size > ENTRY_INLINE_LIMIT_BYTES ||
-        !chain_allows(list_size_of(key), pack_count(pack) - removed + 1, size)) {
-        key_set_object(key, TYPE_LIST, chain_create(pack));
+        !list_chunks_allows(list_size_of(key), pack_count(pack) - removed + 1, size)) {
+        key_set_object(key, TYPE_LIST, list_chunks_create(pack));
         return false;
     }
     pack_edit_key(key, TYPE_LIST, &edit);
@@ -76,7 +77,7 @@ static bool put_packed(struct open_key *key, size_t index, size_t removed, struc
 void list_value_insert(struct open_key *key, size_t index, struct bytes text)
 {
     if (!put_packed(key, index, 0, text))
-        chain_insert(entry_pointer(key->entry), list_size_of(key), index, text);
+        list_chunks_insert(entry_pointer(key->entry), list_size_of(key), index, text);
 }
 
 void list_value_push(struct open_key *key, enum list_end end, struct bytes text)
@@ -87,7 +88,7 @@ void list_value_push(struct open_key *key, enum list_end end, struct bytes text)
 void list_value_replace(struct open_key *key, size_t index, struct bytes text)
 {
     if (!put_packed(key, index, 1, text))
-        chain_replace(entry_pointer(key->entry), list_size_of(key), index, text);
+        list_chunks_replace(entry_pointer(key->entry), list_size_of(key), index, text);
 }
 
 void list_value_drop(struct open_key *key, enum list_end end, size_t count)
@@ -95,27 +96,27 @@ void list_value_drop(struct open_key *key, enum list_end end, size_t count)
     if (count == 0)
         return;
     size_t index = end == END_HEAD ? 0 : list_value_length(key->entry) - count;
-    struct chain *chain = chain_of(key->entry);
-    if (chain) {
-        chain_remove(chain, list_size_of(key), index, count);
+    struct list_chunks *chunks = chunks_of(key->entry);
+    if (chunks) {
+        list_chunks_remove(chunks, list_size_of(key), index, count);
         return;
     }
     struct bytes pack = pack_of(key->entry);
     pack_edit_key(key, TYPE_LIST,
-                  &(struct pack_edit){chain_position_in_pack(pack, index),
-                                      chain_position_in_pack(pack, index + count), count});
+                  &(struct pack_edit){list_chunks_position_in_pack(pack, index),
+                                      list_chunks_position_in_pack(pack, index + count), count});
 }
 
 size_t list_value_remove_equal(struct open_key *key, enum list_end from, struct bytes text,
                                size_t limit)
 {
-    struct chain_filter filter = {text, limit, from == END_TAIL};
-    struct chain *chain = chain_of(key->entry);
-    if (chain) {
-        chain_filter(chain, list_size_of(key), &filter);
+    struct list_chunks_filter filter = {text, limit, from == END_TAIL};
+    struct list_chunks *chunks = chunks_of(key->entry);
+    if (chunks) {
+        list_chunks_filter(chunks, list_size_of(key), &filter);
     } else {
         size_t size = pack_of(key->entry).size;
-        size = chain_filter_pack(key_resize(key, TYPE_LIST, size), size, &filter);
+        size = list_chunks_filter_pack(key_resize(key, TYPE_LIST, size), size, &filter);
         key_resize(key, TYPE_LIST, size);
     }
     return limit - filter.left;
@@ -132,18 +133,19 @@ static void visit_pack(struct bytes pack, element_visit_fn *visit, void *context
 static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_visit_fn *visit,
                            void *context)
 {
-    const struct chain *chain = chain_of(entry);
-    if (!chain) {
+    const struct list_chunks *chunks = chunks_of(entry);
+    if (!chunks) {
         visit_pack(pack_of(entry), visit, context);
         return 0;
     }
-    const struct chunk *chunk = chain_chunk(chain, chain->chunks.next);
+    const struct list_chunk *chunk = list_chunks_at_link(chunks, chunks->head.next);
     if (cursor)
-        chunk = (const struct chunk *)(uintptr_t)cursor; /* NOLINT(performance-no-int-to-ptr) */
+        chunk =
+            (const struct list_chunk *)(uintptr_t)cursor; /* NOLINT(performance-no-int-to-ptr) */
     if (!chunk)
         return 0;
-    visit_pack(chunk_pack(chunk), visit, context);
-    return (uintptr_t)chain_chunk(chain, chunk->link.next);
+    visit_pack(list_chunk_pack(chunk), visit, context);
+    return (uintptr_t)list_chunks_at_link(chunks, chunk->link.next);
 }
 
 static bool add(struct open_key *key, const struct element *element)
@@ -161,12 +163,12 @@ static const char *encoding(const struct entry *entry)
 
 static size_t object_memory_bytes(const void *object)
 {
-    return ((const struct chain *)object)->memory_bytes;
+    return ((const struct list_chunks *)object)->memory_bytes;
 }
 
 static void object_free(void *object)
 {
-    chain_free(object);
+    list_chunks_free(object);
 }
 
 const struct collection list_collection = {

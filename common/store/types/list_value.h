@@ -7,15 +7,15 @@
 
 #include "store/types/pack.h"
 
-struct chain;
-struct chunk;
+struct list_chunks;
+struct list_chunk;
 
 enum list_end { END_HEAD, END_TAIL };
 
 /* Reads elements one after another, for as long as the list does not change. Do not copy one. */
 struct list_reader {
-    const struct chain *chain; /* NULL for a packed list */
-    const struct chunk *chunk;
+    const struct list_chunks *chunks; /* NULL for a packed list */
+    const struct list_chunk *chunk;
     struct bytes pack;
     enum list_end from;
     struct pack_item item;

@@ -11,7 +11,7 @@ static enum set_form form_of(const struct entry *entry)
 {
     if (entry && entry->form == FORM_OBJECT)
         return SET_MEMBERS;
-    return integers_recognise(pack_of(entry)) ? SET_INTEGERS : SET_PACK;
+    return intset_recognise(pack_of(entry)) ? SET_INTEGERS : SET_PACK;
 }
 
 size_t set_length(const struct entry *entry)
@@ -19,7 +19,7 @@ size_t set_length(const struct entry *entry)
     enum set_form form = form_of(entry);
     if (form == SET_MEMBERS)
         return ((const struct members *)entry_pointer(entry))->table.count;
-    return form == SET_PACK ? pack_count(pack_of(entry)) : integers_count(pack_of(entry));
+    return form == SET_PACK ? pack_count(pack_of(entry)) : intset_count(pack_of(entry));
 }
 
 /* In a set that is not large. `place` is an index among integers, or a position in a pack. */
@@ -27,8 +27,8 @@ static bool find_small(const struct entry *entry, struct bytes member, size_t *p
 {
     struct bytes value = pack_of(entry);
     int64_t number;
-    if (integers_recognise(value))
-        return number_parse(member, &number) && integers_find(value, number, place);
+    if (intset_recognise(value))
+        return number_parse(member, &number) && intset_find(value, number, place);
     *place = pack_find(value, member, 1);
     return *place < value.size;
 }
@@ -36,7 +36,7 @@ static bool find_small(const struct entry *entry, struct bytes member, size_t *p
 static void remove_small(struct open_key *key, size_t place)
 {
     if (form_of(key->entry) == SET_INTEGERS) {
-        integers_remove(key, place);
+        intset_remove(key, place);
         return;
     }
     struct pack_edit edit = {place, pack_skip(pack_of(key->entry), place, 1), 1};
@@ -54,7 +54,7 @@ bool set_contains(const struct entry *entry, struct bytes member)
 static void visit_integer(struct bytes array, size_t index, element_visit_fn *visit, void *context)
 {
     char room[NUMBER_INTEGER_BYTES];
-    visit(context, &(struct element){.member = number_format(room, integers_at(array, index))});
+    visit(context, &(struct element){.member = number_format(room, intset_at(array, index))});
 }
 
 static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_visit_fn *visit,
@@ -63,8 +63,8 @@ static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_v
     if (form_of(entry) == SET_MEMBERS)
         return members_visit(entry_pointer(entry), cursor, visit, context);
     struct bytes value = pack_of(entry);
-    if (integers_recognise(value)) {
-        for (size_t i = 0, count = integers_count(value); i < count; i++)
+    if (intset_recognise(value)) {
+        for (size_t i = 0, count = intset_count(value); i < count; i++)
             visit_integer(value, i, visit, context);
         return 0;
     }
@@ -137,7 +137,7 @@ static void add_packed(struct open_key *key, struct bytes member)
 static bool pack_has_room(const struct open_key *key, struct bytes member)
 {
     const struct pack_limits *limits = &key->store->limits;
-    return (int64_t)set_length(key->entry) < MIN(limits->set_entries, INTEGERS_PACK_COUNT_LIMIT) &&
+    return (int64_t)set_length(key->entry) < MIN(limits->set_entries, INTSET_PACK_COUNT_LIMIT) &&
            (int64_t)member.size <= limits->set_value_bytes &&
            pack_of(key->entry).size + member.size <= GIB;
 }
@@ -150,11 +150,11 @@ bool set_add(struct open_key *key, struct bytes member)
     size_t place;
     int64_t number;
     bool among_integers = form == SET_INTEGERS && number_parse(member, &number);
-    if (among_integers ? integers_find(pack_of(key->entry), number, &place)
+    if (among_integers ? intset_find(pack_of(key->entry), number, &place)
                        : find_small(key->entry, member, &place))
         return false;
     if (among_integers && (int64_t)set_length(key->entry) < key->store->limits.set_integers) {
-        integers_insert(key, place, number);
+        intset_insert(key, place, number);
     } else if (pack_has_room(key, member)) {
         add_packed(key, member);
     } else {
@@ -185,7 +185,7 @@ static size_t draw_small(const struct entry *entry, struct random *random, eleme
 {
     struct bytes value = pack_of(entry);
     size_t index = random_below(random, set_length(entry));
-    if (integers_recognise(value)) {
+    if (intset_recognise(value)) {
         visit_integer(value, index, visit, context);
         return index;
     }

@@ -226,7 +226,7 @@ START_TEST(the_mean_time_left_survives_the_largest_deadlines)
 }
 END_TEST
 
-START_TEST(random_draws_do_not_favour_keys_in_small_bags)
+START_TEST(random_draws_do_not_favour_keys_in_small_slots)
 {
     enum { DRAWS_EACH = 200 };
     struct random random = {2};
@@ -247,48 +247,48 @@ START_TEST(random_draws_do_not_favour_keys_in_small_bags)
 }
 END_TEST
 
-START_TEST(an_entry_leaves_the_bag_that_it_was_added_to)
+START_TEST(an_entry_leaves_the_slot_that_it_was_added_to)
 {
-    /* One entry a bag at first, so that the pool needs several pages. */
-    static struct bag bags[KEYS];
+    /* One entry a slot at first, so that the pool needs several pages. */
+    static struct deadline_slot slots[KEYS];
     size_t owners[KEYS];
-    struct bag_pool pool = {0};
+    struct deadline_slots pool = {0};
     struct random random = {3};
     start();
     for (size_t i = 0; i < KEYS; i++)
-        bag_add(&pool, &bags[owners[i] = i], entries[i]);
+        deadline_slots_add(&pool, &slots[owners[i] = i], entries[i]);
     for (int step = 0; step < 20000; step++) {
         void *drawn;
-        bag_pool_sample(&pool, &random, &drawn, 1);
+        deadline_slots_sample(&pool, &random, &drawn, 1);
         size_t i = number_of(drawn);
-        EXPECT(bag_remove(&pool, entries[i]) == &bags[owners[i]]);
+        EXPECT(deadline_slots_remove(&pool, entries[i]) == &slots[owners[i]]);
         owners[i] = random_below(&random, step & 4096 ? KEYS : 2);
-        bag_add(&pool, &bags[owners[i]], entries[i]);
+        deadline_slots_add(&pool, &slots[owners[i]], entries[i]);
     }
     for (size_t i = 0; i < KEYS; i++)
-        EXPECT(bag_remove(&pool, entries[i]) == &bags[owners[i]]);
+        EXPECT(deadline_slots_remove(&pool, entries[i]) == &slots[owners[i]]);
     ck_assert_uint_eq(pool.live_chunks, 0);
-    bag_pool_destroy(&pool);
+    deadline_slots_destroy(&pool);
     finish();
 }
 END_TEST
 
-START_TEST(fetching_for_removal_takes_repeats_and_bags_of_any_size)
+START_TEST(fetching_for_removal_takes_repeats_and_slots_of_any_size)
 {
-    static struct bag bag;
-    struct bag_pool pool = {0};
+    static struct deadline_slot slot;
+    struct deadline_slots pool = {0};
     struct random random = {4};
     start();
     for (size_t count = 1; count <= (size_t)3 * CHUNK_ENTRIES; count++) {
-        bag_add(&pool, &bag, entries[count - 1]);
-        uint32_t places[BAG_BATCH_LIMIT];
-        struct entry *wanted[BAG_BATCH_LIMIT], *found[BAG_BATCH_LIMIT];
-        for (size_t i = 0; i < BAG_BATCH_LIMIT; i++)
+        deadline_slots_add(&pool, &slot, entries[count - 1]);
+        uint32_t places[DEADLINE_BATCH_LIMIT];
+        struct entry *wanted[DEADLINE_BATCH_LIMIT], *found[DEADLINE_BATCH_LIMIT];
+        for (size_t i = 0; i < DEADLINE_BATCH_LIMIT; i++)
             places[i] = (wanted[i] = entries[random_below(&random, count)])->place;
-        bag_pool_fetch_for_removal(&pool, places, found, BAG_BATCH_LIMIT);
+        deadline_slots_fetch_for_removal(&pool, places, found, DEADLINE_BATCH_LIMIT);
         ck_assert_mem_eq(found, wanted, sizeof found);
     }
-    bag_pool_destroy(&pool);
+    deadline_slots_destroy(&pool);
     finish();
 }
 END_TEST
@@ -302,9 +302,9 @@ int main(void)
         a_count_of_few_looks_is_scaled_up_to_all_that_is_unsorted,
         soonest_looks_past_deadlines_that_were_extended,
         the_mean_time_left_survives_the_largest_deadlines,
-        random_draws_do_not_favour_keys_in_small_bags,
-        an_entry_leaves_the_bag_that_it_was_added_to,
-        fetching_for_removal_takes_repeats_and_bags_of_any_size,
+        random_draws_do_not_favour_keys_in_small_slots,
+        an_entry_leaves_the_slot_that_it_was_added_to,
+        fetching_for_removal_takes_repeats_and_slots_of_any_size,
         NULL,
     };
     return run_tests("deadlines", tests);

@@ -115,18 +115,19 @@ static void check_contents(struct trial *trial)
     }
 }
 
-static void check_chunks(const struct chain *chain, int64_t list_size)
+static void check_chunks(const struct list_chunks *chunks, int64_t list_size)
 {
-    size_t memory_bytes = memory_block_size(chain);
+    size_t memory_bytes = memory_block_size(chunks);
     bool are_in_bounds = true;
-    LIST_EACH (link, &chain->chunks) {
-        const struct chunk *chunk = CONTAINER_OF(link, struct chunk, link);
-        size_t count = pack_count(chunk_pack(chunk));
-        are_in_bounds &= count == 1 || (count > 1 && chain_allows(list_size, count, chunk->size));
+    LIST_EACH (link, &chunks->head) {
+        const struct list_chunk *chunk = CONTAINER_OF(link, struct list_chunk, link);
+        size_t count = pack_count(list_chunk_pack(chunk));
+        are_in_bounds &=
+            count == 1 || (count > 1 && list_chunks_allows(list_size, count, chunk->size));
         memory_bytes += memory_block_size(chunk);
     }
     ck_assert(are_in_bounds);
-    ck_assert_uint_eq(list_collection.object_memory_bytes(chain), memory_bytes);
+    ck_assert_uint_eq(list_collection.object_memory_bytes(chunks), memory_bytes);
 }
 
 static void run_trial(int64_t list_size, size_t long_one_in)
