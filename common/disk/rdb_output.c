@@ -2,7 +2,8 @@
  * those, and they can be cut into parts anywhere. */
 #include "disk/rdb_output.h"
 
-#include "store/value.h"
+#include "disk/rdb_types.h"
+#include "store/types/value_types.h"
 
 #include <liblzf/lzf.h>
 
@@ -68,43 +69,14 @@ void rdb_put_string(struct rdb_output *out, struct bytes value)
     buffer_commit(&out->buffer, bytes_put(put_length(to, value.size), value));
 }
 
-enum rdb_code rdb_code_of(const struct entry *entry)
+void rdb_put_bytes(struct rdb_output *out, const struct entry *entry)
 {
-    static const enum rdb_code codes[] = {[TYPE_STRING] = RDB_STRING,
-                                          [TYPE_LIST] = RDB_LIST,
-                                          [TYPE_SET] = RDB_SET,
-                                          [TYPE_ZSET] = RDB_ZSET,
-                                          [TYPE_HASH] = RDB_HASH};
-    return codes[entry->type];
+    rdb_put_string(out, entry_bytes(entry));
 }
 
-struct element_output {
-    struct rdb_output *out;
-    enum value_type type;
-};
-
-static void put_element(void *context, const struct element *element)
+void rdb_put_bytes_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
 {
-    struct element_output *output = context;
-    rdb_put_string(output->out, element->member);
-    if (output->type == TYPE_HASH)
-        rdb_put_string(output->out, element->value);
-    else if (output->type == TYPE_ZSET)
-        rdb_put_word(output->out, bytes_load_word((const char *)&element->score));
-}
-
-void rdb_put_value(struct rdb_output *out, const struct entry *entry)
-{
-    if (entry->type == TYPE_STRING) {
-        rdb_put_string(out, entry_bytes(entry));
-        return;
-    }
-    rdb_put_length(out, value_length(entry));
-    value_visit_all(entry, put_element, &(struct element_output){out, entry->type});
-}
-
-static void put_string_part(struct rdb_output *out, struct bytes value, uint64_t *cursor)
-{
+    struct bytes value = entry_bytes(entry);
     if (*cursor == 0)
         rdb_put_length(out, value.size);
     struct bytes part = bytes_prefix(bytes_skip(value, *cursor), PART_BYTES);
@@ -112,22 +84,56 @@ static void put_string_part(struct rdb_output *out, struct bytes value, uint64_t
     *cursor = *cursor + part.size == value.size ? 0 : *cursor + part.size;
 }
 
-void rdb_put_value_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
+struct element_output {
+    struct rdb_output *out;
+    enum element_extra extra;
+};
+
+static void put_element(void *context, const struct element *element)
+{
+    struct element_output *output = context;
+    rdb_put_string(output->out, element->member);
+    if (output->extra == EXTRA_VALUE)
+        rdb_put_string(output->out, element->value);
+    else if (output->extra == EXTRA_SCORE)
+        rdb_put_word(output->out, bytes_load_word((const char *)&element->score));
+}
+
+void rdb_put_elements(struct rdb_output *out, const struct entry *entry)
+{
+    struct element_output output = {out, value_ops_of(entry->type)->extra};
+    rdb_put_length(out, value_length(entry));
+    value_visit_all(entry, put_element, &output);
+}
+
+void rdb_put_elements_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
 {
     enum { PART_VISITS = 64 };
-    if (entry->type == TYPE_STRING) {
-        put_string_part(out, entry_bytes(entry), cursor);
-        return;
-    }
+    const struct value_ops *ops = value_ops_of(entry->type);
     if (*cursor == 0)
-        rdb_put_length(out, value_length(entry));
+        rdb_put_length(out, ops->length(entry));
     size_t start = out->buffer.size;
-    struct element_output output = {out, entry->type};
+    struct element_output output = {out, ops->extra};
     for (int visits = 0; visits < PART_VISITS && out->buffer.size - start < PART_BYTES; visits++) {
-        *cursor = value_collection(entry->type)->visit(entry, *cursor, put_element, &output);
+        *cursor = ops->visit(entry, *cursor, put_element, &output);
         if (*cursor == 0)
             return;
     }
+}
+
+enum rdb_code rdb_code_of(const struct entry *entry)
+{
+    return rdb_type_of(entry->type)->code;
+}
+
+void rdb_put_value(struct rdb_output *out, const struct entry *entry)
+{
+    rdb_type_of(entry->type)->save(out, entry);
+}
+
+void rdb_put_value_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
+{
+    rdb_type_of(entry->type)->save_part(out, entry, cursor);
 }
 
 void rdb_put_payload(struct rdb_output *out, const struct entry *entry)

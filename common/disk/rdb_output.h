@@ -24,3 +24,9 @@ void rdb_put_value_part(struct rdb_output *out, const struct entry *entry, uint6
 
 /* Appends what DUMP returns: code, value, version and checksum. `out` starts empty. */
 void rdb_put_payload(struct rdb_output *out, const struct entry *entry);
+
+/* For the rows of disk/rdb_types.c: a value as one string, or as a count and then its elements. */
+void rdb_put_bytes(struct rdb_output *out, const struct entry *entry);
+void rdb_put_bytes_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor);
+void rdb_put_elements(struct rdb_output *out, const struct entry *entry);
+void rdb_put_elements_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor);

@@ -1,7 +1,7 @@
 #include "disk/rdb_reader.h"
 
 #include "base/number.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 
 #include <inttypes.h>
 

@@ -2,7 +2,8 @@
 
 #include "base/number.h"
 #include "disk/rdb_packed.h"
-#include "store/value.h"
+#include "disk/rdb_types.h"
+#include "store/types/value_types.h"
 
 #include <math.h>
 
@@ -38,10 +39,8 @@ static const struct rdb_layout layouts[] = {
 
 const char *rdb_value_unsupported(uint8_t code)
 {
-    if (code < COUNT_OF(layouts) && layouts[code].known) {
-        enum value_type type = layouts[code].type;
-        return type == TYPE_STRING || value_collection(type)->add ? NULL : value_type_name(type);
-    }
+    if (code < COUNT_OF(layouts) && layouts[code].known)
+        return NULL;
     if (code == 6 || code == 7)
         return "a module's value";
     if (code == 15 || code == 19 || code == 21)
@@ -54,7 +53,7 @@ static void add_element(const struct rdb_value *value, struct rdb_input *in, str
 {
     if (isnan(element->score))
         rdb_input_fail(in, "a score is not a number");
-    if (rdb_input_ok(in) && !value_collection(value->layout->type)->add(draft, element))
+    if (rdb_input_ok(in) && !value->ops->add(draft, element))
         rdb_input_fail(in, "a collection holds a member twice");
 }
 
@@ -82,25 +81,24 @@ static double get_score(const struct rdb_value *value, struct rdb_input *in)
 static void read_element(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
 {
     struct element element = {.member = rdb_get_string(in, &value->scratch[0])};
-    if (value->layout->type == TYPE_HASH)
+    if (value->ops->extra == EXTRA_VALUE)
         element.value = rdb_get_string(in, &value->scratch[1]);
-    else if (value->layout->type == TYPE_ZSET)
+    else if (value->ops->extra == EXTRA_SCORE)
         element.score = get_score(value, in);
     add_element(value, in, draft, &element);
 }
 
 static void read_container(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
 {
-    enum value_type type = value->layout->type;
+    enum element_extra extra = value->ops->extra;
     struct packed_reader reader =
         packed_open(value->layout->packed, rdb_get_string(in, &value->scratch[2]));
     struct element element = {0};
     while (rdb_input_ok(in) && packed_next(&reader, &value->scratch[0], &element.member)) {
         struct bytes second = BYTES("");
-        if ((type == TYPE_HASH || type == TYPE_ZSET) &&
-            !packed_next(&reader, &value->scratch[1], &second))
+        if (extra != EXTRA_NONE && !packed_next(&reader, &value->scratch[1], &second))
             rdb_input_fail(in, "a packed collection ends in the middle of a pair");
-        if (type == TYPE_ZSET)
+        if (extra == EXTRA_SCORE)
             element.score = score_from_text(second);
         else
             element.value = second;
@@ -111,7 +109,8 @@ static void read_container(struct rdb_value *value, struct rdb_input *in, struct
                        reader.in.starved ? "a packed collection is cut short" : reader.in.damage);
 }
 
-static void read_string_part(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
+void rdb_value_continue_string(struct rdb_value *value, struct rdb_input *in,
+                               struct open_key *draft)
 {
     struct bytes part = rdb_get_bytes(in, MIN(value->left, STRING_STEP_BYTES));
     if (!rdb_input_ok(in))
@@ -126,7 +125,7 @@ static void read_string_part(struct rdb_value *value, struct rdb_input *in, stru
     value->left -= part.size;
 }
 
-static void begin_string(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
+void rdb_value_begin_string(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
 {
     if (UNLIKELY(in->rest.size > 0 && (uint8_t)in->rest.data[0] == RDB_LENGTH_32)) {
         value->left = rdb_get_length(in);
@@ -140,25 +139,15 @@ static void begin_string(struct rdb_value *value, struct rdb_input *in, struct o
         bytes_put(key_resize(draft, TYPE_STRING, text.size), text);
 }
 
-void rdb_value_begin(struct rdb_value *value, struct rdb_input *in, uint8_t code,
-                     struct open_key *draft)
+void rdb_value_begin_elements(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
 {
-    value->layout = &layouts[code];
-    value->left = 0;
-    if (code == RDB_STRING)
-        begin_string(value, in, draft);
-    else
-        value->left = value->layout->counted ? rdb_get_length(in) : 1;
-    if (!rdb_input_ok(in))
-        value->left = 0;
+    (void)draft;
+    value->left = value->layout->counted ? rdb_get_length(in) : 1;
 }
 
-void rdb_value_continue(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
+void rdb_value_continue_elements(struct rdb_value *value, struct rdb_input *in,
+                                 struct open_key *draft)
 {
-    if (value->layout->type == TYPE_STRING) {
-        read_string_part(value, in, draft);
-        return;
-    }
     uint64_t node = value->layout->packed == PACKED_NONE ? NODE_IS_PLAIN : NODE_IS_PACKED;
     if (value->layout == &layouts[RDB_LIST_OF_LISTPACKS])
         node = rdb_get_length(in);
@@ -169,6 +158,22 @@ void rdb_value_continue(struct rdb_value *value, struct rdb_input *in, struct op
     else
         rdb_input_fail(in, "a list has a node of an unknown kind");
     value->left -= rdb_input_ok(in);
+}
+
+void rdb_value_begin(struct rdb_value *value, struct rdb_input *in, uint8_t code,
+                     struct open_key *draft)
+{
+    value->layout = &layouts[code];
+    value->ops = value_ops_of(value->layout->type);
+    value->left = 0;
+    rdb_type_of(value->layout->type)->load_begin(value, in, draft);
+    if (!rdb_input_ok(in))
+        value->left = 0;
+}
+
+void rdb_value_continue(struct rdb_value *value, struct rdb_input *in, struct open_key *draft)
+{
+    rdb_type_of(value->layout->type)->load_part(value, in, draft);
 }
 
 void rdb_value_free(struct rdb_value *value)

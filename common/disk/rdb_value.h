@@ -7,6 +7,7 @@
 /* All zeroes is ready for rdb_value_begin. */
 struct rdb_value {
     const struct rdb_layout *layout;
+    const struct value_ops *ops;
     uint64_t left;       /* elements, containers, or bytes of a string */
     size_t filled_bytes; /* of a string */
     struct buffer scratch[3];
@@ -28,3 +29,12 @@ bool rdb_payload_is_intact(struct bytes payload);
 
 /* Reads what DUMP returned. Returns false, with `draft` empty, if it is not a whole value. */
 bool rdb_payload_read(struct bytes payload, struct open_key *draft);
+
+/* For the rows of disk/rdb_types.c. */
+void rdb_value_begin_string(struct rdb_value *value, struct rdb_input *in, struct open_key *draft);
+void rdb_value_continue_string(struct rdb_value *value, struct rdb_input *in,
+                               struct open_key *draft);
+void rdb_value_begin_elements(struct rdb_value *value, struct rdb_input *in,
+                              struct open_key *draft);
+void rdb_value_continue_elements(struct rdb_value *value, struct rdb_input *in,
+                                 struct open_key *draft);

@@ -11,6 +11,7 @@
 /* Real deadlines are positive. */
 #define NO_DEADLINE INT64_C(0)
 
+/* store/types/value_types.h says how to add one. */
 enum value_type { TYPE_STRING, TYPE_LIST, TYPE_SET, TYPE_ZSET, TYPE_HASH, TYPE_ANY };
 
 enum value_form {
@@ -41,6 +42,7 @@ struct entry {
     char data[];
 };
 
+_Static_assert(TYPE_ANY <= 1 << 3, "every type fits the entry's field");
 _Static_assert(sizeof(struct entry) == 16, "a 48-byte key and value fill one cache line");
 
 struct blob {

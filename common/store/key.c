@@ -1,7 +1,5 @@
 #include "store/key.h"
 
-#include "store/value.h"
-
 enum { FREE_LATER_ABOVE_ELEMENTS = 64 };
 #define FREE_LATER_ABOVE_BYTES MIB
 
@@ -50,7 +48,8 @@ static void relink(struct open_key *key, uintptr_t old_address, struct entry *en
 bool key_is_slow_to_free(const struct open_key *key)
 {
     const struct entry *entry = key->entry;
-    return (entry->form == FORM_OBJECT && value_length(entry) > FREE_LATER_ABOVE_ELEMENTS) ||
+    return (entry->form == FORM_OBJECT &&
+            value_object_ops(entry)->length(entry) > FREE_LATER_ABOVE_ELEMENTS) ||
            (entry->form != FORM_INLINE && value_memory_bytes(entry) > FREE_LATER_ABOVE_BYTES);
 }
 
@@ -84,13 +83,15 @@ char *key_resize(struct open_key *key, enum value_type type, size_t size)
     return (char *)entry_bytes(key->entry).data;
 }
 
-void key_set_object(struct open_key *key, enum value_type type, void *object)
+void key_set_object(struct open_key *key, const struct value_ops *ops, struct value_object *object)
 {
+    ASSERT(!key->entry || (key->entry->type == ops->type && key->entry->form != FORM_OBJECT));
+    object->ops = ops;
     uintptr_t address = (uintptr_t)key->entry;
     if (key->entry)
         relink(key, address, entry_become_object(key->entry, object));
     else
-        create(key, entry_create_object(key->name, type, object));
+        create(key, entry_create_object(key->name, ops->type, object));
 }
 
 void key_set_deadline(struct open_key *key, int64_t deadline_ms)

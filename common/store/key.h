@@ -2,6 +2,7 @@
 #pragma once
 
 #include "store/store.h"
+#include "store/value.h"
 
 enum freeing {
     FREE_NOW,
@@ -16,7 +17,7 @@ void key_set_string(struct open_key *key, struct bytes value, int64_t deadline_m
 char *key_resize(struct open_key *key, enum value_type type, size_t size);
 
 /* Replaces the bytes of a packed collection, or no value, by `object`. The deadline is kept. */
-void key_set_object(struct open_key *key, enum value_type type, void *object);
+void key_set_object(struct open_key *key, const struct value_ops *ops, struct value_object *object);
 
 /* The key has a value. NO_DEADLINE clears the deadline. */
 void key_set_deadline(struct open_key *key, int64_t deadline_ms);

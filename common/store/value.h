@@ -1,59 +1,83 @@
-/* What can be done with a value of any type. Each collection type fills one struct collection. */
+/* The interface between the store and the value types.
+ *
+ * Each type fills one struct value_ops, and store/types/value_types.h finds it by the entry's type.
+ * The store's core lies below the types and names none of them. It has only to free and to size
+ * values. Bytes (a string or a packed collection) need no help for that, and a large value's object
+ * begins with a pointer to its type's table, which costs 8 bytes for each large value. */
 #pragma once
 
 #include "store/entry.h"
 
+struct digest_contents;
 struct open_key;
 
-/* `value` is for hashes and `score` for sorted sets. The bytes last only as long as the visit. */
+/* One element of a collection. Its bytes last only as long as the visit. */
 struct element {
     struct bytes member;
     struct bytes value;
     double score;
 };
 
+/* What a type's elements carry beside `member`. The other fields of an element are zero. */
+enum element_extra { EXTRA_NONE, EXTRA_VALUE, EXTRA_SCORE };
+
 typedef void element_visit_fn(void *context, const struct element *element);
 
-struct collection {
+/* The first member of the structure that a FORM_OBJECT entry points to. key_set_object fills it. */
+struct value_object {
+    const struct value_ops *ops;
+};
+
+struct value_ops {
+    enum value_type type;
+    const char *name; /* what TYPE replies */
+    enum element_extra extra;
+    bool order_counts;          /* the same elements in another order are another value */
+    bool is_deleted_when_empty; /* the key goes when `length` reaches 0 */
+
+    /* What OBJECT ENCODING replies. */
+    const char *(*encoding)(const struct entry *entry);
+
+    /* The number of elements, in constant time. A string counts as one. */
     size_t (*length)(const struct entry *entry);
+
+    /* Gives `to`, which has no value, a copy of the value of `from`. */
+    void (*copy)(struct open_key *to, const struct entry *from);
+
+    /* Does the work of digest_contents_step. `ops` is this table. */
+    bool (*digest)(const struct value_ops *ops, struct digest_contents *contents,
+                   const struct entry *entry);
+
+    /* The next three are NULL for a type that has no elements. */
 
     /* Visits a few elements and returns the next cursor; 0 starts and ends a pass. While the value
      * is unchanged a pass visits each element once, and a list's in order. Across changes, sets,
-     * hashes and sorted sets keep table_scan's promise. A packed value takes one call. */
+     * hashes and sorted sets give SCAN's guarantees. A packed value takes one call. */
     uint64_t (*visit)(const struct entry *entry, uint64_t cursor, element_visit_fn *visit,
                       void *context);
+
+    /* Skips `skipped` elements from the start, or from the end if `backwards`, and visits the next
+     * `count`, which must exist. It is also NULL if the elements have no order. */
+    void (*visit_range)(const struct entry *entry, size_t skipped, size_t count, bool backwards,
+                        element_visit_fn *visit, void *context);
 
     /* Adds to a list's tail or to a set of members, creating the value if the key has none.
      * Returns false if the member was there. */
     bool (*add)(struct open_key *key, const struct element *element);
 
-    /* What OBJECT ENCODING says. */
-    const char *(*encoding)(const struct entry *entry);
-
-    /* For FORM_OBJECT. The first takes constant time; the second may run on any thread. */
+    /* These two are for FORM_OBJECT. Sizing takes constant time; freeing may run on any thread. */
     size_t (*object_memory_bytes)(const void *object);
     void (*object_free)(void *object);
 };
 
-extern const struct collection list_collection, set_collection, zset_collection, hash_collection;
+/* The entry must be of FORM_OBJECT. */
+static inline const struct value_ops *value_object_ops(const struct entry *entry)
+{
+    return ((const struct value_object *)entry_pointer(entry))->ops;
+}
 
-/* NULL for TYPE_STRING. */
-const struct collection *value_collection(enum value_type type);
-
-const char *value_type_name(enum value_type type);
-const char *value_encoding(const struct entry *entry);
-
-/* The elements of a collection; 1 for a string. */
-size_t value_length(const struct entry *entry);
-
-/* One whole pass over a collection. */
-void value_visit_all(const struct entry *entry, element_visit_fn *visit, void *context);
-
-/* The entry and all that it owns. */
+/* The size of the entry and of all that it owns. */
 size_t value_memory_bytes(const struct entry *entry);
-
-/* Gives `to`, which has no value, a copy of the value of `from`. */
-void value_copy(struct open_key *to, const struct entry *from);
 
 /* Frees the entry and all that it owns. May run on any thread. */
 void value_free(struct entry *entry);

@@ -3,7 +3,7 @@
  * the same data, also after it was changed. */
 #include "disk/rdb_writer.h"
 #include "fuzz.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 #include "store/visible_keys.h"
 #include "tests/unit/rdb_support.h"
 #include "tests/unit/support.h"
@@ -60,14 +60,14 @@ static void add_again(void *context, const struct element *element)
     struct use *use = context;
     enum value_type type = use->key->entry->type;
     use->visited++;
-    REQUIRE(value_collection(type)->add(use->key, element) == (type == TYPE_LIST), element->member);
+    REQUIRE(value_ops_of(type)->add(use->key, element) == (type == TYPE_LIST), element->member);
 }
 
 static void use_value(struct open_key *key)
 {
     check_dump(key->store, key->entry);
-    const struct collection *collection = value_collection(key->entry->type);
-    if (!collection)
+    const struct value_ops *ops = value_ops_of(key->entry->type);
+    if (!ops->add)
         return;
     struct open_key copy = key_draft(key->store, BYTES("copy"));
     struct use use = {key};
@@ -75,7 +75,7 @@ static void use_value(struct open_key *key)
     value_visit_all(copy.entry, add_again, &use);
     REQUIRE(use.visited > 0 && use.visited == value_length(copy.entry), key->name);
     key_delete(&copy, FREE_NOW);
-    collection->add(key, &(struct element){test_noise(1, 70), BYTES("too long to pack"), 0.5});
+    ops->add(key, &(struct element){test_noise(1, 70), BYTES("too long to pack"), 0.5});
     check_dump(key->store, key->entry);
 }
 
@@ -206,7 +206,7 @@ static void seed_with_key(struct seeds *seeds, struct store *store, enum value_t
         memset(key_resize(&key, type, length * length), '7', length * length);
     for (size_t i = 0; type != TYPE_STRING && i < length; i++) {
         struct bytes member = i % 5 == 4 ? test_noise(i, 3 * i) : test_name(i * i * 999);
-        value_collection(type)->add(&key, &(struct element){member, member, (double)i / 2});
+        value_ops_of(type)->add(&key, &(struct element){member, member, (double)i / 2});
     }
     if (length % 2)
         key_set_deadline(&key, store->now_ms + 1000 * ((int64_t)length - 2));

@@ -85,8 +85,8 @@ void model_add(struct model *model, enum value_type type, size_t id)
     char room[MODEL_TEXT_BYTES], value_room[MODEL_TEXT_BYTES];
     struct element element = {model->member_text(room, id), model_word(value_room, id)};
     ck_assert(model_put(model, id, id));
-    ck_assert(value_collection(type)->add(&model->key, &element));
-    ck_assert(!value_collection(type)->add(&model->key, &element));
+    ck_assert(value_ops_of(type)->add(&model->key, &element));
+    ck_assert(!value_ops_of(type)->add(&model->key, &element));
 }
 
 struct tally {

@@ -151,10 +151,12 @@ static void reply_element(void *context, const struct element *element)
     if (!matches(scan, element->member))
         return;
     reply_bulk(reply, element->member);
-    if (scan->type != TYPE_SET)
-        reply_bulk(reply, scan->type == TYPE_HASH ? element->value
-                                                  : number_format_double(room, element->score));
-    scan->replied += scan->type == TYPE_SET ? 1 : 2;
+    enum element_extra extra = value_ops_of(scan->type)->extra;
+    if (extra == EXTRA_VALUE)
+        reply_bulk(reply, element->value);
+    else if (extra == EXTRA_SCORE)
+        reply_bulk(reply, number_format_double(room, element->score));
+    scan->replied += extra == EXTRA_NONE ? 1 : 2;
 }
 
 void scan_collection(struct call *call, enum value_type type)
@@ -166,7 +168,7 @@ void scan_collection(struct call *call, enum value_type type)
         return;
     do
         scan.cursor =
-            entry ? value_collection(type)->visit(entry, scan.cursor, reply_element, &scan) : 0;
+            entry ? value_ops_of(type)->visit(entry, scan.cursor, reply_element, &scan) : 0;
     while (goes_on(&scan));
     reply_page(&scan);
 }

@@ -4,7 +4,6 @@
 #include "commands/keys/sort_pattern.h"
 #include "commands/shared/families.h"
 #include "store/types/list_value.h"
-#include "store/types/zset_value.h"
 
 /* A command in the stream ends once it has this many elements or bytes. */
 enum { PUSH_LIMIT_ELEMENTS = 1024, PUSH_LIMIT_BYTES = 1 << 20 };
@@ -85,31 +84,17 @@ static void add_element(void *context, const struct element *element)
     sort_order_add(&sort->order, element->member, weight);
 }
 
-/* For a list or a sorted set that stays in its own order: takes the window alone. */
-static void gather_window(struct sort *sort, const struct entry *entry, struct window window)
-{
-    bool is_descending = sort->order.is_descending;
-    if (entry->type == TYPE_ZSET) {
-        size_t first =
-            is_descending ? zset_length(entry) - window.first - window.count : window.first;
-        zset_visit_span(entry, (struct zset_span){first, window.count}, is_descending, add_element,
-                        sort);
-        return;
-    }
-    struct list_reader reader;
-    list_reader_start(&reader, entry, is_descending ? END_TAIL : END_HEAD, window.first);
-    for (size_t i = 0; i < window.count; i++)
-        sort_order_add(&sort->order, list_reader_next(&reader), NULL);
-}
-
 /* Fills sort->order. Returns false after replying with an error. */
 static bool gather(struct sort *sort, const struct entry *entry, struct window *window)
 {
-    size_t length = value_length(entry);
+    const struct value_ops *ops = value_ops_of(entry->type);
+    size_t length = ops->length(entry);
     window->first = MIN((size_t)MAX(sort->offset, 0), length);
     window->count = MIN(length - window->first, sort->limit < 0 ? length : (size_t)sort->limit);
-    if (sort->is_unsorted && entry->type != TYPE_SET) {
-        gather_window(sort, entry, *window);
+    if (sort->is_unsorted && ops->visit_range) {
+        /* The value keeps its own order, so only the LIMIT window has to be read. */
+        ops->visit_range(entry, window->first, window->count, sort->order.is_descending,
+                         add_element, sort);
         window->first = 0;
         return true;
     }
@@ -119,7 +104,7 @@ static bool gather(struct sort *sort, const struct entry *entry, struct window *
         sort->order.is_alpha = true;
         sort->by = NULL;
     }
-    sort->order.keeps_arrival = entry->type == TYPE_LIST;
+    sort->order.keeps_arrival = ops->order_counts;
     value_visit_all(entry, add_element, sort);
     if (sort->order.has_bad_number)
         return call_fail(sort->call, "ERR One or more scores can't be converted into double");

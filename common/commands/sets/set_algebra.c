@@ -90,7 +90,7 @@ static size_t run_filter(struct filter filter)
     const struct entry *first = filter.operands->sets[0].entry;
     uint64_t cursor = 0;
     do
-        cursor = first ? set_collection.visit(first, cursor, filter_member, &filter) : 0;
+        cursor = first ? set_ops.visit(first, cursor, filter_member, &filter) : 0;
     while (cursor && filter.passed < filter.limit);
     return filter.passed;
 }

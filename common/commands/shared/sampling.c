@@ -68,19 +68,18 @@ void sampling_visit_distinct(struct store *store, const struct entry *entry, sam
 
 struct answer {
     struct reply *reply;
-    enum value_type type;
-    bool with_extra; /* the value or the score */
+    enum element_extra extra; /* EXTRA_NONE without WITHVALUES or WITHSCORES */
 };
 
 static void reply_element(void *context, const struct element *element)
 {
     const struct answer *answer = context;
-    if (answer->with_extra && answer->reply->resp3)
+    if (answer->extra != EXTRA_NONE && answer->reply->resp3)
         reply_array(answer->reply, 2);
     reply_bulk(answer->reply, element->member);
-    if (answer->with_extra && answer->type == TYPE_HASH)
+    if (answer->extra == EXTRA_VALUE)
         reply_bulk(answer->reply, element->value);
-    else if (answer->with_extra)
+    else if (answer->extra == EXTRA_SCORE)
         reply_double(answer->reply, element->score);
 }
 
@@ -116,7 +115,8 @@ static void reply_several(struct call *call, const struct entry *entry, sampling
     size_t length = entry ? value_length(entry) : 0;
     size_t count = wanted < 0 && entry ? (size_t)-wanted : MIN((size_t)wanted, length);
     size_t position = reply_position(call->reply);
-    reply_array(call->reply, answer->with_extra && !call->reply->resp3 ? 2 * count : count);
+    reply_array(call->reply,
+                answer->extra != EXTRA_NONE && !call->reply->resp3 ? 2 * count : count);
     if (count == 0)
         return;
     if (wanted < 0 && !reply_repeated(call, entry, draw, count, answer)) {
@@ -132,7 +132,7 @@ static void reply_several(struct call *call, const struct entry *entry, sampling
 void sampling_command(struct call *call, enum value_type type, sampling_draw_fn *draw,
                       const char *option)
 {
-    struct answer answer = {call->reply, type, call->argc == 4};
+    struct answer answer = {call->reply, call->argc == 4 ? value_ops_of(type)->extra : EXTRA_NONE};
     int64_t wanted = 1;
     const struct entry *entry;
     if ((call->argc > 2 && !parse_count(call, option, &wanted)) ||

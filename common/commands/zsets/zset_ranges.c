@@ -132,7 +132,7 @@ static void propagate_by_rank(struct call *call, struct bytes name, size_t key_c
 
 static void add_to_draft(void *draft, const struct element *element)
 {
-    zset_collection.add(draft, element);
+    zset_ops.add(draft, element);
 }
 
 static void zrangestore_command(struct call *call)

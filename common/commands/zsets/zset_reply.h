@@ -2,7 +2,7 @@
 #pragma once
 
 #include "resp/reply.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 
 enum zset_shape {
     SHAPE_NAMES,

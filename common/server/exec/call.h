@@ -11,7 +11,7 @@
 #include "server/exec/key_changes.h"
 #include "server/node/node.h"
 #include "store/key.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 
 static inline struct store *call_store(const struct call *call)
 {
@@ -98,7 +98,7 @@ static inline void call_changed(struct call *call, struct open_key *key,
 {
     call->changed = true;
     key_changes_report(call->node, key, event_class, event);
-    if (key->entry && key->entry->type != TYPE_STRING)
+    if (key->entry && value_ops_of(key->entry->type)->is_deleted_when_empty)
         call_drop_if_empty(call, key);
 }
 

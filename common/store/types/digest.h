@@ -3,6 +3,7 @@
 #pragma once
 
 #include "store/keyspace.h"
+#include "store/types/digest_contents.h"
 
 enum { DIGEST_TEXT_BYTES = 40 };
 
@@ -17,21 +18,11 @@ void digest_add_key(struct digest *digest, int db, const struct entry *entry);
 /* Of the value and deadline alone, whatever the key is called. */
 struct digest digest_of_value(const struct entry *entry);
 
-/* What a value holds, without its deadline, taken a part at a time. All zeroes is a fresh one. */
-struct digest_contents {
-    unsigned __int128 sum;
-    uint64_t cursor;
-    struct XXH3_state_s *string; /* while a long string is under way */
-};
-
 /* Does some tens of microseconds of work on a value that does not change meanwhile. Returns true
  * after the last part. */
 bool digest_contents_step(struct digest_contents *contents, const struct entry *entry);
 
 struct digest_contents digest_contents_of(const struct entry *entry); /* all its steps */
-
-/* Needed only for one that is left unfinished. */
-void digest_contents_free(struct digest_contents *contents);
 
 /* digest_add_key, with the contents known. */
 void digest_add_contents(struct digest *digest, int db, const struct entry *entry,

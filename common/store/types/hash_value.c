@@ -1,5 +1,8 @@
 #include "store/types/hash_value.h"
 
+#include "store/types/collection.h"
+#include "store/types/digest_contents.h"
+
 enum { PAIR = 2 }; /* the items of one field in a pack */
 
 static bool is_large(const struct entry *entry)
@@ -82,7 +85,7 @@ void hash_put(struct open_key *key, const struct hash_field *field, struct bytes
         struct members *members = members_create(&key->store->secret, true);
         visit_fields(key->entry, 0, members_put_element, members);
         members_put_element(members, &(struct element){field->place.member, value});
-        key_set_object(key, TYPE_HASH, members);
+        key_set_object(key, &hash_ops, &members->object);
     }
 }
 
@@ -125,9 +128,17 @@ static const char *encoding(const struct entry *entry)
     return is_large(entry) ? "hashtable" : "listpack";
 }
 
-const struct collection hash_collection = {.length = hash_length,
-                                           .visit = visit_fields,
-                                           .add = add_field,
-                                           .encoding = encoding,
-                                           .object_memory_bytes = members_memory_bytes,
-                                           .object_free = members_free};
+const struct value_ops hash_ops = {
+    .type = TYPE_HASH,
+    .name = "hash",
+    .extra = EXTRA_VALUE,
+    .is_deleted_when_empty = true,
+    .encoding = encoding,
+    .length = hash_length,
+    .copy = collection_copy,
+    .digest = digest_contents_step_elements,
+    .visit = visit_fields,
+    .add = add_field,
+    .object_memory_bytes = members_memory_bytes,
+    .object_free = members_free,
+};

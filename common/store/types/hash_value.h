@@ -31,3 +31,5 @@ bool hash_remove(struct open_key *key, struct bytes name);
 /* Visits one field, nearly uniformly chosen, of a hash that is not empty. */
 void hash_draw(const struct entry *entry, struct random *random, element_visit_fn *visit,
                void *context);
+
+extern const struct value_ops hash_ops;

@@ -18,6 +18,7 @@ struct list_chunk {
 };
 
 struct list_chunks {
+    struct value_object object;
     struct list head;
     size_t length;
     size_t memory_bytes;

@@ -1,7 +1,8 @@
 #include "store/types/list_value.h"
 
+#include "store/types/collection.h"
+#include "store/types/digest_contents.h"
 #include "store/types/list_chunks.h"
-#include "store/value.h"
 
 static struct list_chunks *chunks_of(const struct entry *entry)
 {
@@ -67,7 +68,7 @@ static bool put_packed(struct open_key *key, size_t index, size_t removed, struc
     size_t size = pack_size_after(pack, &edit);
     if (size > ENTRY_INLINE_LIMIT_BYTES ||
         !list_chunks_allows(list_size_of(key), pack_count(pack) - removed + 1, size)) {
-        key_set_object(key, TYPE_LIST, list_chunks_create(pack));
+        key_set_object(key, &list_ops, &list_chunks_create(pack)->object);
         return false;
     }
     pack_edit_key(key, TYPE_LIST, &edit);
@@ -148,6 +149,15 @@ static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_v
     return (uintptr_t)list_chunks_at_link(chunks, chunk->link.next);
 }
 
+static void visit_range(const struct entry *entry, size_t skipped, size_t count, bool backwards,
+                        element_visit_fn *visit, void *context)
+{
+    struct list_reader reader;
+    list_reader_start(&reader, entry, backwards ? END_TAIL : END_HEAD, skipped);
+    for (size_t i = 0; i < count; i++)
+        visit(context, &(struct element){.member = list_reader_next(&reader)});
+}
+
 static bool add(struct open_key *key, const struct element *element)
 {
     list_value_push(key, END_TAIL, element->member);
@@ -171,11 +181,18 @@ static void object_free(void *object)
     list_chunks_free(object);
 }
 
-const struct collection list_collection = {
-    .length = list_value_length,
-    .visit = visit_some,
-    .add = add,
+const struct value_ops list_ops = {
+    .type = TYPE_LIST,
+    .name = "list",
+    .order_counts = true,
+    .is_deleted_when_empty = true,
     .encoding = encoding,
+    .length = list_value_length,
+    .copy = collection_copy,
+    .digest = digest_contents_step_elements,
+    .visit = visit_some,
+    .visit_range = visit_range,
+    .add = add,
     .object_memory_bytes = object_memory_bytes,
     .object_free = object_free,
 };

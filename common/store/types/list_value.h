@@ -44,3 +44,5 @@ void list_value_drop(struct open_key *key, enum list_end end, size_t count);
 /* Removes up to `limit` elements that equal `text`, those nearest `from`. Returns how many. */
 size_t list_value_remove_equal(struct open_key *key, enum list_end from, struct bytes text,
                                size_t limit);
+
+extern const struct value_ops list_ops;

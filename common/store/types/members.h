@@ -6,6 +6,7 @@
 #include "store/value.h"
 
 struct members {
+    struct value_object object;
     struct table table;
     size_t item_bytes;
     bool has_values;
@@ -20,7 +21,7 @@ struct member_place {
 
 struct members *members_create(const struct hash_secret *secret, bool has_values);
 
-/* For struct collection. */
+/* For struct value_ops. */
 size_t members_memory_bytes(const void *object);
 void members_free(void *object);
 
@@ -41,6 +42,6 @@ void members_put_element(void *members, const struct element *element);
 /* The member is present. */
 void members_remove(struct members *members, const struct member_place *place);
 
-/* One step of a pass, as in struct collection. */
+/* One step of a pass, as in struct value_ops. */
 uint64_t members_visit(const struct members *members, uint64_t cursor, element_visit_fn *visit,
                        void *context);

@@ -1,6 +1,8 @@
 #include "store/types/set_value.h"
 
 #include "base/buffer.h"
+#include "store/types/collection.h"
+#include "store/types/digest_contents.h"
 #include "store/types/intset.h"
 #include "store/types/members.h"
 #include "store/types/pack.h"
@@ -158,7 +160,7 @@ bool set_add(struct open_key *key, struct bytes member)
     } else if (pack_has_room(key, member)) {
         add_packed(key, member);
     } else {
-        key_set_object(key, TYPE_SET, members_from(key->entry, &key->store->secret));
+        key_set_object(key, &set_ops, &members_from(key->entry, &key->store->secret)->object);
         add_large(key, member);
     }
     return true;
@@ -233,9 +235,16 @@ static const char *encoding(const struct entry *entry)
     return form_of(entry) == SET_INTEGERS ? "intset" : "hashtable";
 }
 
-const struct collection set_collection = {.length = set_length,
-                                          .visit = visit_some,
-                                          .add = add_element,
-                                          .encoding = encoding,
-                                          .object_memory_bytes = members_memory_bytes,
-                                          .object_free = members_free};
+const struct value_ops set_ops = {
+    .type = TYPE_SET,
+    .name = "set",
+    .is_deleted_when_empty = true,
+    .encoding = encoding,
+    .length = set_length,
+    .copy = collection_copy,
+    .digest = digest_contents_step_elements,
+    .visit = visit_some,
+    .add = add_element,
+    .object_memory_bytes = members_memory_bytes,
+    .object_free = members_free,
+};

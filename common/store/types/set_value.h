@@ -34,3 +34,5 @@ void set_draw(const struct entry *entry, struct random *random, element_visit_fn
 
 /* As set_draw, and then removes that member. */
 void set_pop(struct open_key *key, element_visit_fn *visit, void *context);
+
+extern const struct value_ops set_ops;

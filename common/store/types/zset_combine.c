@@ -1,6 +1,7 @@
 #include "store/types/zset_combine.h"
 
 #include "store/types/set_value.h"
+#include "store/types/value_types.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -32,12 +33,17 @@ static void sort_sources(const struct zset_formula *formula)
     qsort(formula->sources, formula->count, sizeof *formula->sources, compare_sources);
 }
 
+/* A source is a sorted set, or a plain set whose members all score 1. */
+static bool has_scores(const struct entry *entry)
+{
+    return value_ops_of(entry->type)->extra == EXTRA_SCORE;
+}
+
 static bool source_score(const struct zset_source *source, struct bytes name, double *score)
 {
     *score = 1;
-    return source->entry && source->entry->type == TYPE_SET
-               ? set_contains(source->entry, name)
-               : zset_score(source->entry, name, score);
+    return source->entry && !has_scores(source->entry) ? set_contains(source->entry, name)
+                                                       : zset_score(source->entry, name, score);
 }
 
 static void visit_source(struct pass *pass, size_t index, element_visit_fn *visit)
@@ -48,13 +54,13 @@ static void visit_source(struct pass *pass, size_t index, element_visit_fn *visi
         return;
     uint64_t cursor = 0;
     do
-        cursor = value_collection(entry->type)->visit(entry, cursor, visit, pass);
+        cursor = value_ops_of(entry->type)->visit(entry, cursor, visit, pass);
     while (cursor && pass->found < pass->limit);
 }
 
 static double visited_score(const struct pass *pass, const struct element *element)
 {
-    return pass->source->entry->type == TYPE_SET ? 1 : element->score;
+    return has_scores(pass->source->entry) ? element->score : 1;
 }
 
 static double weigh(const struct zset_source *source, double score)

@@ -4,8 +4,10 @@
 
 #include "store/table.h"
 #include "store/types/zset_tree.h"
+#include "store/value.h"
 
 struct zset_large {
+    struct value_object object;
     struct table table;
     struct zset_tree tree;
     size_t member_bytes;

@@ -1,5 +1,7 @@
 #include "store/types/zset_value.h"
 
+#include "store/types/collection.h"
+#include "store/types/digest_contents.h"
 #include "store/types/zset_large.h"
 #include "store/types/zset_pack.h"
 
@@ -139,7 +141,7 @@ static void add_to_packed(struct open_key *key, struct bytes name, double score)
     struct zset_large *zset = zset_large_create(&key->store->secret);
     zset_visit_span(key->entry, (struct zset_span){0, length}, false, add_to_large, zset);
     add_to_large(zset, &(struct element){.member = name, .score = score});
-    key_set_object(key, TYPE_ZSET, zset);
+    key_set_object(key, &zset_ops, &zset->object);
 }
 
 /* `old_score` is NULL for a new member. */
@@ -228,7 +230,7 @@ void zset_adopt(struct open_key *key, struct zset_large *zset)
     if (fits_pack(key, zset->table.count, 0))
         zset_visit_large(zset, note_longest_name, &name_size);
     if (!fits_pack(key, zset->table.count, name_size)) {
-        key_set_object(key, TYPE_ZSET, zset);
+        key_set_object(key, &zset_ops, &zset->object);
         return;
     }
     zset_visit_large(zset, add_to_pack, key);
@@ -248,6 +250,13 @@ static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_v
         return table_scan(&zset->table, cursor, visit_item, &(struct visitor){visit, context});
     zset_visit_span(entry, (struct zset_span){0, zset_length(entry)}, false, visit, context);
     return 0;
+}
+
+static void visit_range(const struct entry *entry, size_t skipped, size_t count, bool backwards,
+                        element_visit_fn *visit, void *context)
+{
+    size_t first = backwards ? zset_length(entry) - skipped - count : skipped;
+    zset_visit_span(entry, (struct zset_span){first, count}, backwards, visit, context);
 }
 
 static bool add_element(struct open_key *key, const struct element *element)
@@ -271,11 +280,18 @@ static void object_free(void *zset)
     zset_large_free(zset);
 }
 
-const struct collection zset_collection = {
-    .length = zset_length,
-    .visit = visit_some,
-    .add = add_element,
+const struct value_ops zset_ops = {
+    .type = TYPE_ZSET,
+    .name = "zset",
+    .extra = EXTRA_SCORE,
+    .is_deleted_when_empty = true,
     .encoding = encoding_name,
+    .length = zset_length,
+    .copy = collection_copy,
+    .digest = digest_contents_step_elements,
+    .visit = visit_some,
+    .visit_range = visit_range,
+    .add = add_element,
     .object_memory_bytes = object_memory_bytes,
     .object_free = object_free,
 };

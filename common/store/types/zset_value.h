@@ -59,3 +59,5 @@ void zset_adopt(struct open_key *key, struct zset_large *zset);
 
 /* As zset_visit_span, for the whole of a set that is no key's value. */
 void zset_visit_large(const struct zset_large *zset, element_visit_fn *visit, void *context);
+
+extern const struct value_ops zset_ops;

@@ -1,6 +1,6 @@
 #include "check/key_counts.h"
 
-#include "store/value.h"
+#include "store/types/value_types.h"
 
 #include <stdio.h>
 

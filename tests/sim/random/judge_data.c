@@ -1,7 +1,7 @@
 /* The checks on what a master writes to the stream, and on what each node holds. */
 #include "random/judge.h"
 
-#include "store/value.h"
+#include "store/types/value_types.h"
 #include "topology.h"
 
 #include <inttypes.h>

@@ -4,7 +4,7 @@
 #include "disk/rdb_output.h"
 #include "rdb_support.h"
 #include "store/types/digest.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 #include "store/visible_keys.h"
 #include "support.h"
 
@@ -73,7 +73,7 @@ static void assert_holds(struct bytes snapshot, enum value_type type, const char
             element.value = words.items[++i];
         else if (type == TYPE_ZSET)
             ck_assert(number_parse_double(words.items[++i], &element.score));
-        value_collection(type)->add(&expected, &element);
+        value_ops_of(type)->add(&expected, &element);
     }
     test_load(store, snapshot, 1);
     const struct entry *entry = test_read(store, 0, BYTES("k"));

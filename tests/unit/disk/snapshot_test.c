@@ -3,7 +3,7 @@
 #include "disk/rdb_writer.h"
 #include "rdb_support.h"
 #include "store/types/digest.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 #include "support.h"
 
 enum { NAMES = 600, LARGE_NAMES = 6, DBS = 4 };
@@ -15,7 +15,7 @@ static void add_elements(struct open_key *key, enum value_type type, size_t firs
 {
     for (size_t i = first; i < first + count; i++) {
         struct element element = {test_noise(i, 40), BYTES("value"), (double)i / 4};
-        value_collection(type)->add(key, &element);
+        value_ops_of(type)->add(key, &element);
     }
 }
 

@@ -1,7 +1,7 @@
 #include "base/memory.h"
 #include "store/types/list_chunks.h"
 #include "store/types/list_value.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 #include "support.h"
 
 enum { MODEL_LIMIT = 400, STEPS = 3000, PHASE_STEPS = 500 };
@@ -127,7 +127,7 @@ static void check_chunks(const struct list_chunks *chunks, int64_t list_size)
         memory_bytes += memory_block_size(chunk);
     }
     ck_assert(are_in_bounds);
-    ck_assert_uint_eq(list_collection.object_memory_bytes(chunks), memory_bytes);
+    ck_assert_uint_eq(list_ops.object_memory_bytes(chunks), memory_bytes);
 }
 
 static void run_trial(int64_t list_size, size_t long_one_in)
@@ -184,7 +184,7 @@ START_TEST(one_visit_takes_a_bounded_part_of_a_long_list)
     uint64_t cursor = 0;
     do {
         size_t count = 0;
-        cursor = list_collection.visit(key.entry, cursor, count_element, &count);
+        cursor = list_ops.visit(key.entry, cursor, count_element, &count);
         ck_assert_uint_le(count, PACK_COUNT_LIMIT);
         total += count;
     } while (cursor);

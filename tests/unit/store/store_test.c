@@ -1,6 +1,6 @@
 /* Entries, changes to open keys, and the store's doors. */
 #include "base/memory.h"
-#include "store/value.h"
+#include "store/types/value_types.h"
 #include "store/visible_keys.h"
 #include "support.h"
 

@@ -1,6 +1,7 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "store/types/set_value.h"
+#include "store/types/value_types.h"
 #include "store/types/zset_combine.h"
 #include "support.h"
 
