@@ -48,7 +48,9 @@ static void renew(struct node *node)
 {
     struct replica *replica = node->role_state;
     struct link_record record = replica->link.record;
-    record.has_synced |= replica->awaits_files && node->repl_stream.is_known;
+    /* Without persistence the file is that of the last full sync, which may be of any age. */
+    record.has_synced |=
+        replica->awaits_files && node->repl_stream.is_known && config_persists(&node->config);
     record.lacks_masters_data |= replica->awaits_files && node->behind_mark->is_on_disk;
     replica->awaits_files = node->phase.is_loading;
     disconnect(node);

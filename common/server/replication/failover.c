@@ -52,7 +52,7 @@ const char *failover_begin(struct node *node, const struct bytes *host, int port
                        : 0,
         .forces = forces,
     };
-    log_event(&node->log, LOG_NOTICE, "Handing over: writes wait until a replica has them all");
+    log_event(&node->log, LOG_NOTICE, "Failing over: writes wait until a replica has them all");
     pause_hold_writes(node);
     node->replica_conns->wants_acks = true;
     return NULL;
@@ -95,7 +95,7 @@ void failover_abort(struct node *node, const char *reason)
 
 static void switch_to(struct node *node, struct bytes host, int port)
 {
-    log_event(&node->log, LOG_NOTICE, "Handing over to %.*s:%d", BYTES_SHOWN(host), port);
+    log_event(&node->log, LOG_NOTICE, "Failing over to %.*s:%d", BYTES_SHOWN(host), port);
     node->failover->state = FAILOVER_SWITCHING;
     config_set_master(&node->config, &host, port);
     node_take_role(node);

@@ -311,6 +311,21 @@ START_TEST(replica_that_is_behind_knows_that_after_a_restart)
 }
 END_TEST
 
+START_TEST(replica_that_restarts_from_its_empty_first_sync_is_not_eligible)
+{
+    struct server *master = start_master("");
+    struct server *replica = start_replica(master, "");
+    EXPECT(replica, "CONFIG GET save", "['save', '']");
+    WAIT_UNTIL(file_exists(server_file(replica, "dump.rdb")));
+    RUN(master, "SET key v");
+    catch_up(replica, master);
+    server_freeze(master);
+    crash_and_restart(replica);
+    EXPECT_INFO(replica, "slave_priority", "0");
+    server_kill(master);
+}
+END_TEST
+
 START_TEST(replica_without_its_masters_data_is_not_eligible)
 {
     struct fake_master *master = fake_master_create();
@@ -402,6 +417,7 @@ int main(void)
         {promoted_replica_no_longer_ignores_disk_errors},
         {replica_that_has_only_lost_its_master_stays_eligible, 2},
         {replica_that_is_behind_knows_that_after_a_restart, 2},
+        {replica_that_restarts_from_its_empty_first_sync_is_not_eligible},
         {replica_without_its_masters_data_is_not_eligible},
         {replica_with_part_of_a_transaction_is_not_eligible_until_its_next_full_sync},
         {replica_that_was_only_sent_its_snapshot_counts_for_no_quorum},
