@@ -7,7 +7,7 @@ int main(int argc, char **argv)
 {
     const struct daemon daemon = {
         .name = "ebb-master",
-        .purpose = "Holds the data, expires keys on time and feeds replicas.",
+        .purpose = "Holds the data, expires keys on time and serves replicas.",
         .needs_master = false,
         .product = {command_families, &master_role, &replica_role},
     };

@@ -132,7 +132,7 @@ static const struct command_row debug_rows[] = {
     {"loadaof", loadaof_command, 2, DEBUG_FLAGS | CMD_NO_MULTI, NO_KEYS, "",
      "Drops the data and loads the AOF, as a restart does."},
     {"object", object_command, 3, DEBUG_FLAGS, NO_KEYS, "key",
-     "Describes a key that is held, even past its deadline."},
+     "Describes a key, even one that has expired but is not yet deleted."},
     {"populate", populate_command, -3, DEBUG_FLAGS | CMD_WRITE, NO_KEYS, "count [prefix] [size]",
      "Creates the strings prefix:0, prefix:1 and so on."},
     {"digest", digest_command, 2, DEBUG_FLAGS, NO_KEYS, "",

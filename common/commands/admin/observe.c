@@ -160,7 +160,7 @@ static const struct command_row latency_rows[] = {
 
 static const struct command_row rows[] = {
     {"slowlog", NULL, -2, 0, NO_KEYS, "", "Looks at commands that took long.", slowlog_rows},
-    {"latency", NULL, -2, 0, NO_KEYS, "", "Looks at events that held the loop.", latency_rows},
+    {"latency", NULL, -2, 0, NO_KEYS, "", "Looks at events that blocked the server.", latency_rows},
     {"monitor", monitor_command, 1, ADMIN_NO_SCRIPT_FLAGS, NO_KEYS, "",
      "Shows every command as it runs."},
     {0},

@@ -1,6 +1,7 @@
 #include "core/address.h"
 
 #include "base/fields.h"
+#include "base/host_port.h"
 #include "base/number.h"
 
 #include <arpa/inet.h>
@@ -57,8 +58,10 @@ struct bytes address_of_replica(struct bytes info, size_t number, struct address
 
 const char *address_text(const struct address *address, char room[ADDRESS_TEXT_BYTES])
 {
-    snprintf(room, ADDRESS_TEXT_BYTES, strchr(address->host, ':') ? "[%s]:%d" : "%s:%d",
-             address->host, address->port);
+    struct buffer text = {0};
+    host_port_append(&text, address->host, address->port);
+    snprintf(room, ADDRESS_TEXT_BYTES, "%s", buffer_text(&text));
+    buffer_free(&text);
     for (char *at = room; *at; at++) {
         if (!isprint((unsigned char)*at))
             *at = '?';
