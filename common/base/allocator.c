@@ -44,7 +44,8 @@ static bool ask_about(void *block, struct slab_use *use)
     return mallctlbymib(name, name_length, use, &size, &block, sizeof block) == 0;
 }
 
-/* A slab a little fuller than the mean counts too, or slabs that are all alike would all stay. */
+/* A slab a little fuller than the mean counts as sparse too. Otherwise, if all slabs were equally
+ * empty, nothing would move. */
 static bool is_on_sparse_slab(void *block, size_t *size)
 {
     struct slab_use use;
@@ -57,7 +58,8 @@ static bool is_on_sparse_slab(void *block, size_t *size)
            8 * use.free_count >= use.count;
 }
 
-/* Past the thread's cache, which would hand out a block that was just moved away from. */
+/* Bypasses the thread's cache, which would hand back a block on the sparse slab that was just
+ * left. */
 void *allocator_compact(void *block)
 {
     size_t size;
@@ -81,8 +83,9 @@ static void *map_in_huge_pages(extent_hooks_t *hooks, void *address, size_t size
     return mapped;
 }
 
-/* The main thread's arena is the first. Afterwards huge pages are off for the whole process, or the
- * kernel would make them of sparse ranges too, and undo what was given back. */
+/* The main thread's arena is the first. When growth is over, huge pages are turned off for the
+ * whole process. Otherwise the kernel would merge sparse ranges into huge pages, and take back
+ * memory that had been released. */
 void allocator_expect_growth(bool is_on)
 {
     static const char name[] = "arena.0.extent_hooks";

@@ -109,7 +109,8 @@ void fifo_consume(struct fifo *fifo, size_t size)
     ASSERT(size <= fifo_size(fifo));
     fifo->head += size;
     size_t left = fifo_size(fifo);
-    /* Moving only once as much was consumed as remains keeps the cost per byte constant. */
+    /* Move the remaining bytes only after at least as many were consumed, which keeps the cost per
+     * byte constant. */
     if (fifo->head < left)
         return;
     if (left)

@@ -1,4 +1,5 @@
-/* Counts of non-negative values in fixed memory, exact to one part in 16. Zeroes is empty. */
+/* Counts of non-negative values in fixed memory, exact to one part in 16. All zeroes is an empty
+ * histogram. */
 #pragma once
 
 #include "base/compiler.h"

@@ -58,7 +58,7 @@ static void append_as_json(struct buffer *line, struct bytes message)
     while (message.size > 0) {
         uint32_t code;
         size_t size = read_character(message, &code);
-        /* Some readers end a line at one of the second set of controls, or at these two. */
+        /* Some log readers end a line at a C1 control character, or at U+2028 or U+2029. */
         bool may_end_line = (code >= 0x80 && code < 0xa0) || code == 0x2028 || code == 0x2029;
         if (size == 0)
             buffer_printf(line, "\\\\x%02x", (uint8_t)message.data[0]);

@@ -1,4 +1,7 @@
-/* Counted allocation. Nothing here returns NULL: running out of memory ends the process. */
+/* Counted allocation. Nothing here returns NULL: running out of memory ends the process.
+ *
+ * Each thread keeps a count of its own, so allocating needs no atomic operation. In return, what a
+ * background thread frees shows in memory_used only after that thread calls memory_publish. */
 #pragma once
 
 #include "base/bytes.h"

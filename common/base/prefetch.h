@@ -10,6 +10,7 @@ static ALWAYS_INLINE void prefetch_all(const void *const *addresses, size_t coun
 {
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(addresses[i]);
-    /* Or the compiler takes a function that only fetches to do nothing, and drops its calls. */
+    /* Without this, the compiler sees no effect in a function that only prefetches, and drops its
+     * calls. */
     __asm__ volatile("");
 }

@@ -80,8 +80,8 @@ void aof_put_header(struct buffer *out, const struct aof_header *header)
              4);
 }
 
-/* Takes a line that starts with '#', with its end. Either byte of that end is enough to find it, so
- * a file's last line does not look torn when the other is damaged. */
+/* Takes a line that starts with '#', with its CR LF. Either of those two bytes is enough to end the
+ * line, so that damage to the other does not make a file's last line look truncated. */
 static struct bytes get_line(struct rdb_input *in)
 {
     struct bytes window = bytes_prefix(in->rest, LINE_LIMIT_BYTES);
@@ -148,7 +148,7 @@ static bool read_ancestor(const struct bytes *words, struct history *history)
            parse_count(words[2], INT64_MAX, &ancestor->last_offset);
 }
 
-/* `checksum` gets the batch's, as text. */
+/* `checksum` receives the batch's checksum, as text. */
 static void read_header(struct rdb_input *in, struct aof_header *header, struct bytes *checksum)
 {
     header->has_start = header->has_history = false;
@@ -212,7 +212,8 @@ static enum aof_item read_record(struct aof_reader *reader, struct bytes input)
     return outcome(reader, &in, AOF_RECORD);
 }
 
-/* Redis's own comments are timestamps. Any other is one of our lines, damaged. */
+/* The only comments that Redis writes are timestamps. Any other comment is a damaged "#ebb"
+ * line. */
 static enum aof_item read_comment(struct aof_reader *reader, struct bytes input)
 {
     struct rdb_input in = {.rest = input};

@@ -1,7 +1,7 @@
-/* The records of an incremental log file. The file is RESP, as Redis writes it, with lines that
+/* The records of an incremental AOF file. The file is RESP, as Redis writes it, with lines that
  * start with "#ebb" between the commands; Redis skips those. docs/persistence.md shows an example.
  *
- *     record   [start SELECT] [history ancestor*] batch <bytes of the stream>
+ *     record   [start SELECT] [history ancestor*] batch <bytes of the replication stream>
  *
  * A record counts whole or not at all. Each line ends in a checksum of itself, so that a damaged
  * length is never taken for a file that was cut short. */
@@ -20,21 +20,22 @@ struct aof_header {
     struct history history;
     size_t size;
     uint64_t checksum;     /* aof_batch_checksum, continued over the batch with rdb_checksum */
-    int64_t needed_offset; /* the lowest that a replica may resume from, or AOF_NO_REPLICAS */
+    int64_t needed_offset; /* the lowest offset a replica may need, or AOF_NO_REPLICAS */
 };
 
-/* Starts from the offset, so that a batch is valid in its own place only. */
+/* The checksum is seeded with the offset, so that a batch is valid only at its own place in the
+ * replication stream. */
 uint64_t aof_batch_checksum(int64_t offset);
 
-/* Redis's comment that what follows was written from this Unix time on. It stands between records.
- */
+/* Writes Redis's timestamp annotation, which says that what follows was written from this Unix time
+ * on. It stands between records. */
 void aof_put_timestamp(struct buffer *out, int64_t time_s);
 
 void aof_put_header(struct buffer *out, const struct aof_header *header);
 
 enum aof_item {
     AOF_STARVED,
-    AOF_RECORD,  /* `header`, and `commands` are its batch */
+    AOF_RECORD,  /* a record: `header` is filled, and `commands` are its batch */
     AOF_FOREIGN, /* `commands` is one command that no record covers: Redis wrote it */
     AOF_COMMENT,
     AOF_DAMAGED,
@@ -66,10 +67,10 @@ size_t aof_read_header(struct bytes input, struct aof_header *header);
 /* False if the item at the start of `input` surely has no start or history line. */
 bool aof_may_name_position(struct bytes input);
 
-/* For the end of a file, where `input` starved. Redis, given a file that a crash left so, cuts the
- * batch's last command and appends its own, a SELECT and more. If that may have happened, this
- * fills `header` and returns the size of the record's lines, after which the rest reads as foreign;
- * otherwise 0. */
+/* For an incomplete record at the end of a file. If Redis is started on such a file, it truncates
+ * the batch's last command and appends commands of its own, beginning with a SELECT. If that may
+ * have happened, this function fills `header` and returns the size of the record's "#ebb" lines;
+ * what follows them then reads as AOF_FOREIGN. Otherwise it returns 0. */
 size_t aof_skip_unfinished_header(struct aof_reader *reader, struct bytes input);
 
 void aof_reader_free(struct aof_reader *reader);

@@ -1,7 +1,9 @@
-/* The list of a log's files, in Redis 7's format. All zeroes is an empty one.
+/* The AOF manifest: the list of the AOF's files, in Redis 7's format. All zeroes is an empty
+ * manifest.
  *
- * Ours starts with a comment that holds a checksum of the rest: one flipped bit turns "type i" into
- * "type h", a file that is no longer needed. Redis skips the comment, and writes none. */
+ * ebb starts it with a comment that holds a checksum of the rest, because one flipped bit turns
+ * "type i" into "type h", which marks a file as no longer needed. Redis skips the comment, and
+ * writes none. */
 #pragma once
 
 #include "base/buffer.h"
@@ -24,7 +26,7 @@ void manifest_format(const struct manifest *manifest, struct buffer *out);
 void manifest_add(struct manifest *manifest, struct bytes name, int64_t sequence, bool is_base);
 bool manifest_has(const struct manifest *manifest, const char *name);
 
-/* Higher than any in it. */
+/* Returns a sequence number higher than any in the manifest. */
 int64_t manifest_next_sequence(const struct manifest *manifest);
 
 void manifest_free(struct manifest *manifest);

@@ -1,4 +1,4 @@
-/* The constants of Redis's snapshot format, and what a snapshot says about itself. */
+/* The constants of the RDB format, and what an RDB file says about itself. */
 #pragma once
 
 #include "history/history.h"
@@ -48,7 +48,7 @@ enum rdb_lead {
     RDB_LZF = 0xc3,
 };
 
-/* Where in which stream a snapshot was taken. */
+/* The replication id and offset at which a snapshot was taken. */
 struct rdb_position {
     bool known;
     struct history history;
@@ -56,7 +56,7 @@ struct rdb_position {
     int db;
 };
 
-/* Whether it has all of the stream `id` up to `offset`, and more. */
+/* Whether the snapshot holds all of the replication stream `id` up to `offset`, and more. */
 static inline bool rdb_position_is_past(const struct rdb_position *position,
                                         const struct history_id *id, int64_t offset)
 {

@@ -1,7 +1,8 @@
 /* Decodes RDB's numbers and strings from bytes that may end anywhere.
  *
- * After the first read that starves or fails, every read returns zeroes, so a caller reads a whole
- * record and then checks once. */
+ * A read "starves" when the input ends before the item does. After the first read that starves or
+ * meets damage, every read returns zeroes, so a caller reads a whole record and then checks
+ * once. */
 #pragma once
 
 #include "disk/rdb.h"

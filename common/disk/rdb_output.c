@@ -1,5 +1,6 @@
 /* Collections are written in RDB's plain encodings, element by element. Every Redis since 4.0 reads
- * those, and they can be cut into parts anywhere. */
+ * those encodings, and a large value can be written in parts that end after any element. The price
+ * is a larger file than with listpacks. */
 #include "disk/rdb_output.h"
 
 #include "disk/rdb_types.h"
@@ -9,8 +10,8 @@
 
 #define PART_BYTES (32 * KIB)
 
-/* Below this range, trying costs more time than it saves space; above it, it would hold the loop.
- */
+/* Only strings in this range are compressed. For shorter ones the saving is not worth the time, and
+ * longer ones would block the event loop. */
 #define COMPRESS_FROM_BYTES ((size_t)128)
 #define COMPRESS_UP_TO_BYTES (64 * KIB)
 

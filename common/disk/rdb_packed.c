@@ -59,7 +59,8 @@ static struct bytes listpack_item(struct rdb_input *in, uint8_t lead, struct buf
     size_t before = in->rest.size;
     struct bytes item = listpack_contents(in, lead, scratch);
     size_t size = 1 + before - in->rest.size;
-    /* Seven bits a byte, but past the first step the format moves up one value early. */
+    /* Skips the backward length. It holds seven bits a byte, but from three bytes on the format
+     * takes the longer form one value early. */
     rdb_get_bytes(in, 1U + (size > 127) + (size >= (1 << 14) - 1) + (size >= (1 << 21) - 1) +
                           (size >= (1 << 28) - 1));
     return item;

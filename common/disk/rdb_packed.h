@@ -7,7 +7,7 @@ enum packed_format { PACKED_NONE, PACKED_LISTPACK, PACKED_ZIPLIST, PACKED_INTSET
 
 struct packed_reader {
     enum packed_format format;
-    struct rdb_input in; /* starving in it is damage too */
+    struct rdb_input in; /* the container is whole, so running out of bytes is damage */
     size_t items_read;
     size_t integer_bytes; /* of an intset */
 };

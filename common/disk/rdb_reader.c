@@ -89,7 +89,7 @@ static void read_key(struct rdb_reader *reader, struct rdb_input *in, uint8_t co
     if (rdb_input_ok(in) && reader->value.left == 0) {
         finish_key(reader, in);
     } else if (name.data != reader->name.data) {
-        /* The input moves on before the value is complete. */
+        /* Copy the name, since the input may be consumed before the value is complete. */
         reader->name.size = 0;
         buffer_append(&reader->name, name);
         reader->draft.name = buffer_bytes(&reader->name);
@@ -122,7 +122,8 @@ static void read_header(struct rdb_reader *reader, struct rdb_input *in)
         reader->version = (int)version;
 }
 
-/* Other fields only describe the writer, and none of them is data. */
+/* Reads an AUX field. Those that are not known here only describe the writer, so skipping them
+ * loses no data. */
 static void read_aux(struct rdb_reader *reader, struct rdb_input *in)
 {
     struct bytes name = rdb_get_string(in, &reader->value.scratch[0]);
@@ -207,7 +208,7 @@ static void read_record(struct rdb_reader *reader, struct rdb_input *in, uint8_t
     }
 }
 
-/* `unsummed` is where the bytes start that reader->checksum does not cover yet. */
+/* `unsummed` points to the first byte that reader->checksum does not cover yet. */
 static void read_trailer(struct rdb_reader *reader, struct rdb_input *in, const char *unsummed)
 {
     if (reader->version < RDB_FIRST_CHECKSUM_VERSION)

@@ -1,5 +1,9 @@
-/* Builds a new dataset from the bytes of a snapshot, as they come. It keeps keys past their
- * deadline, and refuses what it cannot hold rather than skip it. */
+/* Builds a new dataset from the bytes of an RDB file, as they arrive.
+ *
+ * The reader works in short steps, and its input may end anywhere, so the same code loads a file at
+ * start-up and a full sync while the node goes on serving its old data. It keeps keys that are past
+ * their deadline, since only a master may delete them. It refuses a file with something that it
+ * cannot hold, rather than skip that part. */
 #pragma once
 
 #include "disk/rdb_value.h"
@@ -15,7 +19,7 @@ enum { RDB_READER_BATCH = TABLE_PREFETCH_LIMIT };
 
 struct rdb_reader {
     struct dataset dataset;       /* the result, for the caller to take after RDB_DONE */
-    struct rdb_position position; /* likewise */
+    struct rdb_position position; /* also a result */
     uint64_t read_bytes;
     size_t key_count;
     bool had_checksum;
@@ -27,7 +31,8 @@ struct rdb_reader {
     int db;
     uint64_t checksum;
     bool has_id, has_offset;
-    int64_t deadline_ms, idle_s, frequency; /* for the next key; the last two -1 if not given */
+    int64_t deadline_ms, idle_s,
+        frequency; /* these apply to the next key; the last two may be -1 */
     struct buffer name;
     struct open_key draft;
     struct rdb_value value;

@@ -115,7 +115,8 @@ void rdb_value_continue_string(struct rdb_value *value, struct rdb_input *in,
     struct bytes part = rdb_get_bytes(in, MIN(value->left, STRING_STEP_BYTES));
     if (!rdb_input_ok(in))
         return;
-    /* Room follows what has arrived, in steps so large that little is ever copied. */
+    /* The allocation follows the bytes that have arrived and not the announced length, which may be
+     * false. It grows in steps so large that little is ever copied. */
     size_t room = draft->entry ? entry_bytes(draft->entry).size : 0;
     size_t needed = value->filled_bytes + part.size;
     if (room < needed)

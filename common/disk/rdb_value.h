@@ -1,4 +1,5 @@
-/* Reads one value into a draft key, a step at a time, so that a huge one never holds the loop. */
+/* Reads one value into a draft key (see key_draft), a step at a time, so that a huge value never
+ * blocks the event loop. */
 #pragma once
 
 #include "disk/rdb_input.h"
@@ -16,8 +17,9 @@ struct rdb_value {
 /* NULL if values of this code can be read. Otherwise what they are, such as "a stream". */
 const char *rdb_value_unsupported(uint8_t code);
 
-/* Each of these takes all of a step or, if `in` starves, changes nothing and can be called again
- * with more. The value is complete when `left` is 0; an empty collection leaves `draft` empty. */
+/* Each of these does a whole step or, if `in` runs out of bytes, changes nothing and can be called
+ * again with more input. The value is complete when `left` is 0. An empty collection leaves `draft`
+ * without a value. */
 void rdb_value_begin(struct rdb_value *value, struct rdb_input *in, uint8_t code,
                      struct open_key *draft);
 void rdb_value_continue(struct rdb_value *value, struct rdb_input *in, struct open_key *draft);

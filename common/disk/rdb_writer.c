@@ -142,6 +142,7 @@ void rdb_writer_drain(struct rdb_writer *writer, struct buffer *to)
 
 void rdb_writer_finish(struct rdb_writer *writer, struct buffer *to)
 {
+    ASSERT(writer->large_cursor == 0 && writer->staged.out.buffer.size == 0);
     put_code(&writer->main.out, RDB_END);
     rdb_writer_drain(writer, to);
     buffer_append(to, (struct bytes){(const char *)&writer->checksum, sizeof writer->checksum});

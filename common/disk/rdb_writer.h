@@ -1,4 +1,8 @@
-/* Turns a walk into the bytes of a snapshot file. */
+/* Turns the store's snapshot walk (store/walk.h) into the bytes of an RDB file.
+ *
+ * A large value is written in parts, and between two parts a client's write may force a small key
+ * to be saved early. RDB cannot interleave keys, so such keys wait in a second buffer, `staged`,
+ * and are appended when the large value ends. */
 #pragma once
 
 #include "disk/rdb_output.h"

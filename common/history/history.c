@@ -28,11 +28,13 @@ bool history_id_parse(struct bytes text, struct history_id *id)
 
 void history_branch(struct history *history, struct history_id id, int64_t offset)
 {
+    ASSERT(history->ancestor_count <= HISTORY_ANCESTORS);
     size_t kept = MIN(history->ancestor_count, HISTORY_ANCESTORS - 1);
     memmove(history->ancestors + 1, history->ancestors, kept * sizeof *history->ancestors);
     history->ancestors[0] = (struct ancestor){history->id, offset};
     history->ancestor_count = kept + 1;
-    /* A replica may have learnt of an ancestor's end before it got that far. */
+    /* A replica may have been told where an ancestor ends before it had applied that much. It
+     * shares with that ancestor only the bytes up to `offset`. */
     for (size_t i = 1; i <= kept; i++)
         history->ancestors[i].last_offset = MIN(history->ancestors[i].last_offset, offset);
     history->id = id;

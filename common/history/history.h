@@ -1,6 +1,13 @@
-/* Which stream a node's data came from: its replication id, and the ids that led up to it.
+/* Which replication stream a node's data came from: its replication id, and the earlier ids that
+ * led up to it.
  *
- * An offset counts the bytes of the stream so far. PSYNC and INFO name the next byte, one more. */
+ * A node that starts to write on its own, as after a promotion, takes a new id and keeps the old
+ * one as an ancestor, with the offset at which the two part. A replica can resynchronize partially
+ * if its id and offset lie on that line of descent. Redis remembers one earlier id (replid2).
+ * Remembering several lets a replica that missed more than one failover avoid a full sync.
+ *
+ * An offset counts the bytes of the replication stream so far. PSYNC and INFO name the next byte,
+ * which is one more. */
 #pragma once
 
 #include "base/buffer.h"
@@ -13,7 +20,7 @@ struct history_id {
 
 struct ancestor {
     struct history_id id;
-    int64_t last_offset; /* up to here, that stream and ours are the same */
+    int64_t last_offset; /* up to this offset, the ancestor's bytes are also ours */
 };
 
 struct history {
@@ -30,15 +37,17 @@ static inline bool history_id_equal(const struct history_id *a, const struct his
     return strcmp(a->text, b->text) == 0;
 }
 
-/* Goes on from `offset` under a new id. */
+/* Continues from `offset` under a new id. The present id becomes the newest ancestor. */
 void history_branch(struct history *history, struct history_id id, int64_t offset);
 
-/* Whether the stream `id` up to `offset` is a prefix of ours, which has reached `our_offset`. */
+/* Whether the replication stream named `id`, up to `offset`, is a prefix of this node's, which has
+ * reached `our_offset`. */
 bool history_contains(const struct history *history, int64_t our_offset,
                       const struct history_id *id, int64_t offset);
 
-/* A name for our position, `offset`, that `theirs` knows: our id, or an earlier one under which we
- * had all that we have. NULL if there is none. */
+/* Returns an id under which the other node, whose history is `theirs`, knows our position `offset`.
+ * That is our current id, or an ancestor that covers all of our data. Returns NULL if there is
+ * none. */
 const struct history_id *history_shared_id(const struct history *ours, int64_t offset,
                                            const struct history *theirs, int64_t their_offset);
 

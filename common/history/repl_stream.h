@@ -1,5 +1,8 @@
-/* The one stream of a node: its history and its bytes. A master writes effects to it; a replica
- * relays what it has applied, byte for byte. */
+/* A node's replication stream: its history and its latest bytes.
+ *
+ * A master writes the effects of commands to it, and a replica relays what it has applied, byte for
+ * byte. Replicas and the AOF all read from here, so an offset means the same bytes on every node
+ * and in every file. */
 #pragma once
 
 #include "history/backlog.h"
@@ -13,12 +16,12 @@ struct repl_stream {
     bool is_stuck; /* what comes next cannot be applied, so only a snapshot helps */
     struct history history;
     struct backlog backlog;
-    int db;             /* selected at the end of the stream */
-    bool must_select;   /* a reader may be about to start here, knowing no database */
-    int64_t quiet_from; /* the latest run of heartbeats */
+    int db;             /* the database that is selected after the last command */
+    bool must_select;   /* a replica or an AOF may start here, and needs a SELECT */
+    int64_t quiet_from; /* the offsets around the latest run of heartbeats */
     int64_t quiet_until;
     int multi_depth;
-    bool multi_is_written; /* its MULTI is written */
+    bool multi_is_written; /* the open transaction has had its MULTI written */
 };
 
 static inline int64_t repl_stream_offset(const struct repl_stream *stream)
@@ -26,7 +29,7 @@ static inline int64_t repl_stream_offset(const struct repl_stream *stream)
     return stream->backlog.end_offset;
 }
 
-/* Goes on from a known position, holding none of the bytes before it. */
+/* Continues from a known position, with an empty backlog. */
 void repl_stream_restart(struct repl_stream *stream, const struct history *history, int64_t offset,
                          int db);
 
@@ -38,6 +41,7 @@ void repl_stream_write_encoded(struct repl_stream *stream, int db, struct bytes 
 void repl_stream_write_heartbeat(struct repl_stream *stream, const struct bytes *args,
                                  size_t count);
 
-/* What is written between these goes inside MULTI and EXEC. They nest; an empty unit is nothing. */
+/* The commands written between these two calls are wrapped in MULTI and EXEC. The calls nest, and
+ * if no command comes between them nothing is written. */
 void repl_stream_begin_multi(struct repl_stream *stream);
 void repl_stream_end_multi(struct repl_stream *stream);

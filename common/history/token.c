@@ -5,8 +5,9 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-/* The earliest name for the position: before any heartbeats, and under the oldest id that covers
- * it. A node that has the data but missed a PING or a restart then accepts it too. */
+/* Chooses the earliest name for the position: the offset before any trailing heartbeats, under the
+ * oldest id that covers it. A replica that has all the data, but has missed a PING or the master's
+ * restart, then accepts the token too. */
 struct token token_of(const struct repl_stream *stream)
 {
     const struct history *history = &stream->history;

@@ -1,4 +1,6 @@
-/* A position in a history as short text: the start of an id, a dash and an offset. */
+/* A position in the replication stream as short text: the start of a replication id, a dash and an
+ * offset. A client takes a token from one node after a write, and shows it to another to learn
+ * whether that node has applied the write. */
 #pragma once
 
 #include "history/repl_stream.h"
@@ -10,7 +12,7 @@ struct token {
     int64_t offset;
 };
 
-/* Stands for all the data of `stream`, which is known. */
+/* Returns a token that covers every write in `stream`, whose position must be known. */
 struct token token_of(const struct repl_stream *stream);
 
 void token_format(const struct token *token, struct buffer *out);

@@ -1,5 +1,5 @@
-/* Reads a file from start to end without blocking the loop, one chunk ahead of its owner. The file
- * may still be growing. */
+/* Reads a file from start to end without blocking the event loop. A job on another thread reads one
+ * chunk ahead of the caller. The file may still be growing. */
 #pragma once
 
 #include "base/buffer.h"
@@ -12,7 +12,7 @@ struct file_reader {
     int error; /* after READ_FAILED */
     uint64_t position;
 
-    /* The job's, while `is_busy`: */
+    /* The state of the job, which runs on another thread while `is_busy`. */
     bool is_busy;
     bool is_orphan;
     struct io_job job;
@@ -26,8 +26,9 @@ struct file_reader {
 struct file_reader *file_reader_open(struct io *io, const char *path);
 struct file_reader *file_reader_follow(struct shared_file *shared);
 
-/* Appends the next chunk to `to` if it is there. After READ_WAITING, a job's event follows. */
+/* Appends the next chunk to `to` if it has been read. After READ_WAITING, the event loop wakes when
+ * the job ends; call again then. */
 enum file_read_result file_reader_read(struct file_reader *reader, struct buffer *to);
 
-/* At any time; `reader` may be NULL. */
+/* May be called at any time, even while a job runs. `reader` may be NULL. */
 void file_reader_free(struct file_reader *reader);

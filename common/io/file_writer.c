@@ -7,7 +7,7 @@
 #define CHUNK_BYTES (256 * KIB)
 #define FULL_BYTES MIB
 
-/* Syncing as it goes keeps the last sync, and any other on that disk, short. */
+/* Syncing at intervals keeps the final fsync short, and also any other fsync on the same disk. */
 #define SYNC_EVERY_BYTES (32 * MIB)
 
 static bool attempt(struct file_writer *writer, const char *step, int result)
@@ -19,7 +19,7 @@ static bool attempt(struct file_writer *writer, const char *step, int result)
 
 static bool write_chunk(struct file_writer *writer, struct io *io)
 {
-    /* A file of less than one chunk is too small to crowd anything out. */
+    /* A file of less than one chunk is too small to use up the reserved disk space. */
     if (writer->reserve.margin_bytes > 0 && writer->writing.size >= CHUNK_BYTES &&
         !attempt(writer, "write",
                  files_check_room(io, writer->directory, writer->reserve, writer->writing.size)))

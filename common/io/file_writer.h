@@ -1,5 +1,9 @@
-/* Replaces a file without blocking the loop: written under a temporary name, synced, then renamed.
- * The owner appends to `pending`, calls file_writer_pump each turn, and watches `state`. */
+/* Replaces a file without blocking the event loop. The file is written under a temporary name,
+ * synced and then renamed, so a crash leaves either the old file or the whole new one.
+ *
+ * The caller appends to `pending`, calls file_writer_pump in each turn of the loop, and watches
+ * `state`. One job at a time does the disk's work on another thread. Memory stays bounded only if
+ * the caller stops producing while file_writer_is_full. */
 #pragma once
 
 #include "base/buffer.h"
@@ -8,7 +12,7 @@
 
 enum file_writer_state {
     WRITER_WRITING,
-    WRITER_COMMITTING, /* no more comes */
+    WRITER_COMMITTING, /* the caller will append nothing more */
     WRITER_ABANDONING, /* the temporary file is being removed */
     WRITER_COMMITTED,
     WRITER_FAILED, /* or abandoned; shared->error says which */
@@ -19,10 +23,12 @@ struct file_writer {
     struct buffer pending;
     struct shared_file *shared;
     const char *failed_step; /* such as "write" */
-    bool is_for_readers;     /* set at the start: when whole, it is removed and replaces nothing */
+    /* Set at the start. The file only serves its readers: once whole, it is removed and replaces
+     * nothing. */
+    bool is_for_readers;
     struct disk_reserve reserve; /* set at the start, for a file that is optional */
 
-    /* The job's, while `is_busy`: */
+    /* The state of the job, which runs on another thread while `is_busy`. */
     bool is_busy;
     int64_t busy_since_us;
     struct io_job job;
@@ -44,7 +50,7 @@ void file_writer_commit(struct file_writer *writer);
 /* Leaves the old file in place, unless the rename is already under way. */
 void file_writer_abandon(struct file_writer *writer);
 
-/* Whether the owner should stop producing until the disk catches up. */
+/* Whether the caller should stop producing until the disk catches up. */
 bool file_writer_is_full(const struct file_writer *writer);
 
 static inline bool file_writer_is_over(const struct file_writer *writer)
@@ -52,5 +58,5 @@ static inline bool file_writer_is_over(const struct file_writer *writer)
     return writer->state >= WRITER_COMMITTED;
 }
 
-/* Only once it is over. */
+/* The writer must have finished or failed. */
 void file_writer_free(struct file_writer *writer);

@@ -1,10 +1,11 @@
-/* Whole small files and folders. These block: they are for jobs, and for the start. */
+/* Reading and writing whole small files, and listing folders. These functions block, so they are
+ * for jobs and for start-up. */
 #pragma once
 
 #include "base/buffer.h"
 #include "io/io.h"
 
-/* "directory/name" + suffix, for memory_free. */
+/* Returns "directory/name" followed by the suffix. Free it with memory_free. */
 char *file_path(const char *directory, const char *name, const char *suffix);
 
 /* These return 0, a size, or a negative errno. */
@@ -24,7 +25,7 @@ struct disk_reserve {
     unsigned disk_divisor; /* on a small disk, the margin is only this part of it */
 };
 
-/* IO_ROOM_IS_RESERVED if `size` more bytes in that folder would cut into the reserve. */
+/* Returns IO_ROOM_IS_RESERVED if `size` more bytes in that folder would cut into the reserve. */
 int files_check_room(struct io *io, const char *directory, struct disk_reserve reserve,
                      uint64_t size);
 

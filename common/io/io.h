@@ -31,7 +31,7 @@ struct io_watcher {
 struct io_job {
     void (*work)(struct io_job *job);
     void (*done)(struct io_job *job); /* the node calls it on the job's event */
-    bool needs_no_disk;               /* so it must not wait behind the jobs of a disk that hangs */
+    bool needs_no_disk; /* if set, it does not queue behind jobs on a disk that hangs */
 };
 
 struct io_event {
@@ -43,7 +43,7 @@ struct io_event {
 
 enum io_stop_signal { IO_SIGTERM, IO_SIGINT, IO_STOP_SIGNALS };
 
-/* What a score for the OOM killer means: nothing, a change of the inherited one, or itself. */
+/* How oom-score-adj values apply: not at all, relative to the inherited score, or as they are. */
 enum io_oom_score { IO_OOM_INHERITED, IO_OOM_RELATIVE, IO_OOM_ABSOLUTE };
 
 struct io_option_errors {
@@ -56,7 +56,7 @@ struct io_usage {
     uint64_t system_bytes;
     int64_t user_cpu_us;
     int64_t system_cpu_us;
-    int64_t thread_user_cpu_us; /* the caller's share of those */
+    int64_t thread_user_cpu_us; /* the calling thread's part of the CPU time */
     int64_t thread_system_cpu_us;
     size_t descriptor_limit;
 };
@@ -89,13 +89,14 @@ typedef struct io_http_answer io_http_fn(void *context, const char *path);
 enum tls_clients {
     TLS_CLIENTS_ANY,
     TLS_CLIENTS_CERTIFIED,
-    TLS_CLIENTS_CHECKED /* if they show one */
+    TLS_CLIENTS_CHECKED /* a client's certificate is checked if it shows one */
 };
 
 /* No text is NULL. */
 struct tls_settings {
     char *cert_file, *key_file, *key_pass;
-    char *client_cert_file, *client_key_file, *client_key_pass; /* for dialling; else the above */
+    /* For outgoing connections. If these are empty, the files above are used. */
+    char *client_cert_file, *client_key_file, *client_key_pass;
     char *ca_file, *ca_dir;
     char *protocols, *ciphers, *ciphersuites;
     char *dh_file;
@@ -119,7 +120,7 @@ struct io {
     /* Waits for events, but not past the timeout. Events come again while their cause lasts. */
     void (*poll)(struct io *io, int64_t timeout_us);
     bool (*next_event)(struct io *io, struct io_event *event);
-    enum io_stop_signal stop_signal; /* behind the latest IO_STOP_REQUESTED */
+    enum io_stop_signal stop_signal; /* the signal that caused the latest IO_STOP_REQUESTED */
 
     void (*submit)(struct io *io, struct io_job *job);
     size_t jobs_in_flight; /* submitted, and their events not yet taken */
@@ -134,21 +135,21 @@ struct io {
                           struct io_socket **listener);
     int (*accept)(struct io *io, struct io_socket *listener, struct io_socket **socket);
 
-    /* These are for the node to set; they apply to new sockets. */
+    /* The node sets these options, and they apply to sockets that are opened afterwards. */
     int listen_backlog;
     int keepalive_s;            /* 0 is off */
     uint32_t socket_mark;       /* 0 is none */
     const char *source_address; /* to connect from; numeric, or empty */
 
-    /* Sockets do without a mark or a source that the system refuses. This tells why; it may be
-     * NULL. */
+    /* If the system refuses the mark or the source address, sockets do without it. This function
+     * reports such refusals. The pointer may be NULL. */
     struct io_option_errors (*try_socket_options)(struct io *io);
 
     /* Resolves and connects in the background. The socket turns writable when that is over; a
      * failure shows in its first read or write. */
     struct io_socket *(*connect)(struct io *io, const char *host, int port);
 
-    /* On failure, with the cause in `error`, the settings before stay. */
+    /* On failure, writes the cause to `error` and keeps the previous settings. */
     bool (*configure_tls)(struct io *io, const struct tls_settings *settings, struct buffer *error);
 
     /* Makes a new socket speak TLS. `host` is what was dialled, or NULL if it was accepted. Reads
@@ -181,8 +182,8 @@ struct io {
      * when it is the oldest of IO_HTTP_CONNECTIONS, so slow clients cannot keep others out. */
     void (*http_take)(struct io *io, struct io_http *http, struct io_socket *socket);
 
-    /* Files block. Once a node serves, it calls these from jobs, except to append to its log. A
-     * file that is open outlives its name. */
+    /* The file functions block. Once a node serves clients it calls them from jobs, except to
+     * append to the AOF. An open file stays usable after it is renamed or removed. */
     int (*file_open)(struct io *io, const char *path, enum io_open_mode mode);
     int64_t (*file_size)(struct io *io, int file);
     int64_t (*file_read)(struct io *io, int file, uint64_t position, char *out, size_t size);

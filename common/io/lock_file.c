@@ -18,8 +18,9 @@ int lock_file_open(const char *path, int flags, mode_t mode)
     return file >= 0 ? file : -error;
 }
 
-/* A shared lock keeps out those who lock exclusively. Those who come this way as well see it when
- * they ask first, unless two ask in the same instant. */
+/* The fallback for a read-only descriptor. A shared lock keeps out a process that locks
+ * exclusively. Another process that falls back to this function tests for a lock before it takes
+ * one, so it is kept out too, unless both test at the same instant. */
 static int take_shared(int file)
 {
     struct flock holder = {.l_type = F_WRLCK};

@@ -1,5 +1,6 @@
-/* An open file with one writer at most and any number of readers. It is closed, on another thread,
- * when the last of them lets go. */
+/* An open file with at most one writer and any number of readers, such as an RDB file that is sent
+ * to replicas while it is written. When the last reference is released, the file is closed on
+ * another thread. */
 #pragma once
 
 #include "io/io.h"

@@ -64,7 +64,7 @@ static bool set_identity(SSL_CTX *context, const struct tls_settings *settings, 
     bool has_own = dials && *settings->client_cert_file;
     const char *certificate = has_own ? settings->client_cert_file : settings->cert_file;
     const char *key = has_own ? settings->client_key_file : settings->key_file;
-    /* Even an empty one, or OpenSSL would ask on the terminal. */
+    /* Set the passphrase even if it is empty, or OpenSSL would ask for one on the terminal. */
     SSL_CTX_set_default_passwd_cb_userdata(context, has_own ? settings->client_key_pass
                                                             : settings->key_pass);
     bool fine = check(SSL_CTX_use_certificate_chain_file(context, certificate),
@@ -237,7 +237,8 @@ int tls_handshake(struct tls_session *session)
     return error ? error : -ECONNRESET;
 }
 
-/* Only while a whole record fits: what OpenSSL kept back, the loop would never be told of. */
+/* Reads only while a whole TLS record fits. Bytes left inside OpenSSL would not make the descriptor
+ * readable, so the event loop would never come back for them. */
 int64_t tls_read(struct tls_session *session, char *out, size_t size)
 {
     ASSERT(size >= SSL3_RT_MAX_PLAIN_LENGTH);
@@ -249,7 +250,8 @@ int64_t tls_read(struct tls_session *session, char *out, size_t size)
             break;
         }
     }
-    /* An end that was read behind some bytes must still make the descriptor readable. */
+    /* If the input ended right after some bytes, the descriptor must still turn readable, so that
+     * the next call reports the end. */
     if (total && status != -EAGAIN &&
         (status || SSL_get_shutdown(session->ssl) & SSL_RECEIVED_SHUTDOWN))
         shutdown(SSL_get_fd(session->ssl), SHUT_RD);

@@ -12,7 +12,7 @@ struct tls *tls_create(const struct tls_settings *settings, struct buffer *error
 /* Whether `path` holds Diffie-Hellman parameters that OpenSSL takes; if not, `error` says why. */
 bool tls_check_dh_file(const char *path, struct buffer *error);
 
-/* Sessions outlive it. `tls` may be NULL. */
+/* TLS sessions that were created from `tls` stay usable. `tls` may be NULL. */
 void tls_free(struct tls *tls);
 
 /* `host` is the name that was dialled, or NULL for a connection that was accepted. */
@@ -24,7 +24,7 @@ void tls_session_free(struct tls_session *session);
  * error. */
 int tls_handshake(struct tls_session *session);
 
-/* As the interface's read and write. A write that was cut short must be followed by the same bytes.
- */
+/* These behave as `read` and `write` of struct io. A write that was cut short must be followed by
+ * the same bytes. */
 int64_t tls_read(struct tls_session *session, char *out, size_t size);
 int64_t tls_write(struct tls_session *session, const struct bytes *parts, size_t count);

@@ -8,7 +8,8 @@
 
 #define CONNECTION_MEMORY_BYTES (16 * KIB) /* a longer request is refused */
 
-/* The library's own timeout starts anew with each byte, so a trickle would outlast it. */
+/* An HTTP connection, with a deadline of ours. The library's own timeout starts anew with each
+ * byte, so a client that trickles bytes would never meet it. */
 struct visitor {
     struct list link; /* until it is dropped */
     int descriptor;
@@ -58,7 +59,7 @@ static void drop(struct visitor *visitor)
     list_remove(&visitor->link);
 }
 
-/* It answers as soon as the head is in, so no body is ever read. */
+/* Answers as soon as the headers have arrived, so no request body is ever read. */
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version,
                                   const char *upload, size_t *upload_size, void **slot)
@@ -109,7 +110,8 @@ static void http_serve(struct io *io, struct io_http *http, io_http_fn *answer, 
     http->answer = answer;
     http->context = context;
     MHD_run(http->daemon);
-    /* After the run: a request that waited for a stalled node is still answered. */
+    /* Drop late connections only after the run, so that a request that waited for a stalled node is
+     * still answered. */
     int64_t now_us = io->monotonic_us(io);
     for (struct visitor *visitor; (visitor = oldest(http)) && visitor->leaves_at_us <= now_us;)
         drop(visitor);

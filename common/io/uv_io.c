@@ -25,7 +25,8 @@ static int64_t wall_us(struct io *io)
 static int64_t monotonic_us(struct io *io)
 {
     (void)io;
-    /* This one counts a suspend too: the master's clock went on meanwhile. */
+    /* CLOCK_BOOTTIME also counts the time that the machine was suspended, during which the master's
+     * clock went on. */
     return clock_us(CLOCK_BOOTTIME);
 }
 

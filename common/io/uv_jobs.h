@@ -1,5 +1,5 @@
-/* Runs jobs on other threads. Those that use the disk share libuv's pool. A disk that hangs can
- * hold all of that, so jobs that only free memory have a thread of their own. */
+/* Runs jobs on other threads. Jobs that use the disk share libuv's thread pool. A disk that hangs
+ * can occupy the whole pool, so jobs that only free memory have a thread of their own. */
 #pragma once
 
 #include "base/list.h"
@@ -13,7 +13,7 @@ struct jobs {
     bool has_thread;
     uv_thread_t thread;
 
-    /* Shared with that thread, under `mutex`: */
+    /* Shared with the freeing thread, and guarded by `mutex`: */
     uv_mutex_t mutex;
     uv_cond_t has_news;
     struct list waiting, finished;

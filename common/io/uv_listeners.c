@@ -71,7 +71,8 @@ static int listen_at_port(struct io *io, const char *ip, int port, struct io_soc
                            listener);
 }
 
-/* Only a socket that nobody listens on: not another server's, and not some other file. */
+/* Removes the file only if it is a socket that nobody listens on, so never another server's socket
+ * or some other file. */
 static void remove_if_stale(const struct sockaddr_un *address)
 {
     struct stat status;
@@ -124,8 +125,9 @@ static bool leaves_connection_waiting(int error)
     return error == -EMFILE || error == -ENFILE || error == -ENOBUFS || error == -ENOMEM;
 }
 
-/* A connection left waiting would wake the loop without end. So it is turned away, and if even that
- * fails the listener rests. The node hears of such a spell once. */
+/* When descriptors run out, a connection left waiting would wake the event loop without end. So it
+ * is accepted and closed, and if even that fails the listener pauses. The node is told once for
+ * each such period. */
 static int accept_one(struct io *io, struct io_socket *listener, struct io_socket **socket)
 {
     struct uv_io *uv = uv_io_of(io);

@@ -21,8 +21,9 @@ struct uv_io {
     bool oom_score_is_changed;
     int inherited_oom_score;
 
-    int spare_descriptor; /* lent out when there is no other; negative while it is missing */
-    bool cannot_accept;   /* since the last connection that was accepted or turned away */
+    /* Closed to free a descriptor when the process has run out. It is negative while missing. */
+    int spare_descriptor;
+    bool cannot_accept; /* since the last connection that was accepted or turned away */
     struct list resting_sockets;
     uv_timer_t rest_timer;
 };
@@ -40,8 +41,8 @@ void uv_http_install(struct io *io);
 void uv_options_install(struct io *io);
 void uv_oom_score_install(struct io *io);
 
-/* Another thread may take the spare descriptor's number while it is lent. So it can be missing, and
- * is restored before each connection is accepted. */
+/* Another thread may take the spare descriptor's number while it is closed. So the spare can be
+ * missing, and is restored before each connection is accepted. */
 void uv_spare_lend(struct uv_io *uv);
 void uv_spare_restore(struct uv_io *uv);
 

@@ -197,7 +197,8 @@ static void try_next_address(struct io_socket *socket)
             arm(socket);
             return;
         }
-        /* That the kernel lacks IPv6 says less than why another address failed. */
+        /* Prefer another address's error to "IPv6 is not supported", which tells the operator
+         * less. */
         if (result != -EAFNOSUPPORT || !socket->error)
             socket->error = result;
     }
@@ -233,7 +234,7 @@ static void on_poll(uv_poll_t *poll, int status, int events)
     } else if (socket->handshake_needs) {
         shake_hands(socket);
     } else if (status < 0) {
-        /* libuv has stopped watching. The next read or write tells the owner what happened. */
+        /* libuv stops watching after an error. The next read or write reports what happened. */
         arm(socket);
         uv_sockets_report(socket, IO_READABLE | IO_WRITABLE);
     } else {

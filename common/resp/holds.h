@@ -1,5 +1,10 @@
-/* Replies that are written but may not be sent yet. Each hold covers one reply and waits for a
- * rising counter to reach its ticket. Later replies wait behind it. All zeroes holds nothing. */
+/* Replies that are written but may not be sent yet, such as the reply to a write that is not yet
+ * durable.
+ *
+ * The command runs and writes its reply at once, and only the sending waits, so a pipeline keeps
+ * running. Each hold covers one reply and has a ticket: the value that some rising counter must
+ * reach before the reply may go. Later replies wait behind it, to keep their order. All zeroes
+ * holds nothing. */
 #pragma once
 
 #include "resp/reply.h"
@@ -24,14 +29,15 @@ static inline bool holds_any(const struct holds *holds)
     return fifo_size(&holds->queue) > 0;
 }
 
-/* Holds what `reply` got since `position`. Tickets of one queue never fall. */
+/* Holds what was written to `reply` since `position`. The ticket must not be lower than an earlier
+ * one in the queue. */
 void holds_add(struct holds *holds, const struct reply *reply, size_t position, uint64_t ticket);
 
 /* Lets go of every hold whose ticket is at most `reached`. */
 void holds_release(struct holds *holds, uint64_t reached);
 
-/* Replaces each held reply whose ticket is in that range by `encoded`, and lets it go. Returns how
- * many. Positions taken in `reply` before are void. */
+/* Replaces each held reply whose ticket is in that range by `encoded`, and releases it. Returns how
+ * many were replaced. Earlier results of reply_position become invalid. */
 size_t holds_replace(struct holds *holds, struct reply *reply, uint64_t first_ticket,
                      uint64_t last_ticket, struct bytes encoded);
 

@@ -74,7 +74,7 @@ static ALWAYS_INLINE enum outcome read_header(struct scan *scan, char kind, int6
             return COMPLETE;
         }
     }
-    /* Copies, so that the caller's variables can stay in registers. */
+    /* Works on copies, so that the caller's variables can stay in registers. */
     struct scan copy = *scan;
     int64_t found = 0;
     enum outcome outcome = read_any_header(&copy, kind, &found);
@@ -146,7 +146,8 @@ static bool resume(struct parser *parser, struct scan scan)
     return true;
 }
 
-/* Any method is refused, since COPY, MOVE and others are commands too. */
+/* Recognizes an HTTP request line whatever its method, since some methods, such as COPY and MOVE,
+ * are also commands. */
 static bool is_http_request_line(const struct words *words)
 {
     return words->count == 3 && bytes_starts_with(words->items[2], BYTES("HTTP/")) &&
@@ -204,7 +205,8 @@ void parser_read(struct parser *parser, struct bytes input, size_t bulk_limit_by
         batch->requests[batch->count++] =
             (struct request){NULL, argc, {start, (size_t)(scan.at - start)}, false};
     }
-    /* Only now has the list of arguments stopped moving. */
+    /* The array of arguments may move while it grows, so the requests get their pointers into it
+     * only now. */
     const struct bytes *args = batch->args.items;
     for (size_t i = 0; i < batch->count; i++) {
         batch->requests[i].args = args;

@@ -1,4 +1,8 @@
-/* Splits a connection's input into requests, a batch at a time, without copying it. */
+/* Splits a connection's input into requests, a batch at a time, without copying it.
+ *
+ * Parsing a pipeline's requests together lets the caller prefetch their keys before it runs the
+ * first. The arguments point into the input, which must therefore stay in place while they are
+ * used. */
 #pragma once
 
 #include "base/words.h"

@@ -7,7 +7,7 @@ struct reply {
     struct fifo out;
     uint64_t sent_bytes; /* consumed from `out` over its life */
     size_t limit_bytes;  /* unless 0, `out` does not grow for a string beyond this */
-    bool has_overflowed; /* so a string was left out, and nothing more may be sent */
+    bool has_overflowed; /* a string exceeded the limit; nothing more may be sent */
     bool resp3;
     bool has_error;        /* set by an error reply; whoever counts errors clears it */
     size_t error_position; /* where in out.buffer the latest error starts */
@@ -71,5 +71,6 @@ void reply_insert_set(struct reply *reply, size_t position, size_t count);
 /* Drops what was written since `position`. */
 void reply_rewind(struct reply *reply, size_t position);
 
-/* Drops bytes from the front, once they are sent. Positions taken before are void. */
+/* Drops bytes from the front, once they are sent. Earlier results of reply_position become
+ * invalid. */
 void reply_consume(struct reply *reply, size_t size);

@@ -1,5 +1,6 @@
-/* For recency the bits are the tick of the last use. For frequency the low 8 of them give way to
- * a counter, which leaves the time of the last use in steps of 64 s to decay it by. */
+/* Under LRU, the bits hold the clock's tick at the last use. Under LFU, the low 8 bits hold a
+ * counter instead. The other bits then give the time of the last use in steps of 64 s, from which
+ * the counter's decay is computed. */
 #include "store/access.h"
 
 enum {
@@ -49,7 +50,7 @@ void access_count_use(const struct access_clock *clock, struct entry *entry, str
 void access_restore(const struct access_clock *clock, struct entry *entry, int64_t idle_s,
                     int64_t frequency)
 {
-    /* Short of the wrap, so that the key does not soon look new. */
+    /* Limit the idle time to less than the clock's period, or the key would soon look new again. */
     const int64_t ticks_per_s = MS_PER_S / ACCESS_TICK_MS;
     const int64_t longest_s = (ACCESS_MASK - ACCESS_MASK / 8) / ticks_per_s;
     if (clock->counts_frequency && frequency >= 0)

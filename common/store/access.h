@@ -1,4 +1,7 @@
-/* How recently or how often a key was used, in the entry's 26 access bits. */
+/* How recently or how often a key was used, in the entry's 26 access bits.
+ *
+ * LRU and LFU eviction share those bits, as they do in Redis, so only the measure that
+ * maxmemory-policy asks for is exact. */
 #pragma once
 
 #include "base/random.h"

@@ -9,7 +9,7 @@ struct batch {
     struct entry *entries[BATCH_ENTRIES];
 };
 
-/* The rest of a very long chain waits for another pass. */
+/* If a bucket overflows the batch, its remaining entries wait for another pass. */
 static void gather(void *context, void *entry)
 {
     struct batch *batch = context;

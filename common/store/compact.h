@@ -1,5 +1,6 @@
-/* Moves keys off pages that deletions have left mostly empty, so that those can be given back. The
- * inner parts of large collections stay where they are. */
+/* Active defragmentation. It moves keys off pages that deletions have left mostly empty, so that
+ * the allocator can give those pages back. The inner parts of large collections stay where they
+ * are. */
 #pragma once
 
 #include "store/store.h"

@@ -195,6 +195,7 @@ struct deadline_slot *deadline_slots_remove(struct deadline_slots *pool, const s
 size_t deadline_slots_peek(const struct deadline_slots *pool, const struct deadline_slot *slot,
                            struct entry **out, size_t limit)
 {
+    ASSERT(slot->count > 0);
     size_t count = MIN(limit, entries_in_top(slot));
     struct entry *const *top = under_top(pool, slot, 0);
     for (size_t i = 0; i < count; i++) {

@@ -1,5 +1,10 @@
-/* Unordered groups of entries, for the deadline index. A slot is a stack of chunks of pointers, and
- * each entry knows its place, so adding and removing take constant time and about 8 bytes. */
+/* The contents of the slots of the timing wheel (deadlines.c): unordered groups of entries.
+ *
+ * A slot is a stack of chunks of pointers, and each entry records its place in 4 bytes. Removing an
+ * entry fills its hole from the top of the stack. Adding and removing therefore take constant time
+ * and about 8 bytes a key, half of what a linked list would, and the chunks stay dense enough to be
+ * sampled for eviction. The price is that a removal writes to a second entry, the one that
+ * moves. */
 #pragma once
 
 #include "base/list.h"
@@ -13,7 +18,7 @@ struct deadline_slot {
     uint32_t top_chunk;
 };
 
-/* Owns the chunks of a set of slots. All zeroes is an empty pool. */
+/* The pool that owns the chunks of all slots of one index. All zeroes is an empty pool. */
 struct deadline_slots {
     struct chunk **pages;
     uint32_t known_chunks;

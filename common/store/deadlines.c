@@ -11,7 +11,10 @@
  * 3. When time runs backwards, a ring position stands for the same time or an earlier one, so (2)
  *    still holds. Only `past` and level 0 are sorted again.
  * 4. Moving an entry costs several cache misses, so changes of deadline are collected and acted on
- *    together, at the latest before the next removal or question. */
+ *    together, at the latest before the next removal or question.
+ *
+ * A heap or a tree would keep an exact order, at O(log n) cache misses for each change. The wheel
+ * makes changes cheap, and is exact only for deadlines that are near. */
 #include "store/deadlines.h"
 
 #include "base/memory.h"
@@ -26,10 +29,11 @@ enum {
 
 struct wheel_slot {
     struct deadline_slot keys;
-    struct wheel_slot **in_ring; /* or else it is in a list */
+    struct wheel_slot **in_ring; /* NULL if the slot is in a list instead */
     struct list link;
     bool is_past;
-    /* While unsorted, no deadline in it is earlier. Any from this one on may stay in it. */
+    /* While the slot is unsorted, no deadline in it is earlier than this. An entry whose deadline
+     * changes to this time or a later one may stay in the slot. */
     int64_t earliest_ms;
 };
 
@@ -353,7 +357,7 @@ size_t deadlines_due(struct deadlines *index, int64_t now_ms, struct entry **out
     return deadline_slots_peek(&index->pool, &slot_of(index->past.next)->keys, out, limit);
 }
 
-/* Of the entries that are unsorted and may be due. */
+/* Counts of the entries that are unsorted and may be due. */
 struct survey {
     size_t count;
     size_t seen;

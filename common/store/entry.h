@@ -32,8 +32,8 @@ struct entry {
     uint64_t deadline : 43;
     uint64_t inline_size : 11;
     uint64_t name_size : 8;
-    uint64_t mark : 1;   /* differs from its keyspace's while a walk has yet to take it */
-    uint64_t pinned : 1; /* a walk is saving it in slices */
+    uint64_t mark : 1;   /* differs from the keyspace's mark until a snapshot saves the key */
+    uint64_t pinned : 1; /* a snapshot is saving its value in parts */
     uint32_t place;      /* in the deadline index */
     uint32_t access : ENTRY_ACCESS_BITS;
     uint32_t type : 3;

@@ -1,4 +1,6 @@
-/* Things that are too slow to free on the loop. All zeroes is none. */
+/* Lazy freeing: values and whole databases that would take too long to free on the event loop. They
+ * are collected here, and the server hands the collection to another thread. All zeroes is an empty
+ * collection. */
 #pragma once
 
 #include "base/buffer.h"

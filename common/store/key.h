@@ -33,10 +33,12 @@ bool key_is_slow_to_free(const struct open_key *key);
 /* Does nothing if the key has no value. */
 void key_delete(struct open_key *key, enum freeing freeing);
 
-/* key_delete, to make way for another value. */
+/* Deletes the value to make way for another, lazily if the store's `frees_overwritten_later` is
+ * set. */
 void key_clear(struct open_key *key);
 
-/* A key in no database, in which to build a value. End it with key_move or key_delete. */
+/* Returns a draft: a key in no database, in which to build a value. End it with key_move or
+ * key_delete. */
 struct open_key key_draft(struct store *store, struct bytes name);
 
 /* Gives `to` the value and deadline of `from`, which is left with none. They are different keys. */

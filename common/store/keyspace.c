@@ -57,7 +57,7 @@ size_t keyspace_estimate_bytes(const struct keyspace *space, struct random *rand
         sum += size;
         largest = MAX(largest, size);
     }
-    /* The largest may be one of a kind, so it stands only for itself. */
+    /* The largest sample may be an outlier, so it is counted once and not extrapolated. */
     return total + largest + (sum - largest) / (SIZE_SAMPLES - 1) * (space->table.count - 1);
 }
 

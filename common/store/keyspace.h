@@ -8,14 +8,14 @@ struct keyspace {
     struct table table;
     struct deadlines deadlines;
     bool is_used; /* its number is in the store's `used_dbs` */
-    bool mark;    /* what entries carry that no walk is waiting for */
+    bool mark;    /* the mark of entries that no snapshot has yet to save */
 
     uint64_t draw_cursor; /* where the search for a visible key goes on; see visible_keys.h */
     bool draw_cursor_is_used;
 
     /* Between the start of a walk and its end: */
     bool in_walk;
-    bool dropped; /* it left the store, and the walk frees it */
+    bool dropped; /* it was flushed, and the walk will free it */
     int walk_db;  /* its number when the walk began */
 
     size_t dropped_bytes; /* once it has left the store: its size, which may be an estimate */

@@ -28,8 +28,10 @@ void store_mark_used(struct store *store, int db)
         return;
     space->is_used = true;
     store->used_dbs[store->used_count++] = db;
-    store->wake_ms = 0; /* or many databases could be used briefly before one is tidied up */
-    /* Nothing has kept its deadline index up with the time. */
+    /* Wake at once. Otherwise many databases could be used briefly before the first is tidied
+     * up. */
+    store->wake_ms = 0;
+    /* The deadline index of an unused database has not been advancing with the clock. */
     if (space->deadlines.count == 0)
         deadlines_cascade(&space->deadlines, store->now_ms, 0);
 }

@@ -1,7 +1,8 @@
 /* All of a node's keys. The store knows no network and no clock: it is told the time.
  *
- * Keys are reached through two doors, store_read and store_open. Expiry, access statistics and the
- * snapshot's early save happen there. */
+ * Commands reach a key through store_read, to read it, or store_open, to write it. Lazy expiry,
+ * access statistics and saving a key for a running snapshot before it changes all happen in those
+ * two, so no command has to remember them. */
 #pragma once
 
 #include "store/access.h"
@@ -32,17 +33,17 @@ struct store {
     int64_t now_ms;
     int64_t cutoff_ms; /* deadlines before it have passed: now_ms, or 0 to see every key held */
     int64_t wake_ms;   /* when store_maintain is next needed */
-    bool may_have_due_keys; /* set by store_maintain, for whoever deletes them to clear */
-    int expiring_db;        /* for the same caller: whose turn it was, as an index of `used_dbs` */
+    bool may_have_due_keys; /* set by store_maintain, and cleared by active expiry */
+    int expiring_db;        /* where active expiry goes on, as an index of `used_dbs` */
     struct access_clock access;
     struct random random;
     struct pack_limits limits;
     bool frees_overwritten_later;
     struct walk walk;
-    struct garbage garbage; /* for the owner to take and free */
+    struct garbage garbage; /* for the server to free on another thread */
 
-    /* Called when a door meets a key past its deadline. It may delete the key, or leave it hidden;
-     * it must delete it if it was opened to write. */
+    /* Called when store_read or store_open meets a key past its deadline. It may delete the key or
+     * leave it hidden, but must delete a key that is being opened for writing. */
     void (*on_overdue)(void *context, struct open_key *key);
     void *context;
 
@@ -105,7 +106,8 @@ void store_mark_used(struct store *store, int db);
 /* Keys held, overdue ones too. */
 size_t store_key_count(const struct store *store);
 
-/* A handle on an entry that was found some other way, for key_delete alone. */
+/* Returns a handle on an entry that was found without store_open. It is good only for
+ * key_delete. */
 struct open_key store_handle(struct store *store, int db, uint64_t hash, struct entry *entry);
 
 void store_meet_overdue(struct store *store, int db, uint64_t hash, struct entry *entry);

@@ -1,6 +1,6 @@
 /* Starting a walk flips each keyspace's mark, which makes every entry "not yet taken" at no cost.
  *
- * 1. An entry is taken exactly once: by the scan or, before a change, by the store's write door.
+ * 1. An entry is taken exactly once: by the scan or, before a change, by store_open.
  *    Taking it sets its mark. New entries are born with the mark set.
  * 2. A large entry is pinned while it waits in line or is being taken, and does not change. If it
  *    is deleted meanwhile, the walk keeps it.
@@ -81,6 +81,7 @@ bool walk_hurry(struct walk *walk, const struct keyspace *space, struct entry *e
 static void release_first_large(struct walk *walk)
 {
     struct large *large = large_at(walk, 0);
+    ASSERT(large->entry->pinned);
     large->entry->pinned = false;
     if (large->inherited) {
         walk->inherited_bytes -= value_memory_bytes(large->entry);
@@ -107,7 +108,8 @@ bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry 
 {
     if (walk_hurry(walk, space, entry))
         return false;
-    /* From the back: usually it was put in line just now. */
+    /* Search from the back: usually the entry was queued just now. */
+    ASSERT(large_count(walk) > 0);
     size_t index = large_count(walk) - 1;
     while (large_at(walk, index)->entry != entry)
         index--;
@@ -118,6 +120,7 @@ bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry 
 
 void walk_adopt(struct walk *walk, struct keyspace *space)
 {
+    ASSERT(space->in_walk && !space->dropped);
     space->dropped = true;
     walk->dropped_bytes += space->dropped_bytes;
     if (space->table.count > 0)

@@ -1,4 +1,10 @@
-/* A point-in-time pass over a dataset that goes on changing, done in slices and without a fork. */
+/* The snapshot walk: a point-in-time pass over a dataset that goes on changing, without a fork.
+ *
+ * The walk scans the keys in short slices between commands and hands each to a sink, such as the
+ * RDB writer; that is called taking the key. A write to a key that the scan has not reached has the
+ * key taken first. So the sink sees the data as it was at the start, and no memory is duplicated as
+ * by a fork's copy-on-write. The price is that a write to a large value waits until the whole value
+ * has been taken. */
 #pragma once
 
 #include "base/buffer.h"
@@ -55,7 +61,7 @@ void walk_detach_sink(struct walk *walk);
 /* Ends the walk at once and leaves the marks mixed: only for a store that is being destroyed. */
 void walk_destroy(struct walk *walk);
 
-/* Takes over a keyspace that is in the walk and has left the store. */
+/* Takes over a keyspace that is in the walk and has left the store, as after FLUSHDB. */
 void walk_adopt(struct walk *walk, struct keyspace *space);
 
 static inline bool walk_is_measuring(const struct walk *walk)
@@ -63,7 +69,7 @@ static inline bool walk_is_measuring(const struct walk *walk)
     return fifo_size(&walk->unmeasured) > 0;
 }
 
-/* Measures those keyspaces for some tens of microseconds. */
+/* Measures the adopted keyspaces for some tens of microseconds. */
 void walk_measure(struct walk *walk);
 
 static inline bool walk_has_sink(const struct walk *walk)
@@ -78,7 +84,8 @@ static inline bool walk_wants(const struct keyspace *space, const struct entry *
 
 /* The three below are for an entry that walk_wants. */
 
-/* Takes the entry if it is small, or else puts it in line. Returns whether it may now change. */
+/* Takes the entry if it is small, or else queues it to be taken in parts. Returns whether it may
+ * now change. */
 bool walk_hurry(struct walk *walk, const struct keyspace *space, struct entry *entry);
 
 /* Takes the entry now, however long that is. */

@@ -63,7 +63,8 @@ static void flushdb_command(struct call *call)
     flush(call, call->db, call->db + 1);
 }
 
-/* Without a save, a restart would bring the keys back. It starts once this is in the stream. */
+/* Without a save, a restart would bring the keys back. The save starts once the FLUSHALL is in the
+ * replication stream. */
 static void flushall_command(struct call *call)
 {
     if (flush(call, 0, call_store(call)->dataset.count) && call->node->config.save.count > 0)

@@ -27,7 +27,7 @@ static bool parse_conditions(struct call *call, struct conditions *conditions)
            call_fail(call, "ERR GT and LT options at the same time are not compatible");
 }
 
-/* No deadline is later than every deadline. */
+/* For GT and LT, a key without a deadline counts as expiring later than any time. */
 static bool conditions_hold(const struct conditions *conditions, int64_t old_ms, int64_t new_ms)
 {
     if (old_ms == NO_DEADLINE)

@@ -128,7 +128,8 @@ static void scan_command(struct call *call)
     buffer_free(&scan.entries);
 }
 
-/* It deletes nothing: a table that shrank in mid-pass could show a key twice. */
+/* KEYS hides expired keys without deleting them, because a table that shrank in mid-pass could show
+ * a key twice. */
 static void keys_command(struct call *call)
 {
     struct scan scan = scan_for(call, TYPE_ANY);

@@ -5,13 +5,14 @@
 #include "commands/shared/families.h"
 #include "store/types/list_value.h"
 
-/* A command in the stream ends once it has this many elements or bytes. */
+/* A stored result may be replicated as several RPUSH commands. Each ends once it has this many
+ * elements or bytes. */
 enum { PUSH_LIMIT_ELEMENTS = 1024, PUSH_LIMIT_BYTES = 1 << 20 };
 
 struct sort {
     struct call *call;
     const struct bytes *by; /* NULL if the elements are their own weights */
-    bool is_unsorted;       /* by a pattern that names no keys */
+    bool is_unsorted;       /* BY has a pattern that names no keys, such as "nosort" */
     int64_t offset;
     int64_t limit; /* negative for none */
     struct words gets;
@@ -169,8 +170,9 @@ static void store_results(struct sort *sort, struct window window)
     write_results(sort, window, &draft);
     reply_count(call->reply, list_value_length(draft.entry));
     call_store_draft(call, *sort->destination, &draft, NOTIFY_LIST, "sortstore");
-    /* Redis leaves the order of equal text weights to chance, so it is sent the result. Every other
-     * sort has one answer, and enters the stream as it came. */
+    /* Redis leaves the order of equal text weights to chance, so a Redis replica could sort
+     * differently, and the result is replicated instead. Every other sort has one answer, and is
+     * replicated as it came. */
     if (call->changed && sort->by && sort->order.is_alpha && !sort->is_unsorted &&
         !call_is_from_master(call))
         propagate_list(call, *sort->destination);
@@ -196,7 +198,7 @@ static void run(struct sort *sort)
     write_results(sort, window, NULL);
 }
 
-/* SORT_RO too. */
+/* Runs SORT and SORT_RO. */
 static void sort_command(struct call *call)
 {
     struct sort sort = {.call = call, .limit = -1};

@@ -114,7 +114,8 @@ static void sift_down(struct sort_order *order, size_t count, size_t index, stru
     heap[index] = item;
 }
 
-/* Brings the `count` items that come first to the front, at about one comparison for each other. */
+/* Moves the `count` items that sort first to the front, by a heap, at about one comparison for each
+ * of the remaining items. */
 static void select_first(struct sort_order *order, size_t count)
 {
     struct sort_item *items = order->items;

@@ -1,5 +1,5 @@
-/* Taking elements off the ends of lists: pops, moves and their blocking forms. The stream gets the
- * form that does not block, naming the one key that had an element. */
+/* Taking elements off the ends of lists: pops, moves and their blocking forms. Each is replicated
+ * in the form that does not block, naming the one key that had an element. */
 #include "base/memory.h"
 #include "commands/lists/lists.h"
 #include "commands/shared/families.h"

@@ -5,7 +5,8 @@
 #include "commands/shared/sampling.h"
 #include "store/types/set_value.h"
 
-/* An SREM that stands for part of an SPOP ends once it has this many members or bytes. */
+/* SPOP chooses at random, so it is replicated as SREM commands that name the chosen members. Each
+ * ends once it has this many members or bytes. */
 enum { SREM_LIMIT_MEMBERS = 512 };
 #define SREM_LIMIT_BYTES (64 * KIB)
 

@@ -11,7 +11,7 @@ typedef void listing_header_fn(struct reply *reply, size_t count);
 void listing_reply(struct reply *reply, const struct entry *entry, listing_header_fn *header,
                    element_visit_fn *visit);
 
-/* A whole command that takes one key and replies so. */
+/* Runs a whole command that takes one key and answers with listing_reply. */
 void listing_command(struct call *call, enum value_type type, listing_header_fn *header,
                      element_visit_fn *visit);
 

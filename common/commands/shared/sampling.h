@@ -1,4 +1,8 @@
-/* Choosing random elements, for SRANDMEMBER, HRANDFIELD and ZRANDMEMBER. */
+/* Choosing random elements, for SRANDMEMBER, HRANDFIELD and ZRANDMEMBER.
+ *
+ * Distinct elements are chosen in one of two ways, whichever is estimated to be cheaper: by drawing
+ * at random and skipping repeats, which suits a few out of many, or by one pass over the whole
+ * value. */
 #pragma once
 
 #include "server/exec/call.h"

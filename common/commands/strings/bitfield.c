@@ -120,7 +120,8 @@ static void run_reads(struct call *call, const struct program *program)
         reply_integer(call->reply, read_field(&program->steps[i], entry));
 }
 
-/* The string grows even for a write that then fails, and replicas must hear of that too. */
+/* The string grows even for a write that then fails by overflow, so that growth is replicated
+ * too. */
 static void run_writes(struct call *call, const struct program *program)
 {
     struct open_key key;
@@ -145,7 +146,7 @@ static void run_writes(struct call *call, const struct program *program)
         call_changed(call, &key, NOTIFY_STRING, "setbit");
 }
 
-/* BITFIELD_RO too. */
+/* Runs BITFIELD and BITFIELD_RO. */
 static void bitfield_command(struct call *call)
 {
     struct step few[STEPS_ON_STACK];

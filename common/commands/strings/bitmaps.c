@@ -163,7 +163,7 @@ static void combine(char *data, size_t size, enum bits_operation operation,
     }
 }
 
-/* `*size` becomes that of the longest. */
+/* `*size` becomes the size of the longest operand. */
 static bool read_operands(struct call *call, struct words *operands, size_t *size)
 {
     for (size_t i = 3; i < call->argc; i++) {

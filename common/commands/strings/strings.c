@@ -87,7 +87,7 @@ static void get_command(struct call *call)
         reply_string(call, entry);
 }
 
-/* The stream gets the outcome: no condition, no GET, and an absolute deadline. */
+/* Replicates the outcome: a SET with no condition, no GET and an absolute deadline. */
 static void propagate_set(struct call *call, struct bytes value, unsigned given,
                           int64_t deadline_ms)
 {
@@ -206,7 +206,7 @@ static void mset_command(struct call *call)
     reply_ok(call->reply);
 }
 
-/* SETNX too. */
+/* Runs MSETNX and SETNX. */
 static void msetnx_command(struct call *call)
 {
     if (call->argc % 2 == 0) {

@@ -1,5 +1,4 @@
-/* Sorted sets: taking members from either end. Every form enters the stream as ZPOPMIN or ZPOPMAX.
- */
+/* Sorted sets: taking members from either end. Every form is replicated as ZPOPMIN or ZPOPMAX. */
 #include "base/number.h"
 #include "commands/shared/families.h"
 #include "commands/shared/pops.h"

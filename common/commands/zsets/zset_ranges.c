@@ -111,8 +111,8 @@ static void zrevrangebylex_command(struct call *call)
     reply_range(call, &(struct query){BY_NAME, true});
 }
 
-/* A range of names among differing scores depends on how the set lies in memory, so a replica could
- * find another. It is sent the ranks instead. */
+/* A BYLEX range among differing scores depends on the set's encoding, so a replica could find other
+ * members. Such a command is replicated with ranks instead. */
 static bool is_ambiguous(enum bounds_kind kind, const struct entry *entry)
 {
     return kind == BY_NAME && !zset_has_one_score(entry);

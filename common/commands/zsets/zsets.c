@@ -74,7 +74,8 @@ static void increment(struct call *call, const struct addition *addition)
     CALL_PROPAGATE(call, BYTES("ZADD"), key.name, number_format_double(room, score), name);
 }
 
-/* `scores` has room for them all: a bad one must be found before anything changes. */
+/* `scores` has room for every score of the command, since a bad one must be found before anything
+ * changes. */
 static void add_members(struct call *call, const struct addition *addition, double *scores)
 {
     for (size_t i = 0; i < addition->count; i++) {

@@ -1,5 +1,8 @@
 /* A fingerprint of data that depends on keys, values and deadlines, and not on how they are held.
- * Keys past their deadline count for as long as they are held. All zeroes stands for no keys. */
+ * Keys past their deadline count for as long as they are held. All zeroes stands for no keys.
+ *
+ * The fingerprints of the keys are added up, so nodes may visit their keys in any order, and in
+ * slices. It detects accidents and is not proof against a forger. */
 #pragma once
 
 #include "store/keyspace.h"
@@ -24,7 +27,7 @@ bool digest_contents_step(struct digest_contents *contents, const struct entry *
 
 struct digest_contents digest_contents_of(const struct entry *entry); /* all its steps */
 
-/* digest_add_key, with the contents known. */
+/* As digest_add_key, when the digest of the contents is already known. */
 void digest_add_contents(struct digest *digest, int db, const struct entry *entry,
                          const struct digest_contents *contents);
 

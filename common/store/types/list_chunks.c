@@ -277,6 +277,7 @@ static struct list_chunk *remove_part(struct list_chunks *chunks, int64_t list_s
 
 void list_chunks_remove(struct list_chunks *chunks, int64_t list_size, size_t index, size_t count)
 {
+    ASSERT(index + count <= chunks->length);
     /* Joining at an end would copy what a queue is about to drop, or has just had to split. */
     bool is_inside = index > 0 && index + count < chunks->length;
     struct list *link = &find_chunk(chunks, &index)->link;

@@ -1,7 +1,8 @@
-/* A large list: packs of bounded size, linked both ways. Changes at either end take constant time;
- * reaching an index takes a step for each pack between it and the nearer end.
+/* A large list, like Redis's quicklist: packs of bounded size, linked both ways. Changes at either
+ * end take constant time. Reaching an index takes a step for each chunk between it and the nearer
+ * end.
  *
- * `list_size` is the setting of that name in struct pack_limits. Texts that are added must not
+ * `list_size` is list-max-listpack-size, as in struct pack_limits. A text that is added must not
  * point into the list. */
 #pragma once
 
@@ -68,6 +69,7 @@ struct list_chunks_filter {
 void list_chunks_filter(struct list_chunks *chunks, int64_t list_size,
                         struct list_chunks_filter *filter);
 
-/* These two are for any pack. The first returns its new size; the second takes up to its count. */
+/* These two work on any pack. The first returns the pack's new size. The second accepts an index up
+ * to and including the pack's count. */
 size_t list_chunks_filter_pack(char *data, size_t size, struct list_chunks_filter *filter);
 size_t list_chunks_position_in_pack(struct bytes pack, size_t index);

@@ -1,6 +1,10 @@
 /* A short sequence of strings in one run of bytes, readable both ways: the form of small
  * collections. A position is the offset at which an item starts; the end is the pack's size. Empty
- * bytes are an empty pack. The format exists in memory only. */
+ * bytes are an empty pack. The format exists in memory only.
+ *
+ * It plays the part of Redis's listpack. An item costs at most two bytes beyond its own unless it
+ * is long, but finding or inserting one takes time in proportion to the pack's size, so the types
+ * limit that size. */
 #pragma once
 
 #include "base/number.h"

@@ -109,7 +109,8 @@ static void unite(struct pass *pass)
     zset_large_order(pass->result);
 }
 
-/* Unlike a union's, a later source's 0 times infinity meets the aggregate as NaN, as in Redis. */
+/* In an intersection, a later source's 0 times infinity reaches the aggregate as NaN, whereas a
+ * union first turns it into 0. Redis does the same. */
 static void keep_if_in_all(void *context, const struct element *element)
 {
     struct pass *pass = context;

@@ -19,8 +19,9 @@ bool zset_pack_find(struct bytes pack, struct bytes name, size_t *position, doub
 size_t zset_pack_rank(struct bytes pack, size_t position);
 size_t zset_pack_count_before(struct bytes pack, const struct zset_edge *edge);
 
-/* For edges of which either may be by name: the first run of members between them that is met from
- * the low end, or from the high one. That is Redis's answer even if the scores differ. */
+/* For edges of which either may be by name. Returns the first run of members between the edges,
+ * searching from the low end or from the high end. That is Redis's answer even if the scores
+ * differ. */
 struct zset_span zset_pack_run_between(struct bytes pack, const struct zset_edge *low,
                                        const struct zset_edge *high, bool descending);
 

@@ -3,7 +3,9 @@
  * A slot holds a copy of its member's score, so a search reads a member only to break a tie. Slot i
  * of a branch is the least slot under child i. A full node gives slots to a neighbour before it
  * splits, which keeps leaves over 80% full under random inserts and nearly full under ordered ones.
- */
+ *
+ * Compared with Redis's skip list, a search touches fewer cache lines and a member needs no links
+ * of its own. The price is that an insertion or a removal shifts the slots of a leaf. */
 #include "store/types/zset_tree.h"
 
 #include "base/memory.h"
