@@ -36,7 +36,7 @@ static void bgsave_command(struct call *call)
     bool may_wait = call->argc == 2 && bytes_is(call->args[1], "schedule");
     if (call->argc > 1 && !may_wait) {
         call_fail_syntax(call);
-    } else if ((bgsave->is_running || bgsave->is_requested) && !may_wait) {
+    } else if ((bgsave_is_running(bgsave) || bgsave->is_requested) && !may_wait) {
         call_fail(call, "ERR Background save already in progress");
     } else {
         /* Inside a transaction it starts after EXEC. */

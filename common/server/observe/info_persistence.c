@@ -74,13 +74,14 @@ void info_persistence(struct node *node, struct buffer *out)
     info_count(out, "current_save_keys_processed", walk->taken_keys);
     info_count(out, "current_save_keys_total", walk->total_keys);
     info_count(out, "rdb_changes_since_last_save", node->changes - bgsave->saved_changes);
-    info_count(out, "rdb_bgsave_in_progress", bgsave->is_running || bgsave->is_requested);
+    info_count(out, "rdb_bgsave_in_progress", bgsave_is_running(bgsave) || bgsave->is_requested);
     info_number(out, "rdb_last_save_time", bgsave->last_save_s);
     info_field(out, "rdb_last_bgsave_status", "%s", bgsave->last_failed ? "err" : "ok");
     info_number(out, "rdb_last_bgsave_time_sec",
                 bgsave->last_duration_us < 0 ? -1 : bgsave->last_duration_us / US_PER_S);
     info_number(out, "rdb_current_bgsave_time_sec",
-                bgsave->is_running ? (node->monotonic_us - bgsave->started_at_us) / US_PER_S : -1);
+                bgsave_is_running(bgsave) ? (node->monotonic_us - bgsave->started_at_us) / US_PER_S
+                                          : -1);
     info_count(out, "rdb_saves", bgsave->save_count);
     /* Nothing is forked, and loading drops no key. */
     static const char *const absent[] = {"rdb_last_cow_size",         "aof_last_cow_size",

@@ -115,7 +115,7 @@ static void write_persistence(struct node *node, struct prometheus *page)
     prometheus_single(page, "ebb_rdb_enabled", "Whether there are save rules.",
                       node->config.save.count > 0);
     prometheus_single(page, "ebb_rdb_saving", "Whether a snapshot is being written.",
-                      bgsave->is_running);
+                      bgsave_is_running(bgsave));
     prometheus_single(page, "ebb_rdb_failing", "Whether the latest save failed.",
                       bgsave->last_failed);
     prometheus_single(page, "ebb_rdb_last_save_timestamp_seconds",

@@ -74,8 +74,9 @@ void bgsave_note_saved(struct node *node, uint64_t changes)
 
 static void start_over(struct bgsave *bgsave)
 {
-    bgsave->is_running = false;
-    bgsave->is_requested |= !bgsave->is_for_replicas;
+    ASSERT(bgsave_is_running(bgsave));
+    bgsave->is_requested |= bgsave->state == BGSAVE_TO_RDB_FILE;
+    bgsave->state = BGSAVE_IDLE;
     list_move_all(&bgsave->next_waiters, &bgsave->waiters);
 }
 
@@ -89,9 +90,10 @@ static void on_saved(struct node *node, const char *error)
         start_over(bgsave);
         return;
     }
-    bgsave->is_running = false;
+    bool was_for_replicas = bgsave->state == BGSAVE_FOR_REPLICAS;
+    bgsave->state = BGSAVE_IDLE;
     bgsave->finished_count = bgsave->started_count;
-    if (bgsave->is_for_replicas && !error) {
+    if (was_for_replicas && !error) {
         bgsave->save_count++;
         return;
     }
@@ -131,9 +133,10 @@ static void start(struct node *node, bool is_for_replicas)
 {
     struct bgsave *bgsave = node->bgsave;
     struct file_writer *file = bgsave_open_copy(node, node->config.dbfilename);
-    bgsave->is_for_replicas = file->is_for_readers = is_for_replicas;
+    ASSERT(!bgsave_is_running(bgsave));
+    file->is_for_readers = is_for_replicas;
     bgsave->is_requested = false;
-    bgsave->is_running = true;
+    bgsave->state = is_for_replicas ? BGSAVE_FOR_REPLICAS : BGSAVE_TO_RDB_FILE;
     bgsave->started_count++;
     bgsave->started_at_us = node->monotonic_us;
     bgsave->changes_at_start = node->changes;
@@ -177,7 +180,7 @@ void bgsave_request_for_replicas(struct node *node)
 void bgsave_restart(struct node *node)
 {
     struct bgsave *bgsave = node->bgsave;
-    if (!bgsave->is_running)
+    if (!bgsave_is_running(bgsave))
         return;
     snapshot_abandon(node);
     start_over(bgsave);
@@ -192,7 +195,7 @@ void bgsave_tick(struct node *node)
 {
     const struct bgsave *bgsave = node->bgsave;
     const struct save_rules *save = &node->config.save;
-    if (bgsave->is_running || bgsave->is_requested || node->repl_stream.is_torn ||
+    if (bgsave_is_running(bgsave) || bgsave->is_requested || node->repl_stream.is_torn ||
         (bgsave->last_failed && node->monotonic_us - bgsave->started_at_us < RETRY_AFTER_US))
         return;
     /* While writes are refused no rule could come due, so a failed save is simply tried again. */

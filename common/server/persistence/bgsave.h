@@ -10,10 +10,15 @@
 struct node;
 struct buffer;
 
+enum bgsave_state {
+    BGSAVE_IDLE,
+    BGSAVE_TO_RDB_FILE,
+    BGSAVE_FOR_REPLICAS, /* it only serves a full sync, and leaves the RDB file as it is */
+};
+
 struct bgsave {
     bool is_requested;
-    bool is_running;
-    bool is_for_replicas;    /* the running save only serves a full sync, and leaves the RDB file */
+    enum bgsave_state state;
     uint64_t started_count;  /* saves are numbered from 1 */
     uint64_t finished_count; /* the number of the latest save that ended */
     bool last_failed;
@@ -29,6 +34,11 @@ struct bgsave {
     struct list next_waiters; /* clients in SAVE that wait for the requested save */
     int lock_file;
 };
+
+static inline bool bgsave_is_running(const struct bgsave *bgsave)
+{
+    return bgsave->state != BGSAVE_IDLE;
+}
 
 void bgsave_init(struct node *node);
 

@@ -106,7 +106,8 @@ static void on_deleted(struct io_job *job)
     struct node *node = CONTAINER_OF(job, struct discarded_rdb, job)->node;
     struct discarded_rdb *backup = node->discarded_rdb;
     backup->has_files = backup->deleted[0] != '\0';
-    backup->has_saved &= strcmp(backup->deleted, backup->name) != 0;
+    if (backup->state == BACKUP_SAVED && strcmp(backup->deleted, backup->name) == 0)
+        backup->state = BACKUP_NONE;
     backup->room_comes_until_us = node->monotonic_us + (backup->has_files ? DISK_DELETION_US : 0);
     if (backup->has_files)
         log_event(&node->log, LOG_WARNING,
@@ -118,7 +119,7 @@ static void on_deleted(struct io_job *job)
 bool discarded_rdb_makes_room(struct node *node)
 {
     struct discarded_rdb *backup = node->discarded_rdb;
-    if (backup->has_files && !backup->is_pruning && !backup->is_running &&
+    if (backup->has_files && !backup->is_pruning && backup->state != BACKUP_SAVING &&
         node->monotonic_us >= backup->room_comes_until_us) {
         backup->room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
         start_job(node, (struct io_job){delete_smallest, on_deleted});
@@ -136,9 +137,8 @@ static bool is_required(const struct node *node)
 static void on_saved(struct node *node, const char *error)
 {
     struct discarded_rdb *backup = node->discarded_rdb;
-    backup->is_running = false;
-    backup->has_failed = error != NULL;
-    backup->has_saved = !error;
+    ASSERT(backup->state == BACKUP_SAVING);
+    backup->state = error ? BACKUP_FAILED : BACKUP_SAVED;
     if (error) {
         log_event(&node->log, LOG_WARNING,
                   "Cannot keep a copy of the data that a full sync would replace: %s%s", error,
@@ -163,8 +163,7 @@ static void start(struct node *node, uint64_t snapshot_bytes)
     strftime(date, sizeof date, "%Y%m%dT%H%M%S", &parts);
     snprintf(backup->name, sizeof backup->name, "discarded-%s.%03dZ.rdb", date,
              (int)(node->wall_us / US_PER_MS % MS_PER_S));
-    backup->is_running = true;
-    backup->has_saved = false;
+    backup->state = BACKUP_SAVING;
     backup->saved_changes = node->changes;
     struct file_writer *file = bgsave_open_copy(node, backup->name);
     file->reserve = disk_reserve_for_backup(node, snapshot_bytes);
@@ -174,14 +173,14 @@ static void start(struct node *node, uint64_t snapshot_bytes)
 enum discarded_rdb_status discarded_rdb_ensure(struct node *node, uint64_t snapshot_bytes)
 {
     struct discarded_rdb *backup = node->discarded_rdb;
-    if (backup->has_failed) {
-        backup->has_failed = false;
+    if (backup->state == BACKUP_FAILED) {
+        backup->state = BACKUP_NONE;
         return is_required(node) ? DISCARDED_RDB_FAILED : DISCARDED_RDB_DONE;
     }
-    if (backup->is_running || backup->is_pruning)
+    if (backup->state == BACKUP_SAVING || backup->is_pruning)
         return DISCARDED_RDB_WAITING;
     /* A full sync that is retried needs no second backup of the same data. */
-    if (backup->has_saved && backup->saved_changes == node->changes)
+    if (backup->state == BACKUP_SAVED && backup->saved_changes == node->changes)
         return DISCARDED_RDB_DONE;
     if (snapshot_can_start(node))
         start(node, snapshot_bytes);

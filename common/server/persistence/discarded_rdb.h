@@ -17,12 +17,15 @@ enum discarded_rdb_status { DISCARDED_RDB_WAITING, DISCARDED_RDB_DONE, DISCARDED
 
 struct discarded_rdb {
     struct node *node;
-    bool is_running;
-    bool has_failed;
-    bool has_saved;
+    enum {
+        BACKUP_NONE,
+        BACKUP_SAVING,
+        BACKUP_SAVED,  /* `name` holds the data as of `saved_changes` */
+        BACKUP_FAILED, /* until the full sync that asked for it has been told */
+    } state;
     bool has_files;              /* in `dir`, as far as the node knows */
     int64_t room_comes_until_us; /* until then, a deleted backup may still be freeing space */
-    char failure[256];           /* the error, if `has_failed` */
+    char failure[256];           /* the error of the latest backup that failed */
     uint64_t saved_changes;      /* node->changes when the latest backup began */
     char name[64];
 

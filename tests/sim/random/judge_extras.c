@@ -6,8 +6,8 @@
 
 #include "server/persistence/aof.h"
 #include "server/persistence/aof_rewrite.h"
-#include "topology.h"
 #include "server/persistence/bgsave.h"
+#include "topology.h"
 
 static uint64_t essential_faults(const struct host *host)
 {
@@ -43,7 +43,7 @@ static void judge_save(struct host *host, struct vitals *vitals)
                essential_faults(host) > vitals->faults_before_save,
            host, "extras", "a save has failed, though only an optional file is in the way");
     vitals->save_has_failed = bgsave->last_failed;
-    if (!bgsave->is_running)
+    if (!bgsave_is_running(bgsave))
         vitals->faults_before_save = essential_faults(host);
 }
 
