@@ -65,8 +65,8 @@ void expiry_work(struct node *node)
     struct store *store = &node->store;
     if (!store->may_have_due_keys && store->wake_ms > store->now_ms)
         node->nothing_due_at_us = store->now_ms * US_PER_MS;
-    /* Wait while a snapshot is congested: each deleted key that it has not saved yet would be
-     * copied into its buffer. */
+    /* Wait while a snapshot's buffer for the disk is full: each deleted key that it has not saved
+     * yet would be copied into that buffer. */
     if (store->may_have_due_keys && !snapshot_is_congested(node)) {
         int64_t started_at_us = node_read_stopwatch(node);
         while ((store->may_have_due_keys = expiry_step(node) > 0) &&

@@ -13,7 +13,8 @@ enum freeing {
 void key_set_string(struct open_key *key, struct bytes value, int64_t deadline_ms);
 
 /* Makes the bytes of a string or a packed collection `size` long and returns them for writing.
- * Their start and the deadline are kept. A key without a value gets one of `type`. */
+ * The existing bytes, up to `size`, and the deadline are kept; the address may change. To edit in
+ * place, pass the current size. A key without a value gets one of `type`. */
 char *key_resize(struct open_key *key, enum value_type type, size_t size);
 
 /* Replaces the bytes of a packed collection, or no value, by `object`. The deadline is kept. */

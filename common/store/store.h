@@ -147,5 +147,6 @@ void store_discard_dataset(struct store *store, struct dataset *dataset);
 
 void store_swap(struct store *store, int first_db, int second_db);
 
-/* Does some tens of microseconds of cascading and resizing. Returns whether more is waiting. */
+/* For some tens of microseconds, resizes key tables and moves deadlines to finer slots of the
+ * timing wheel. Returns whether more is waiting. */
 bool store_maintain(struct store *store);

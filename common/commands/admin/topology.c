@@ -1,7 +1,25 @@
 /* Which node is master. */
+#include "base/host_port.h"
 #include "commands/shared/families.h"
+#include "server/client/session.h"
 #include "server/exec/call.h"
 #include "server/replication/failover.h"
+
+static void log_new_role(const struct call *call)
+{
+    struct node *node = call->node;
+    const struct master_address *master = &node->config.replicaof;
+    struct buffer text = {0};
+    buffer_printf(&text, "This node is now a %s", node->role->name);
+    if (master->host) {
+        buffer_append(&text, BYTES(" of "));
+        host_port_append(&text, master->host, master->port);
+    }
+    buffer_append(&text, BYTES(", at the request of "));
+    session_address(call->client, true, &text);
+    log_event(&node->log, LOG_NOTICE, "%s", buffer_text(&text));
+    buffer_free(&text);
+}
 
 static void replicaof_command(struct call *call)
 {
@@ -24,7 +42,7 @@ static void replicaof_command(struct call *call)
         if (host || current->host) {
             config_set_master(&node->config, host, (int)port);
             node_take_role(node);
-            log_event(&node->log, LOG_NOTICE, "This node is now a %s", node->role->name);
+            log_new_role(call);
         }
         reply_ok(call->reply);
     }

@@ -69,8 +69,8 @@ typedef uint64_t command_flags;
 #define CMD_WHILE_BUSY CMD_FLAG(25)  /* runs while other commands get -BUSY */
 #define CMD_SETTINGS CMD_FLAG(26)    /* its arguments are settings, and some are secret */
 #define CMD_COUNTED CMD_FLAG(27)     /* fast or quick only without its optional count */
-#define CMD_COUNTS_KEYS CMD_FLAG(28) /* waits until that is quick; see store/visible_keys.h */
-#define CMD_DRAWS_KEY CMD_FLAG(29)   /* waits until a random key is quick to find */
+#define CMD_COUNTS_KEYS CMD_FLAG(28) /* postponed until store/visible_keys.h can count quickly */
+#define CMD_DRAWS_KEY CMD_FLAG(29)   /* postponed until a random key is quick to find */
 
 /* Every command has this flag, so a mask that includes it matches all commands. */
 #define CMD_EVERY CMD_FLAG(30)

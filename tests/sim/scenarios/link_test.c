@@ -1,7 +1,7 @@
 /* Timeouts, reconnection, the backlog, chains and promotion. */
+#include "server/client/client.h"
 #include "server/replication/replica_conn.h"
 #include "topology.h"
-#include "server/client/client.h"
 
 static size_t replica_conn_count(const struct host *host)
 {

@@ -306,6 +306,7 @@ START_TEST(replica_that_is_behind_knows_that_after_a_restart)
     crash_and_restart(replica);
     EXPECT_INFO(replica, "slave_priority", "0");
     RUN(replica, "REPLICAOF NO ONE");
+    EXPECT_TEXT(server_log(replica), "...is now a master, at the request of 127.0.0.1:...");
     WAIT_UNTIL(!file_exists(mark));
     server_kill(master);
 }
