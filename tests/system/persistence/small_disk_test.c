@@ -49,12 +49,20 @@ static int64_t free_bytes(const struct server *server)
     return (int64_t)(status.f_bavail * status.f_frsize);
 }
 
-/* As another program would. */
+/* As another program would. The server may take room between the look and the allocation. */
 static void leave_free(const struct server *server, int64_t size_bytes)
 {
     int file = open(server_file(server, "ballast"), O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-    ck_assert_int_eq(posix_fallocate(file, 0, free_bytes(server) - size_bytes), 0);
+    WAIT_UNTIL(posix_fallocate(file, 0, free_bytes(server) - size_bytes) == 0);
     close(file);
+}
+
+static void write_backlog_to_disk(struct server *master)
+{
+    write_megabytes(master, 20);
+    WAIT_UNTIL(info_integer(master, "repl_backlog_disk_bytes") > (int64_t)(19 * MIB));
+    /* The backlog has under 1 MB left to write, and so stands still. */
+    WAIT_UNTIL(info_integer(master, "mem_replication_backlog") < (int64_t)(3 * MIB));
 }
 
 START_TEST(dead_replica_leaves_the_master_writable)
@@ -84,10 +92,7 @@ START_TEST(backlog_gives_way_when_another_program_fills_the_disk)
                            _i == 1 ? "--save 3600 1" : LOG_ON));
     server_kill(start_replica(master, ""));
     RUN(master, "DEBUG POPULATE 1 kept 2000000");
-    write_megabytes(master, 20);
-    WAIT_UNTIL(info_integer(master, "repl_backlog_disk_bytes") > (int64_t)(19 * MIB));
-    /* The backlog has under 1 MB left to write, and so stands still. */
-    WAIT_UNTIL(info_integer(master, "mem_replication_backlog") < (int64_t)(3 * MIB));
+    write_backlog_to_disk(master);
     leave_free(master, MIB);
     if (_i == 2)
         AWAIT_INFO(master, "repl_backlog_disk_bytes", "0");
@@ -106,8 +111,7 @@ START_TEST(config_rewrite_takes_the_backlogs_room)
     server_stop(master);
     server_start_from_file(master, "repl-backlog-disk-size 32mb\n");
     server_kill(start_replica(master, ""));
-    write_megabytes(master, 20);
-    WAIT_UNTIL(info_integer(master, "mem_replication_backlog") < (int64_t)(3 * MIB));
+    write_backlog_to_disk(master);
     leave_free(master, 0);
     RUN(master, "CONFIG REWRITE");
     EXPECT_INFO(master, "repl_backlog_disk_bytes", "0");
