@@ -14,7 +14,6 @@
 #include "server/client/client.h"
 #include "server/client/pause.h"
 #include "server/memory/memory_usage.h"
-#include "server/persistence/snapshot.h"
 
 enum { EVICTIONS_PER_CLOCK_READ = 16, FREQUENCY_MAX = 255 };
 
@@ -227,8 +226,7 @@ static bool free_something(struct eviction *eviction, struct node *node)
 
 bool eviction_make_room(struct eviction *eviction, struct node *node)
 {
-    if (LIKELY(excess_bytes(node) == 0) || pause_holds_writes(node->pause) ||
-        snapshot_is_congested(node)) {
+    if (LIKELY(excess_bytes(node) == 0) || pause_holds_writes(node->pause)) {
         eviction->is_exhausted = false;
         set_behind(node, false);
         if (UNLIKELY(eviction->tolerated_excess_bytes) && excess_bytes(node) == 0)

@@ -3,7 +3,6 @@
 #include "master/synthesized_del.h"
 #include "server/client/pause.h"
 #include "server/persistence/aof.h"
-#include "server/persistence/snapshot.h"
 
 enum { BATCH_KEYS = TABLE_PREFETCH_LIMIT };
 
@@ -65,9 +64,7 @@ void expiry_work(struct node *node)
     struct store *store = &node->store;
     if (!store->may_have_due_keys && store->wake_ms > store->now_ms)
         node->nothing_due_at_us = store->now_ms * US_PER_MS;
-    /* Wait while a snapshot's buffer for the disk is full: each deleted key that it has not saved
-     * yet would be copied into that buffer. */
-    if (store->may_have_due_keys && !snapshot_is_congested(node)) {
+    if (store->may_have_due_keys) {
         int64_t started_at_us = node_read_stopwatch(node);
         while ((store->may_have_due_keys = expiry_step(node) > 0) &&
                !node_slice_is_over(node, started_at_us))

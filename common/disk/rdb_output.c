@@ -75,16 +75,6 @@ void rdb_put_bytes(struct rdb_output *out, const struct entry *entry)
     rdb_put_string(out, entry_bytes(entry));
 }
 
-void rdb_put_bytes_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
-{
-    struct bytes value = entry_bytes(entry);
-    if (*cursor == 0)
-        rdb_put_length(out, value.size);
-    struct bytes part = bytes_prefix(bytes_skip(value, *cursor), PART_BYTES);
-    buffer_append(&out->buffer, part);
-    *cursor = *cursor + part.size == value.size ? 0 : *cursor + part.size;
-}
-
 struct element_output {
     struct rdb_output *out;
     enum element_extra extra;
@@ -107,19 +97,39 @@ void rdb_put_elements(struct rdb_output *out, const struct entry *entry)
     value_visit_all(entry, put_element, &output);
 }
 
-void rdb_put_elements_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
+/* Strings and collections alike are a length and then their contents. */
+static bool put_part(struct element_output output, element_visit_fn *put, struct frozen *value,
+                     bool is_first)
 {
-    enum { PART_VISITS = 64 };
-    const struct value_ops *ops = value_ops_of(entry->type);
-    if (*cursor == 0)
-        rdb_put_length(out, ops->length(entry));
-    size_t start = out->buffer.size;
-    struct element_output output = {out, ops->extra};
-    for (int visits = 0; visits < PART_VISITS && out->buffer.size - start < PART_BYTES; visits++) {
-        *cursor = ops->visit(entry, *cursor, put_element, &output);
-        if (*cursor == 0)
-            return;
+    enum { PART_READS = 64 };
+    const struct buffer *buffer = &output.out->buffer;
+    if (is_first)
+        rdb_put_length(output.out, value->length);
+    size_t start = buffer->size;
+    for (int reads = 0; reads < PART_READS && buffer->size - start < PART_BYTES; reads++) {
+        if (!value->read(value, put, &output))
+            return true;
     }
+    return false;
+}
+
+static void put_raw(void *context, const struct element *part)
+{
+    buffer_append(&((struct element_output *)context)->out->buffer, part->member);
+}
+
+bool rdb_put_bytes_part(struct rdb_output *out, enum value_type type, struct frozen *value,
+                        bool is_first)
+{
+    (void)type;
+    return put_part((struct element_output){out}, put_raw, value, is_first);
+}
+
+bool rdb_put_elements_part(struct rdb_output *out, enum value_type type, struct frozen *value,
+                           bool is_first)
+{
+    return put_part((struct element_output){out, value_ops_of(type)->extra}, put_element, value,
+                    is_first);
 }
 
 enum rdb_code rdb_code_of(const struct entry *entry)
@@ -132,9 +142,10 @@ void rdb_put_value(struct rdb_output *out, const struct entry *entry)
     rdb_type_of(entry->type)->save(out, entry);
 }
 
-void rdb_put_value_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor)
+bool rdb_put_value_part(struct rdb_output *out, enum value_type type, struct frozen *value,
+                        bool is_first)
 {
-    rdb_type_of(entry->type)->save_part(out, entry, cursor);
+    return rdb_type_of(type)->save_part(out, type, value, is_first);
 }
 
 void rdb_put_payload(struct rdb_output *out, const struct entry *entry)

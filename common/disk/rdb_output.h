@@ -2,7 +2,7 @@
 #pragma once
 
 #include "disk/rdb.h"
-#include "store/entry.h"
+#include "store/frozen.h"
 
 struct rdb_output {
     struct buffer buffer;
@@ -18,15 +18,17 @@ enum rdb_code rdb_code_of(const struct entry *entry);
 /* Appends a whole value, without its code. */
 void rdb_put_value(struct rdb_output *out, const struct entry *entry);
 
-/* Appends some tens of kilobytes of a value. `cursor` starts at 0, and is 0 again after the last
- * part. */
-void rdb_put_value_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor);
+/* Appends some tens of kilobytes of a large value. Returns true after the last part. */
+bool rdb_put_value_part(struct rdb_output *out, enum value_type type, struct frozen *value,
+                        bool is_first);
 
 /* Appends what DUMP returns: code, value, version and checksum. `out` starts empty. */
 void rdb_put_payload(struct rdb_output *out, const struct entry *entry);
 
 /* For the rows of disk/rdb_types.c: a value as one string, or as a count and then its elements. */
 void rdb_put_bytes(struct rdb_output *out, const struct entry *entry);
-void rdb_put_bytes_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor);
+bool rdb_put_bytes_part(struct rdb_output *out, enum value_type type, struct frozen *value,
+                        bool is_first);
 void rdb_put_elements(struct rdb_output *out, const struct entry *entry);
-void rdb_put_elements_part(struct rdb_output *out, const struct entry *entry, uint64_t *cursor);
+bool rdb_put_elements_part(struct rdb_output *out, enum value_type type, struct frozen *value,
+                           bool is_first);

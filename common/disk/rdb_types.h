@@ -10,7 +10,8 @@ struct rdb_type {
 
     /* These do the work of rdb_put_value and rdb_put_value_part. */
     void (*save)(struct rdb_output *out, const struct entry *entry);
-    void (*save_part)(struct rdb_output *out, const struct entry *entry, uint64_t *cursor);
+    bool (*save_part)(struct rdb_output *out, enum value_type type, struct frozen *value,
+                      bool is_first);
 
     /* These do the work of rdb_value_begin and rdb_value_continue. */
     void (*load_begin)(struct rdb_value *value, struct rdb_input *in, struct open_key *draft);

@@ -1,9 +1,12 @@
 #include "disk/rdb_writer.h"
 
+#include "base/memory.h"
 #include "base/number.h"
 #include "base/version.h"
 
 enum { NO_DB = -1 };
+
+#define PIECE_BYTES (192 * KIB)
 
 static void put_code(struct rdb_output *out, enum rdb_code code)
 {
@@ -69,29 +72,58 @@ static void put_key(const struct rdb_writer *writer, struct rdb_section *section
     rdb_put_string(&section->out, entry_name(entry));
 }
 
+/* Queues what the section has gathered, if that is at least `least_bytes`. */
+static void cut_piece(struct rdb_writer *writer, struct rdb_section *section, size_t least_bytes)
+{
+    struct buffer piece = section->out.buffer;
+    if (piece.size < least_bytes)
+        return;
+    piece.data = memory_resize(piece.data, piece.size);
+    piece.capacity = memory_block_size(piece.data);
+    buffer_append(&section->pieces.buffer, (struct bytes){(const char *)&piece, sizeof piece});
+    writer->piece_bytes += piece.capacity;
+    section->out.buffer = (struct buffer){0};
+}
+
+static struct buffer pop_piece(struct rdb_writer *writer, struct rdb_section *section)
+{
+    struct buffer piece;
+    memcpy(&piece, fifo_bytes(&section->pieces).data, sizeof piece);
+    fifo_consume(&section->pieces, sizeof piece);
+    writer->piece_bytes -= piece.capacity;
+    return piece;
+}
+
 static void take(void *context, int db, const struct entry *entry)
 {
     struct rdb_writer *writer = context;
-    struct rdb_section *section = writer->large_cursor ? &writer->staged : &writer->main;
+    struct rdb_section *section = writer->is_inside_value ? &writer->staged : &writer->main;
     put_key(writer, section, db, entry);
     rdb_put_value(&section->out, entry);
+    cut_piece(writer, section, PIECE_BYTES);
 }
 
-static bool take_part(void *context, int db, const struct entry *entry)
+static void append_staged(struct rdb_writer *writer)
+{
+    cut_piece(writer, &writer->main, 1);
+    cut_piece(writer, &writer->staged, 1);
+    buffer_append(&writer->main.pieces.buffer, fifo_bytes(&writer->staged.pieces));
+    fifo_free(&writer->staged.pieces);
+    writer->main.db = writer->staged.db;
+    writer->staged.db = NO_DB;
+}
+
+static bool take_part(void *context, int db, const struct entry *key, struct frozen *value)
 {
     struct rdb_writer *writer = context;
-    if (writer->large_cursor == 0)
-        put_key(writer, &writer->main, db, entry);
-    rdb_put_value_part(&writer->main.out, entry, &writer->large_cursor);
-    if (writer->large_cursor)
-        return false;
-    if (writer->staged.db != NO_DB) {
-        buffer_append(&writer->main.out.buffer, buffer_bytes(&writer->staged.out.buffer));
-        buffer_free(&writer->staged.out.buffer);
-        writer->main.db = writer->staged.db;
-        writer->staged.db = NO_DB;
-    }
-    return true;
+    bool is_first = !writer->is_inside_value;
+    if (is_first)
+        put_key(writer, &writer->main, db, key);
+    writer->is_inside_value = !rdb_put_value_part(&writer->main.out, key->type, value, is_first);
+    cut_piece(writer, &writer->main, PIECE_BYTES);
+    if (!writer->is_inside_value && writer->staged.db != NO_DB)
+        append_staged(writer);
+    return !writer->is_inside_value;
 }
 
 /* Lets a Redis that loads the file size its tables once. */
@@ -120,7 +152,8 @@ void rdb_writer_start(struct rdb_writer *writer, struct store *store,
                       const struct rdb_position *position, struct rdb_options options)
 {
     struct rdb_section empty = {.out.compresses = options.compresses, .db = NO_DB};
-    *writer = (struct rdb_writer){empty, empty, .options = options, .access = &store->access};
+    *writer = (struct rdb_writer){empty, empty, .walk = &store->walk, .options = options,
+                                  .access = &store->access};
     struct rdb_output *out = &writer->main.out;
     put_header(out);
     put_aux_number(out, "ctime", store->now_ms / MS_PER_S);
@@ -131,33 +164,65 @@ void rdb_writer_start(struct rdb_writer *writer, struct store *store,
                &store->garbage);
 }
 
-void rdb_writer_drain(struct rdb_writer *writer, struct buffer *to)
+static bool is_walking(const struct rdb_writer *writer)
 {
-    struct bytes produced = buffer_bytes(&writer->main.out.buffer);
-    if (writer->options.has_checksum)
-        writer->checksum = rdb_checksum(writer->checksum, produced);
-    buffer_append(to, produced);
-    writer->main.out.buffer.size = 0;
+    return writer->walk && writer->walk->sink.context == writer;
 }
 
-void rdb_writer_finish(struct rdb_writer *writer, struct buffer *to)
+static bool has_output(const struct rdb_writer *writer)
 {
-    ASSERT(writer->large_cursor == 0 && writer->staged.out.buffer.size == 0);
-    put_code(&writer->main.out, RDB_END);
-    rdb_writer_drain(writer, to);
-    buffer_append(to, (struct bytes){(const char *)&writer->checksum, sizeof writer->checksum});
+    return fifo_size(&writer->main.pieces) > 0 || writer->main.out.buffer.size > 0;
+}
+
+static void put_ending(struct rdb_output *out, uint64_t checksum_so_far, bool has_checksum)
+{
+    put_code(out, RDB_END);
+    rdb_put_word(out, has_checksum ? rdb_checksum(checksum_so_far, buffer_bytes(&out->buffer)) : 0);
+}
+
+bool rdb_writer_next(struct rdb_writer *writer, struct bytes *piece)
+{
+    struct rdb_section *section = &writer->main;
+    buffer_free(&writer->given);
+    if (!has_output(writer) && is_walking(writer))
+        walk_step(writer->walk);
+    bool is_last = !has_output(writer) && !is_walking(writer);
+    if (is_last)
+        put_ending(&section->out, writer->checksum, writer->options.has_checksum);
+    if (fifo_size(&section->pieces) > 0) {
+        writer->given = pop_piece(writer, section);
+        *piece = buffer_bytes(&writer->given);
+    } else {
+        *piece = buffer_bytes(&section->out.buffer);
+        section->out.buffer.size = 0;
+    }
+    if (writer->options.has_checksum)
+        writer->checksum = rdb_checksum(writer->checksum, *piece);
+    return !is_last;
 }
 
 void rdb_write_empty(struct buffer *to)
 {
-    struct rdb_writer writer = {.options.has_checksum = true};
-    put_header(&writer.main.out);
-    rdb_writer_finish(&writer, to);
-    rdb_writer_free(&writer);
+    struct rdb_output out = {0};
+    put_header(&out);
+    put_ending(&out, 0, true);
+    buffer_append(to, buffer_bytes(&out.buffer));
+    buffer_free(&out.buffer);
+}
+
+static void free_section(struct rdb_writer *writer, struct rdb_section *section)
+{
+    while (fifo_size(&section->pieces) > 0)
+        memory_free(pop_piece(writer, section).data);
+    fifo_free(&section->pieces);
+    buffer_free(&section->out.buffer);
 }
 
 void rdb_writer_free(struct rdb_writer *writer)
 {
-    buffer_free(&writer->main.out.buffer);
-    buffer_free(&writer->staged.out.buffer);
+    if (is_walking(writer))
+        walk_detach_sink(writer->walk);
+    free_section(writer, &writer->main);
+    free_section(writer, &writer->staged);
+    buffer_free(&writer->given);
 }

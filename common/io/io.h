@@ -112,6 +112,7 @@ struct io {
     void (*random)(struct io *io, void *out, size_t size);
     void (*sleep)(struct io *io, int64_t duration_us);
     struct io_usage (*usage)(struct io *io);
+    uint64_t (*memory_limit_bytes)(struct io *io); /* the cgroup's, or 0; may be NULL */
     int (*set_oom_score)(struct io *io, enum io_oom_score kind, int score); /* may be NULL */
 
     /* Appends to the file, or to standard output if `path` is empty. */

@@ -2,6 +2,7 @@
 #include "io/uv_io.h"
 
 #include "base/memory.h"
+#include "io/cgroup.h"
 #include "io/uv_private.h"
 
 #include <fcntl.h>
@@ -70,6 +71,12 @@ static struct io_usage usage(struct io *io)
         .thread_system_cpu_us = interval_us(by_thread.ru_stime),
         .descriptor_limit = descriptors.rlim_cur,
     };
+}
+
+static uint64_t memory_limit_bytes(struct io *io)
+{
+    (void)io;
+    return cgroup_memory_limit_bytes("/proc/self/cgroup", "/sys/fs/cgroup");
 }
 
 /* A timer that is due before libuv polls must keep it from blocking. */
@@ -164,6 +171,7 @@ struct io *uv_io_create(void)
         .random = fill_random,
         .sleep = sleep_for,
         .usage = usage,
+        .memory_limit_bytes = memory_limit_bytes,
         .poll = poll_events,
         .next_event = next_event,
         .submit = submit,

@@ -35,7 +35,7 @@ static struct entry *with_pointer(struct entry *entry, const void *pointer)
 static struct blob *blob_create(size_t size)
 {
     struct blob *blob = memory_alloc(sizeof *blob + size);
-    blob->size = size;
+    *blob = (struct blob){.size = size};
     return blob;
 }
 
@@ -105,6 +105,14 @@ struct entry *entry_become_object(struct entry *entry, void *object)
 struct entry *entry_widen(struct entry *entry)
 {
     return memory_resize(entry, size_with(entry_name(entry).size, entry->inline_size, true));
+}
+
+struct entry *entry_copy_key(const struct entry *from)
+{
+    struct entry *entry = entry_widen(allocate(entry_name(from), from->type, FORM_INLINE, 0));
+    entry->access = from->access;
+    entry_store_deadline(entry, entry_deadline_ms(from));
+    return entry;
 }
 
 bool entry_compact_blob(struct entry *entry)

@@ -32,9 +32,8 @@ struct entry {
     uint64_t deadline : 43;
     uint64_t inline_size : 11;
     uint64_t name_size : 8;
-    uint64_t mark : 1;   /* differs from the keyspace's mark until a snapshot saves the key */
-    uint64_t pinned : 1; /* a snapshot is saving its value in parts */
-    uint32_t place;      /* in the deadline index */
+    uint64_t mark : 1; /* differs from the keyspace's mark until a snapshot has taken the key */
+    uint32_t place;    /* in the deadline index */
     uint32_t access : ENTRY_ACCESS_BITS;
     uint32_t type : 3;
     uint32_t form : 2;
@@ -46,6 +45,7 @@ _Static_assert(TYPE_ANY <= 1 << 3, "every type fits the entry's field");
 _Static_assert(sizeof(struct entry) == 16, "a 48-byte key and value fill one cache line");
 
 struct blob {
+    struct frozen *frozen; /* NULL unless a snapshot is reading it in parts */
     size_t size;
     char data[];
 };
@@ -102,6 +102,9 @@ static inline bool entry_is_due(const struct entry *entry, int64_t now_ms)
 
 /* Returns whether the blob of a FORM_BLOB entry has moved to a fuller page. */
 bool entry_compact_blob(struct entry *entry);
+
+/* A copy of all but the value: the name, type, deadline and access statistics. */
+struct entry *entry_copy_key(const struct entry *from);
 
 /* The functions below may move the entry, and return where it now is. */
 

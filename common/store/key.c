@@ -1,5 +1,7 @@
 #include "store/key.h"
 
+#include "store/frozen_string.h"
+
 enum { FREE_LATER_ABOVE_ELEMENTS = 64 };
 #define FREE_LATER_ABOVE_BYTES MIB
 
@@ -59,7 +61,7 @@ void key_delete(struct open_key *key, enum freeing freeing)
         return;
     bool later = freeing == FREE_LATER && key_is_slow_to_free(key);
     struct entry *entry = detach(key);
-    if (key->space && UNLIKELY(walk_wants(key->space, entry)) &&
+    if (UNLIKELY(key->store->walk.active) && key->space &&
         walk_inherit(&key->store->walk, key->space, entry))
         return;
     if (later)
@@ -80,13 +82,25 @@ char *key_resize(struct open_key *key, enum value_type type, size_t size)
         relink(key, address, entry_resize(key->entry, size));
     else
         create(key, entry_create(key->name, type, size));
+    struct frozen *frozen = frozen_of(key->entry);
+    if (UNLIKELY(frozen)) {
+        ASSERT(size >= frozen->length);
+        frozen->value = entry_pointer(key->entry);
+    }
     return (char *)entry_bytes(key->entry).data;
+}
+
+void key_will_overwrite(struct open_key *key, size_t offset, size_t size)
+{
+    struct frozen *frozen = key->entry ? frozen_of(key->entry) : NULL;
+    if (UNLIKELY(frozen))
+        frozen_string_keep(frozen, offset, size);
 }
 
 void key_set_object(struct open_key *key, const struct value_ops *ops, struct value_object *object)
 {
     ASSERT(!key->entry || (key->entry->type == ops->type && key->entry->form != FORM_OBJECT));
-    object->ops = ops;
+    *object = (struct value_object){.ops = ops};
     uintptr_t address = (uintptr_t)key->entry;
     if (key->entry)
         relink(key, address, entry_become_object(key->entry, object));
@@ -112,7 +126,7 @@ void key_set_deadline(struct open_key *key, int64_t deadline_ms)
 static bool is_reusable(const struct entry *entry, size_t size)
 {
     return entry->type == TYPE_STRING &&
-           (entry->form == FORM_INLINE || entry_bytes(entry).size == size);
+           (entry->form == FORM_INLINE || (entry_bytes(entry).size == size && !frozen_of(entry)));
 }
 
 void key_set_string(struct open_key *key, struct bytes value, int64_t deadline_ms)
@@ -144,6 +158,8 @@ void key_move(struct open_key *to, struct open_key *from)
     if (!bytes_equal(entry_name(entry), to->name))
         entry = entry_rename(entry, to->name);
     attach(to, entry);
+    if (UNLIKELY(frozen_of(entry)))
+        walk_include(&to->store->walk, to->space);
     if (deadline_ms != entry_deadline_ms(entry))
         key_set_deadline(to, deadline_ms);
 }

@@ -17,6 +17,10 @@ void key_set_string(struct open_key *key, struct bytes value, int64_t deadline_m
  * place, pass the current size. A key without a value gets one of `type`. */
 char *key_resize(struct open_key *key, enum value_type type, size_t size);
 
+/* To be called before these bytes of a string are edited in place. A snapshot may need the old
+ * ones. */
+void key_will_overwrite(struct open_key *key, size_t offset, size_t size);
+
 /* Replaces the bytes of a packed collection, or no value, by `object`. The deadline is kept. */
 void key_set_object(struct open_key *key, const struct value_ops *ops, struct value_object *object);
 

@@ -75,15 +75,8 @@ void store_open(struct store *store, int db, struct bytes name, uint64_t hash, s
     if (!key->entry)
         return;
     if (UNLIKELY(walk_wants(key->space, key->entry)))
-        walk_take_now(&store->walk, key->space, key->entry);
+        walk_take(&store->walk, key->space, key->entry);
     access_touch(&store->access, key->entry, &store->random);
-}
-
-bool store_can_open(struct store *store, int db, struct bytes name)
-{
-    struct keyspace *space = store_space(store, db);
-    struct entry *entry = keyspace_find(space, store_hash(store, name), name);
-    return !entry || !walk_wants(space, entry) || walk_hurry(&store->walk, space, entry);
 }
 
 static void drop_keyspace(struct store *store, struct keyspace *space)

@@ -132,13 +132,10 @@ static ALWAYS_INLINE const struct entry *store_read(struct store *store, int db,
 void store_open(struct store *store, int db, struct bytes name, uint64_t hash,
                 struct open_key *key);
 
-/* As store_open, for a key whose value will be left alone or deleted, never changed. It never waits
- * for a walk: deleting hands the value over. */
+/* As store_open, for a key that will be left alone or deleted, never changed. A snapshot then needs
+ * no copy: deleting hands the key over. */
 void store_open_to_replace(struct store *store, int db, struct bytes name, uint64_t hash,
                            struct open_key *key);
-
-/* Whether opening the key now is quick. If not, a walk is saving its large value: ask again. */
-bool store_can_open(struct store *store, int db, struct bytes name);
 
 /* These leave what they drop in `garbage`, unless it is tiny. */
 void store_flush(struct store *store, int db);

@@ -329,6 +329,11 @@ uint64_t table_scan(const struct table *table, uint64_t cursor, table_visit_fn *
     return array_end_of(array, bucket_array_index(array, position)) >> CURSOR_SHIFT;
 }
 
+bool table_scan_has_passed(uint64_t cursor, uint64_t hash)
+{
+    return hash >> CURSOR_SHIFT < cursor;
+}
+
 struct choice {
     size_t seen;
     size_t wanted;

@@ -67,6 +67,9 @@ bool table_step(struct table *table, size_t buckets);
 uint64_t table_scan(const struct table *table, uint64_t cursor, table_visit_fn *visit,
                     void *context);
 
+/* Whether a pass that has come to `cursor` has been past the place of that hash. */
+bool table_scan_has_passed(uint64_t cursor, uint64_t hash);
+
 /* A nearly uniform choice, or NULL if the table is empty. */
 void *table_random(const struct table *table, struct random *random);
 

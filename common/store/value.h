@@ -3,7 +3,7 @@
  * Each type fills one struct value_ops, and store/types/value_types.h finds it by the entry's type.
  * The store's core lies below the types and names none of them. It has only to free and to size
  * values. Bytes (a string or a packed collection) need no help for that, and a large value's object
- * begins with a pointer to its type's table, which costs 8 bytes for each large value. */
+ * has a pointer to its type's table, which costs 8 bytes for each large value. */
 #pragma once
 
 #include "store/entry.h"
@@ -25,6 +25,7 @@ typedef void element_visit_fn(void *context, const struct element *element);
 
 /* The first member of the structure that a FORM_OBJECT entry points to. key_set_object fills it. */
 struct value_object {
+    struct frozen *frozen; /* NULL unless a snapshot is reading it in parts */
     const struct value_ops *ops;
 };
 
@@ -44,9 +45,11 @@ struct value_ops {
     /* Gives `to`, which has no value, a copy of the value of `from`. */
     void (*copy)(struct open_key *to, const struct entry *from);
 
-    /* Does the work of digest_contents_step. `ops` is this table. */
-    bool (*digest)(const struct value_ops *ops, struct digest_contents *contents,
+    /* These do the work of digest_contents_of and digest_contents_step. `ops` is this table. */
+    void (*digest)(const struct value_ops *ops, struct digest_contents *contents,
                    const struct entry *entry);
+    bool (*digest_part)(const struct value_ops *ops, struct digest_contents *contents,
+                        struct frozen *value);
 
     /* The next three are NULL for a type that has no elements. */
 
@@ -65,8 +68,10 @@ struct value_ops {
      * Returns false if the member was there. */
     bool (*add)(struct open_key *key, const struct element *element);
 
-    /* These two are for FORM_OBJECT. Sizing takes constant time; freeing may run on any thread. */
+    /* These are for FORM_OBJECT. Sizing and freezing (store/frozen.h) take constant time, and
+     * freeing may run on any thread. */
     size_t (*object_memory_bytes)(const void *object);
+    struct frozen *(*object_freeze)(void *object);
     void (*object_free)(void *object);
 };
 

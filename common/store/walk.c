@@ -2,23 +2,23 @@
  *
  * 1. An entry is taken exactly once: by the scan or, before a change, by store_open.
  *    Taking it sets its mark. New entries are born with the mark set.
- * 2. A large entry is pinned while it waits in line or is being taken, and does not change. If it
- *    is deleted meanwhile, the walk keeps it.
+ * 2. An entry that is deleted before it is taken, or while its value is frozen, is handed to the
+ *    walk, which frees it afterwards.
  * 3. The walk holds the keyspaces themselves, under the numbers that they had, so SWAPDB does not
  *    concern it and FLUSHDB only leaves it a keyspace to free.
  * 4. The scan's cursor survives resizes, and the marks filter out what it sees twice. */
 #include "store/walk.h"
 
 #include "base/memory.h"
-#include "store/value.h"
+#include "store/frozen_string.h"
 
-enum { BUCKETS_PER_STEP = 32, BATCH_ENTRIES = 256 };
+enum { BUCKETS_PER_STEP = 32, BATCH_ENTRIES = 256, DELETED_PER_STEP = 128 };
 #define STEP_BYTES (32 * KIB)
 
 struct large {
-    struct entry *entry;
+    struct entry *key; /* as it was at the start, without its value */
+    struct frozen *value;
     int db;
-    bool inherited;
 };
 
 struct batch {
@@ -29,14 +29,9 @@ struct batch {
     struct entry *entries[BATCH_ENTRIES];
 };
 
-static struct large *large_at(const struct walk *walk, size_t index)
+static bool has_backlog(const struct walk *walk)
 {
-    return (struct large *)(void *)(walk->large.buffer.data + walk->large.head) + index;
-}
-
-static size_t large_count(const struct walk *walk)
-{
-    return fifo_size(&walk->large) / sizeof(struct large);
+    return fifo_size(&walk->large) > 0 || walk->deleted.count > 0;
 }
 
 void walk_start(struct walk *walk, const struct dataset *dataset, struct walk_sink sink,
@@ -60,62 +55,103 @@ void walk_start(struct walk *walk, const struct dataset *dataset, struct walk_si
     }
 }
 
-bool walk_hurry(struct walk *walk, const struct keyspace *space, struct entry *entry)
+/* A packed collection is never large: any edit of one already takes time for its whole size. */
+static bool is_large(const struct entry *entry)
 {
-    if (entry->pinned)
-        return false;
+    return (entry->form == FORM_OBJECT ||
+            (entry->form == FORM_BLOB && entry->type == TYPE_STRING)) &&
+           value_memory_bytes(entry) > WALK_LARGE_BYTES;
+}
+
+static void freeze(struct walk *walk, int db, struct entry *entry)
+{
+    void *value = entry_pointer(entry);
+    struct frozen *frozen = entry->form == FORM_BLOB
+                                ? frozen_string_create(value)
+                                : value_object_ops(entry)->object_freeze(value);
+    frozen->value = value;
+    frozen->kept_bytes = &walk->kept_bytes;
+    *frozen_link(value) = frozen;
+    struct large large = {entry_copy_key(entry), frozen, db};
+    buffer_append(&walk->large.buffer, (struct bytes){(const char *)&large, sizeof large});
+}
+
+void walk_take(struct walk *walk, const struct keyspace *space, struct entry *entry)
+{
     entry->mark = space->mark;
     walk->taken_keys++;
-    if (!walk->sink.take)
-        return true;
-    if (LIKELY(entry->form == FORM_INLINE || value_memory_bytes(entry) <= WALK_LARGE_BYTES)) {
+    if (!walk_has_sink(walk))
+        return;
+    if (UNLIKELY(is_large(entry)))
+        freeze(walk, space->walk_db, entry);
+    else
         walk->sink.take(walk->sink.context, space->walk_db, entry);
-        return true;
-    }
-    struct large large = {entry, space->walk_db, false};
-    buffer_append(&walk->large.buffer, (struct bytes){(const char *)&large, sizeof large});
-    entry->pinned = true;
-    return false;
-}
-
-static void release_first_large(struct walk *walk)
-{
-    struct large *large = large_at(walk, 0);
-    ASSERT(large->entry->pinned);
-    large->entry->pinned = false;
-    if (large->inherited) {
-        walk->inherited_bytes -= value_memory_bytes(large->entry);
-        garbage_add_entry(walk->garbage, large->entry);
-    }
-    fifo_consume(&walk->large, sizeof *large);
-}
-
-static void take_part(struct walk *walk)
-{
-    const struct large *large = large_at(walk, 0);
-    if (walk->sink.take_part(walk->sink.context, large->db, large->entry))
-        release_first_large(walk);
-}
-
-void walk_take_now(struct walk *walk, const struct keyspace *space, struct entry *entry)
-{
-    walk_hurry(walk, space, entry);
-    while (entry->pinned)
-        take_part(walk);
 }
 
 bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry *entry)
 {
-    if (walk_hurry(walk, space, entry))
-        return false;
-    /* Search from the back: usually the entry was queued just now. */
-    ASSERT(large_count(walk) > 0);
-    size_t index = large_count(walk) - 1;
-    while (large_at(walk, index)->entry != entry)
-        index--;
-    large_at(walk, index)->inherited = true;
-    walk->inherited_bytes += value_memory_bytes(entry);
-    return true;
+    if (walk_wants(space, entry) && walk_has_sink(walk) && !is_large(entry)) {
+        entry->place = (uint32_t)space->walk_db; /* free, since it has left the deadline index */
+        pointer_stack_push(&walk->deleted, entry);
+        walk->kept_bytes += value_memory_bytes(entry);
+        return true;
+    }
+    if (walk_wants(space, entry))
+        walk_take(walk, space, entry);
+    struct frozen *frozen = frozen_of(entry);
+    if (frozen) {
+        frozen->deleted = entry;
+        walk->inherited_bytes += value_memory_bytes(entry);
+    }
+    return frozen != NULL;
+}
+
+void walk_include(struct walk *walk, struct keyspace *space)
+{
+    if (!space->in_walk)
+        pointer_stack_push(&walk->joined, space);
+    space->in_walk = true;
+}
+
+static void take_deleted(struct walk *walk)
+{
+    size_t bytes = 0;
+    for (int i = 0; i < DELETED_PER_STEP && bytes < STEP_BYTES && walk->deleted.count > 0; i++) {
+        struct entry *entry = pointer_stack_pop(&walk->deleted);
+        if (walk_has_sink(walk))
+            walk->sink.take(walk->sink.context, (int)entry->place, entry);
+        walk->taken_keys++;
+        bytes += value_memory_bytes(entry);
+        value_free(entry);
+    }
+    walk->kept_bytes -= bytes;
+}
+
+static void take_part(struct walk *walk)
+{
+    struct large large;
+    memcpy(&large, fifo_bytes(&walk->large).data, sizeof large);
+    struct frozen *frozen = large.value;
+    if (!(walk_has_sink(walk)
+              ? walk->sink.take_part(walk->sink.context, large.db, large.key, frozen)
+              : frozen_skip_some(frozen)))
+        return;
+    *frozen_link(frozen->value) = NULL;
+    if (frozen->deleted) {
+        walk->inherited_bytes -= value_memory_bytes(frozen->deleted);
+        garbage_add_entry(walk->garbage, frozen->deleted);
+    }
+    memory_free(frozen);
+    value_free(large.key);
+    fifo_consume(&walk->large, sizeof large);
+}
+
+static void work_off_backlog(struct walk *walk)
+{
+    if (fifo_size(&walk->large) > 0)
+        take_part(walk);
+    else
+        take_deleted(walk);
 }
 
 void walk_adopt(struct walk *walk, struct keyspace *space)
@@ -148,19 +184,25 @@ void walk_measure(struct walk *walk)
 void walk_detach_sink(struct walk *walk)
 {
     walk->sink = (struct walk_sink){0};
-    while (large_count(walk) > 0)
-        release_first_large(walk);
+}
+
+static void release_keyspace(struct walk *walk, struct keyspace *space)
+{
+    space->in_walk = false;
+    if (space->dropped)
+        garbage_add_keyspace(walk->garbage, space);
 }
 
 void walk_destroy(struct walk *walk)
 {
     walk_detach_sink(walk);
-    for (int db = 0; db < walk->dataset.count; db++) {
-        struct keyspace *space = walk->dataset.spaces[db];
-        space->in_walk = false;
-        if (space->dropped)
-            garbage_add_keyspace(walk->garbage, space);
-    }
+    while (has_backlog(walk))
+        work_off_backlog(walk);
+    ASSERT(walk->kept_bytes == 0 && walk->inherited_bytes == 0);
+    for (int db = 0; db < walk->dataset.count; db++)
+        release_keyspace(walk, walk->dataset.spaces[db]);
+    while (walk->joined.count > 0)
+        release_keyspace(walk, pointer_stack_pop(&walk->joined));
     memory_free(walk->dataset.spaces);
     fifo_free(&walk->large);
     fifo_free(&walk->unmeasured);
@@ -174,7 +216,7 @@ static void take_batch(struct batch *batch)
         if (entry->mark == batch->space->mark)
             continue;
         batch->bytes += entry->form == FORM_INLINE ? entry->inline_size : value_memory_bytes(entry);
-        walk_hurry(batch->walk, batch->space, entry);
+        walk_take(batch->walk, batch->space, entry);
     }
     batch->count = 0;
 }
@@ -210,11 +252,11 @@ static void scan_some(struct walk *walk)
 void walk_step(struct walk *walk)
 {
     ASSERT(walk->active);
-    if (large_count(walk) > 0)
-        take_part(walk);
+    if (has_backlog(walk))
+        work_off_backlog(walk);
     else if (walk->db < walk->dataset.count)
         scan_some(walk);
-    if (walk->db == walk->dataset.count && large_count(walk) == 0) {
+    if (walk->db == walk->dataset.count && !has_backlog(walk)) {
         ASSERT(walk->taken_keys == walk->total_keys);
         walk_destroy(walk);
     }

@@ -2,12 +2,14 @@
  *
  * The walk scans the keys in short slices between commands and hands each to a sink, such as the
  * RDB writer; that is called taking the key. A write to a key that the scan has not reached has the
- * key taken first. So the sink sees the data as it was at the start, and no memory is duplicated as
- * by a fork's copy-on-write. The price is that a write to a large value waits until the whole value
- * has been taken. */
+ * key taken first. A large value is not taken at once but frozen (store/frozen.h), and read in
+ * parts later. So the sink sees the data as it was at the start, no write waits, and only what a
+ * write replaces is held twice, where a fork would copy whole pages of unrelated keys. */
 #pragma once
 
 #include "base/buffer.h"
+#include "base/pointer_stack.h"
+#include "store/frozen.h"
 #include "store/garbage.h"
 
 /* A value of more than this is taken in parts. */
@@ -20,9 +22,9 @@ struct walk_sink {
     /* Takes a small value. It may be called between two parts of a large one. */
     void (*take)(void *context, int db, const struct entry *entry);
 
-    /* Takes the next part of a large value and returns true after the last. Large values come one
-     * after another, and do not change between their parts. */
-    bool (*take_part)(void *context, int db, const struct entry *entry);
+    /* Reads the next part of a large value and returns true after the last. `key` has the name,
+     * type and deadline, but no value. Large values come one after another. */
+    bool (*take_part)(void *context, int db, const struct entry *key, struct frozen *value);
 };
 
 /* All zeroes is no walk. */
@@ -34,13 +36,16 @@ struct walk {
     int db;
     uint64_t cursor;
     size_t buckets_per_step;
-    struct fifo large; /* values to be taken in parts, the current one first */
+    struct fifo large;            /* values to be taken in parts, the current one first */
+    struct pointer_stack deleted; /* small entries that were deleted before they were taken */
+    struct pointer_stack joined;  /* younger keyspaces, to which a frozen value was moved */
     size_t total_keys;
     size_t taken_keys;
 
     /* What has left the store, and stays in memory only for the walk: */
-    size_t inherited_bytes;
-    size_t dropped_bytes; /* of keyspaces */
+    size_t kept_bytes;      /* small deleted keys, and the replaced parts of large values */
+    size_t inherited_bytes; /* large deleted values */
+    size_t dropped_bytes;   /* flushed keyspaces */
 
     /* A walk can last long, so the estimated sizes of those keyspaces are made exact: */
     struct fifo unmeasured; /* of pointers */
@@ -79,17 +84,15 @@ static inline bool walk_has_sink(const struct walk *walk)
 
 static inline bool walk_wants(const struct keyspace *space, const struct entry *entry)
 {
-    return entry->mark != space->mark || entry->pinned;
+    return entry->mark != space->mark;
 }
 
-/* The three below are for an entry that walk_wants. */
+/* Takes or freezes an entry that walk_wants, so that it may change. */
+void walk_take(struct walk *walk, const struct keyspace *space, struct entry *entry);
 
-/* Takes the entry if it is small, or else queues it to be taken in parts. Returns whether it may
- * now change. */
-bool walk_hurry(struct walk *walk, const struct keyspace *space, struct entry *entry);
-
-/* Takes the entry now, however long that is. */
-void walk_take_now(struct walk *walk, const struct keyspace *space, struct entry *entry);
-
-/* The entry has left its keyspace. Returns true if the walk keeps it, to free it later. */
+/* The entry has left its keyspace. Returns true if the walk keeps it, to free it later. Keeping
+ * costs no time and no new memory, so a deletion never has a reason to wait. */
 bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry *entry);
+
+/* A frozen value has moved to `space`, which must then outlast the walk even if it is flushed. */
+void walk_include(struct walk *walk, struct keyspace *space);

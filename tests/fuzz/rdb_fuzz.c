@@ -29,9 +29,11 @@ static struct buffer save(struct store *store, const struct rdb_position *positi
     struct rdb_writer writer;
     struct buffer file = {0};
     rdb_writer_start(&writer, store, position, (struct rdb_options){true, true, true});
-    while (store->walk.active)
-        walk_step(&store->walk);
-    rdb_writer_finish(&writer, &file);
+    for (bool has_more = true; has_more;) {
+        struct bytes piece;
+        has_more = rdb_writer_next(&writer, &piece);
+        buffer_append(&file, piece);
+    }
     rdb_writer_free(&writer);
     return file;
 }

@@ -3,13 +3,18 @@
 #include "server/exec/call.h"
 #include "store/visible_keys.h"
 
+static void open_target(struct call *call, int db, struct bytes name, struct open_key *key)
+{
+    store_open_to_replace(call_store(call), db, name, call_hash(call, name), key);
+}
+
 static void delete_keys(struct call *call, enum freeing freeing)
 {
     size_t count = 0;
     for (size_t i = 1; i < call->argc; i++) {
         struct open_key key;
         call_prefetch_keys(call, i, 1, 1);
-        call_write_key(call, call->args[i], TYPE_ANY, &key);
+        open_target(call, call->db, call->args[i], &key);
         if (!key.entry)
             continue;
         key_delete(&key, freeing);
@@ -58,11 +63,6 @@ static void type_command(struct call *call)
 static void open_source(struct call *call, struct open_key *key)
 {
     call_write_key(call, call->args[1], TYPE_ANY, key);
-}
-
-static void open_target(struct call *call, int db, struct bytes name, struct open_key *key)
-{
-    store_open_to_replace(call_store(call), db, name, call_hash(call, name), key);
 }
 
 /* Returns false after replying with an error. */

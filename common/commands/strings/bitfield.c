@@ -135,6 +135,7 @@ static void run_writes(struct call *call, const struct program *program)
         if (step->action == ACTION_GET) {
             reply_integer(call->reply, old);
         } else if (outcome_of(step, old, &outcome)) {
+            key_will_overwrite(&key, step->offset / 8, (step->offset % 8 + step->width + 7) / 8);
             bits_set(data, step->offset, step->width, (uint64_t)outcome);
             has_changed |= outcome != old;
             reply_integer(call->reply, step->action == ACTION_SET ? old : outcome);

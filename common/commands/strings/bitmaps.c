@@ -43,6 +43,7 @@ static void setbit_command(struct call *call)
         return;
     bool grew;
     uint64_t old_bit = bits_get(bitmaps_bytes(key.entry), offset, 1);
+    key_will_overwrite(&key, offset / 8, 1);
     bits_set(bitmaps_extend(&key, offset + 1, &grew), offset, 1, (uint64_t)bit);
     if (grew || old_bit != (uint64_t)bit)
         call_changed(call, &key, NOTIFY_STRING, "setbit");

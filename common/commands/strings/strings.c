@@ -240,6 +240,7 @@ static void write_at(struct call *call, struct open_key *key, uint64_t offset, s
         return;
     size_t old_size = size_of(key->entry);
     size_t size = MAX(old_size, offset + text.size);
+    key_will_overwrite(key, offset, text.size);
     char *data = key_resize(key, TYPE_STRING, size);
     if (offset > old_size)
         memset(data + old_size, 0, offset - old_size);

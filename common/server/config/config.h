@@ -157,6 +157,8 @@ struct config {
     int64_t shutdown_timeout_s;
     int64_t on_signal[IO_STOP_SIGNALS]; /* of enum on_signal */
 
+    int64_t snapshot_buffer_bytes; /* 0 is automatic */
+
     bool appendonly;
     int64_t appendfsync;
     char *appenddirname;

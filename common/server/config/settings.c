@@ -171,6 +171,10 @@ const struct setting settings[] = {
      "Compress strings of 128 bytes to 64 KB in snapshots."},
     {"rdbchecksum", NULL, FIELD(flag, rdbchecksum), "yes",
      "Write a checksum in snapshots, and check it when loading.", AT_START},
+    {"snapshot-buffer-limit", NULL, FIELD(size, snapshot_buffer_bytes), "0",
+     "The memory that a snapshot may use for data that changes before it is saved. Past it, writes "
+     "wait. 0 is a quarter of the data and at least 256mb, or less if the cgroup has less room.",
+     RANGE(0, INT64_MAX)},
     {"shutdown-timeout", NULL, FIELD(number, shutdown_timeout_s), "10",
      "Seconds that a shutdown waits for lagging replicas.", RANGE(0, INT32_MAX)},
     {"shutdown-on-sigterm", NULL, FIELD(on_signal, on_signal[IO_SIGTERM]), "default",

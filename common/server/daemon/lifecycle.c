@@ -28,6 +28,7 @@
 #include "server/persistence/discarded_rdb.h"
 #include "server/persistence/disk_reserve.h"
 #include "server/persistence/snapshot.h"
+#include "server/persistence/snapshot_buffer.h"
 #include "server/persistence/sync_file.h"
 #include "server/replication/backlog_retention.h"
 #include "server/replication/failover.h"
@@ -96,6 +97,7 @@ struct node_parts {
     struct discarded_rdb discarded_rdb;
     struct behind_mark behind_mark;
     struct snapshot snapshot;
+    struct snapshot_buffer snapshot_buffer;
     struct bgsave bgsave;
     struct sync_file sync_file;
     struct loader loader;
@@ -126,6 +128,7 @@ static void allocate_parts(struct node *node)
     node->discarded_rdb = &parts->discarded_rdb;
     node->behind_mark = &parts->behind_mark;
     node->snapshot = &parts->snapshot;
+    node->snapshot_buffer = &parts->snapshot_buffer;
     node->bgsave = &parts->bgsave;
     node->sync_file = &parts->sync_file;
     node->loader = &parts->loader;
@@ -255,7 +258,6 @@ void node_destroy(struct node *node)
     repl_digest_free(node->repl_digest);
     backlog_free(&node->repl_stream.backlog);
     batch_free(&node->batch);
-    words_free(&node->scratch_keys);
     timers_free(&node->timers);
     fifo_free(&node->reply_holds->deadlines);
     failover_destroy(node);

@@ -9,7 +9,7 @@
 #include "server/node/unsupported.h"
 #include "server/persistence/aof.h"
 #include "server/persistence/bgsave.h"
-#include "server/persistence/snapshot.h"
+#include "server/persistence/snapshot_buffer.h"
 #include "store/visible_keys.h"
 
 enum { SHOWN_ARGS_BYTES = 128, CHANGING_FLAGS = CMD_WRITE | CMD_REPLICATES };
@@ -145,26 +145,15 @@ const char *admission_node_refusal(struct node *node, command_flags flags)
     return refusal;
 }
 
-bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
-                              const struct bytes *args, size_t argc)
+/* A deletion hands its keys to the snapshot, which takes no new memory. */
+bool admission_waits_for_snapshot(struct node *node, const struct command *command)
 {
     bool may_write = command->flags & CMD_WRITE ||
                      (command->flags & CMD_SCRIPT && command->flags & CMD_REPLICATES);
-    if (!walk_has_sink(&node->store.walk) || !may_write)
-        return false;
-    if (snapshot_is_congested(node))
-        return true;
-    struct words *keys = &node->scratch_keys;
-    bool waits = false;
-    keys->count = 0;
-    command_keys(command, args, argc, keys);
-    for (size_t i = 0; i < keys->count; i++)
-        waits |= !store_can_open(&node->store, db, keys->items[i]);
-    return waits;
+    return may_write && !command->removes_keys && snapshot_buffer_holds_write(node);
 }
 
-static bool waits_for_store(struct node *node, int db, const struct command *command,
-                            const struct bytes *args, size_t argc)
+static bool waits_for_store(struct node *node, int db, const struct command *command)
 {
     if ((command->flags & CMD_COUNTS_KEYS && !visible_keys_can_count(&node->store, db)) ||
         (command->flags & CMD_DRAWS_KEY && !visible_keys_can_draw(&node->store, db))) {
@@ -172,21 +161,28 @@ static bool waits_for_store(struct node *node, int db, const struct command *com
         node->store.wake_ms = 0;
         return true;
     }
-    return admission_waits_for_disk(node, db, command, args, argc);
+    return admission_waits_for_snapshot(node, command);
 }
 
-void admission_look_ahead(struct look_ahead *look, const struct command *command,
-                          const struct bytes *args, size_t argc)
+/* A transaction cannot wait halfway, so all its commands are looked at before the first runs. */
+static bool transaction_waits_for_store(const struct client *client)
 {
-    int64_t db;
-    look->must_wait |= waits_for_store(look->node, look->db, command, args, argc);
-    if (bytes_is(command->name, "select") && number_parse(args[1], &db) && db >= 0 &&
-        db < look->node->config.databases)
-        look->db = (int)db;
+    struct node *node = client->node;
+    const struct transaction *transaction = client->transaction;
+    int db = client->db;
+    bool waits = false;
+    for (size_t i = 0; i < transaction->count; i++) {
+        const struct queued_command *queued = &transaction->commands[i];
+        int64_t number;
+        waits |= waits_for_store(node, db, queued->command);
+        if (bytes_is(queued->command->name, "select") && number_parse(queued->args[1], &number) &&
+            number >= 0 && number < node->config.databases)
+            db = (int)number;
+    }
+    return waits;
 }
 
-static bool must_wait(struct client *client, const struct command *command,
-                      const struct request *request, command_flags flags)
+static bool must_wait(struct client *client, const struct command *command, command_flags flags)
 {
     struct node *node = client->node;
     if (client->modes & MODE_REPLICA || node->clients->busy)
@@ -199,15 +195,9 @@ static bool must_wait(struct client *client, const struct command *command,
     bool may_grow = flags & CMD_DENY_OOM || (flags & CMD_REPLICATES && !(flags & CMD_PUBSUB));
     if (node->eviction_is_behind && may_grow)
         return true;
-    const struct transaction *transaction = client->transaction;
-    if (!transaction)
-        return waits_for_store(node, client->db, command, request->args, request->argc);
-    struct look_ahead look = {.node = node, .db = client->db};
-    for (size_t i = 0; command->flags & CMD_RUNS_QUEUE && i < transaction->count; i++) {
-        const struct queued_command *queued = &transaction->commands[i];
-        admission_look_ahead(&look, queued->command, queued->args, queued->argc);
-    }
-    return look.must_wait;
+    if (!client->transaction)
+        return waits_for_store(node, client->db, command);
+    return command->flags & CMD_RUNS_QUEUE && transaction_waits_for_store(client);
 }
 
 /* The parser refuses an HTTP request line. These words catch a request that is less regular. */
@@ -237,7 +227,7 @@ enum admission admission_check(struct client *client, struct command *command,
                               : admission_node_refusal(client->node, flags);
     if (refusal)
         return refuse(client, command, refusal);
-    if (must_wait(client, command, request, flags)) {
+    if (must_wait(client, command, flags)) {
         client_postpone(client);
         return ADMIT_LATER;
     }

@@ -34,9 +34,8 @@ bool admission_permits(struct client *client, const struct command *command,
                        const struct bytes *args, size_t argc, const char *context,
                        struct buffer *error);
 
-/* Whether a write must wait for a snapshot. `db` is where its keys are. */
-bool admission_waits_for_disk(struct node *node, int db, const struct command *command,
-                              const struct bytes *args, size_t argc);
+/* Whether the command must wait because a snapshot has reached snapshot-buffer-limit. */
+bool admission_waits_for_snapshot(struct node *node, const struct command *command);
 
 /* A transaction cannot wait halfway, so each of its commands is looked at before the first runs. */
 struct look_ahead {

@@ -168,18 +168,6 @@ static void serve(struct client *client, struct bytes name)
     dispatch_end_command(client, call.command, start);
 }
 
-/* Returns false if the next client's command must wait for a snapshot. */
-static bool serve_key(struct node *node, int db, struct bytes name)
-{
-    for (struct client *client; (client = first_to_serve(node, db, name));) {
-        const struct key_wait *wait = client->key_wait;
-        if (admission_waits_for_disk(node, db, wait->command, wait->args, wait->argc))
-            return false;
-        serve(client, name);
-    }
-    return true;
-}
-
 void blocking_serve(struct node *node)
 {
     struct blocking *blocking = node->blocking;
@@ -192,15 +180,16 @@ void blocking_serve(struct node *node)
         struct bytes *name = words_copy(
             &(struct bytes){fifo_bytes(signals).data + sizeof signal, signal.name_size}, 1);
         fifo_consume(signals, sizeof signal + signal.name_size);
-        blocking->is_put_off |= !serve_key(node, signal.db, *name);
+        for (struct client *client; (client = first_to_serve(node, signal.db, *name));)
+            serve(client, *name);
         memory_free(name);
     }
 }
 
 void blocking_work(struct node *node)
 {
-    if (UNLIKELY(node->blocking->is_put_off || node->pause->has_ended)) {
-        node->blocking->is_put_off = node->pause->has_ended = false;
+    if (UNLIKELY(node->pause->has_ended)) {
+        node->pause->has_ended = false;
         blocking_signal_all(node);
     }
     blocking_serve(node);

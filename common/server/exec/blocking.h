@@ -16,7 +16,6 @@ struct blocking {
     struct registry keys;
     struct list waiters;
     size_t waiter_count;
-    bool is_put_off;     /* a client could be served, but its key waits for a snapshot */
     struct fifo signals; /* keys to look at: database, size of the name, name */
 };
 
@@ -51,5 +50,5 @@ void blocking_signal_all(struct node *node);
 /* Serves clients whose keys were signalled. Never call it inside a command. */
 void blocking_serve(struct node *node);
 
-/* blocking_serve, once a turn. It also retries the clients that waited for a snapshot. */
+/* blocking_serve, once a turn. It also retries the clients that waited for a pause to end. */
 void blocking_work(struct node *node);

@@ -6,6 +6,7 @@
 #include "server/exec/admission.h"
 #include "server/exec/dispatch.h"
 #include "server/exec/pipeline.h"
+#include "server/persistence/snapshot_buffer.h"
 
 enum { REPL_STREAM_FLAGS = CMD_WRITE | CMD_REPLICATES | CMD_IN_REPL_STREAM };
 
@@ -57,13 +58,6 @@ static bool is_applicable(struct pass *pass, const struct command *command,
            stop(pass, request, BYTES("wrong number of arguments"));
 }
 
-static bool must_wait(struct pass *pass, int db, const struct command *command,
-                      const struct request *request)
-{
-    return UNLIKELY(walk_has_sink(&pass->node->store.walk)) &&
-           admission_waits_for_disk(pass->node, db, command, request->args, request->argc);
-}
-
 static bool run(struct pass *pass, struct pipeline *pipeline, size_t index)
 {
     struct node *node = pass->node;
@@ -108,21 +102,6 @@ static const struct batch *next_in_multi(struct pass *pass, struct bytes *transa
     parser_read(&(struct parser){0}, *transaction, RDB_STRING_LIMIT_BYTES, batch);
     *transaction = bytes_skip(*transaction, batch_bytes(batch));
     return batch;
-}
-
-static bool multi_must_wait(struct pass *pass, struct bytes transaction)
-{
-    struct look_ahead look = {.node = pass->node, .db = pass->client->db};
-    while (transaction.size > 0 && walk_has_sink(&pass->node->store.walk)) {
-        const struct batch *batch = next_in_multi(pass, &transaction);
-        for (size_t i = 0; i < batch->count; i++) {
-            const struct request *request = &batch->requests[i];
-            const struct command *command =
-                command_find_in_repl_stream(&pass->node->commands, request->args, request->argc);
-            admission_look_ahead(&look, command, request->args, request->argc);
-        }
-    }
-    return look.must_wait;
 }
 
 static bool run_multi(struct pass *pass, struct bytes transaction)
@@ -173,7 +152,7 @@ static bool take_in_multi(struct pass *pass, const struct command *command,
         applier->checked_bytes = transaction.size;
         return true;
     }
-    if (multi_must_wait(pass, transaction))
+    if (snapshot_buffer_holds_write(pass->node))
         return postpone(pass);
     applier->checked_bytes = 0;
     if (!run_multi(pass, transaction))
@@ -202,7 +181,8 @@ static bool take(struct pass *pass, struct pipeline *pipeline, size_t index)
         pipeline->timed_until_us = pass->node->monotonic_us;
         return going_on;
     }
-    if (must_wait(pass, pass->client->db, command, request))
+    if (UNLIKELY(pass->node->store.walk.active) &&
+        admission_waits_for_snapshot(pass->node, command))
         return postpone(pass);
     if (!run(pass, pipeline, index))
         return false;

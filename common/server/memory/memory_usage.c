@@ -7,6 +7,7 @@
 #include "server/node/script_usage.h"
 #include "server/persistence/aof.h"
 #include "server/persistence/snapshot.h"
+#include "server/persistence/snapshot_buffer.h"
 #include "server/replication/backlog_retention.h"
 #include "server/replication/replica_conn.h"
 
@@ -28,11 +29,10 @@ size_t memory_usage_uncounted_bytes(const struct node *node)
                   node->aof->chunk.capacity + node->backlog_retention->backlog_disk.chunk.capacity;
     size += clients_memory_bytes(node) + node->clients->shared_input.capacity +
             node->batch.args.capacity * sizeof(struct bytes) + script_usage_of(node).lua_bytes;
-    size += node->store.walk.inherited_bytes + node->store.walk.dropped_bytes;
+    size += snapshot_buffer_bytes(node) + node->store.walk.inherited_bytes +
+            node->store.walk.dropped_bytes;
     if (snapshot->file)
-        size += snapshot->file->pending.capacity + snapshot->file->writing.capacity +
-                snapshot->writer.main.out.buffer.capacity +
-                snapshot->writer.staged.out.buffer.capacity;
+        size += snapshot->file->pending.capacity + snapshot->file->writing.capacity;
     return size;
 }
 

@@ -67,7 +67,6 @@ struct node {
     struct repl_stream repl_stream;
 
     struct batch batch;
-    struct words scratch_keys;
     struct timers timers;
     struct list monitors;     /* clients that ran MONITOR */
     struct list repl_waiters; /* clients in WAIT, WAITAOF or REPLWAIT */
@@ -84,6 +83,7 @@ struct node {
 
     struct aof *aof;
     struct snapshot *snapshot;
+    struct snapshot_buffer *snapshot_buffer;
     struct bgsave *bgsave;
     struct sync_file *sync_file;
     struct discarded_rdb *discarded_rdb;

@@ -25,6 +25,7 @@ struct stats {
     uint64_t sync_full, sync_partial_ok, sync_partial_err;
     uint64_t full_syncs_taken, partial_syncs_taken; /* from a master */
     uint64_t expired_keys, evicted_keys, lazyfreed_objects;
+    uint64_t snapshot_limit_hits; /* snapshots during which writes had to wait */
     uint64_t expire_time_cap_count;
     int64_t expire_cycle_us;
     double expired_stale_share;

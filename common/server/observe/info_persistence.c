@@ -5,6 +5,7 @@
 #include "server/persistence/aof.h"
 #include "server/persistence/aof_rewrite.h"
 #include "server/persistence/bgsave.h"
+#include "server/persistence/snapshot_buffer.h"
 
 static double percent(uint64_t part, uint64_t whole)
 {
@@ -83,6 +84,10 @@ void info_persistence(struct node *node, struct buffer *out)
                 bgsave_is_running(bgsave) ? (node->monotonic_us - bgsave->started_at_us) / US_PER_S
                                           : -1);
     info_count(out, "rdb_saves", bgsave->save_count);
+    info_count(out, "snapshot_buffer_bytes", snapshot_buffer_bytes(node));
+    info_count(out, "snapshot_buffer_limit", snapshot_buffer_limit_bytes(node));
+    info_count(out, "snapshot_buffer_full", snapshot_buffer_is_full(node));
+    info_count(out, "snapshot_buffer_limit_hits", node->stats.snapshot_limit_hits);
     /* Nothing is forked, and loading drops no key. */
     static const char *const absent[] = {"rdb_last_cow_size",         "aof_last_cow_size",
                                          "current_cow_peak",          "current_cow_size",

@@ -10,6 +10,7 @@
 #include "server/persistence/aof.h"
 #include "server/persistence/aof_rewrite.h"
 #include "server/persistence/bgsave.h"
+#include "server/persistence/snapshot_buffer.h"
 #include "store/visible_keys.h"
 
 #include <stdio.h>
@@ -116,6 +117,12 @@ static void write_persistence(struct node *node, struct prometheus *page)
                       node->config.save.count > 0);
     prometheus_single(page, "ebb_rdb_saving", "Whether a snapshot is being written.",
                       bgsave_is_running(bgsave));
+    prometheus_single(page, "ebb_snapshot_buffer_bytes",
+                      "Memory that a snapshot holds for data that changed before it was saved.",
+                      (double)snapshot_buffer_bytes(node));
+    prometheus_single(page, "ebb_snapshot_buffer_limit_hits_total",
+                      "Snapshots that reached snapshot-buffer-limit, so that writes had to wait.",
+                      (double)node->stats.snapshot_limit_hits);
     prometheus_single(page, "ebb_rdb_failing", "Whether the latest save failed.",
                       bgsave->last_failed);
     prometheus_single(page, "ebb_rdb_last_save_timestamp_seconds",

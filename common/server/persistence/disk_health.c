@@ -5,6 +5,7 @@
 #include "server/persistence/aof_rewrite.h"
 #include "server/persistence/bgsave.h"
 #include "server/persistence/snapshot.h"
+#include "server/persistence/snapshot_buffer.h"
 
 static bool is_overdue(const struct node *node, int64_t started_at_us)
 {
@@ -26,7 +27,7 @@ static bool writes_wait_for_stalled_disk(const struct node *node)
         (node->config.appendfsync == FSYNC_ALWAYS || aof->rewrite.state == REWRITE_SEALING))
         return true;
     if (writer && writer->is_busy && is_overdue(node, writer->busy_since_us) &&
-        (aof->awaits_base || snapshot_holds_writers(node)))
+        (aof->awaits_base || snapshot_buffer_is_full(node)))
         return true;
     return aof->awaits_base && aof_rewrite_has_job(&aof->rewrite) &&
            is_overdue(node, aof->rewrite.job_started_at_us);

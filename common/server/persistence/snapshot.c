@@ -1,10 +1,8 @@
 #include "server/persistence/snapshot.h"
 
 #include "server/client/client.h"
-#include "server/client/pause.h"
 #include "server/node/node.h"
-
-#define CONGESTED_BYTES (4 * MIB)
+#include "server/persistence/snapshot_buffer.h"
 
 bool snapshot_can_start(const struct node *node)
 {
@@ -30,6 +28,7 @@ void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_f
         .done = done,
     };
     stream->must_select = true;
+    snapshot_buffer_reset(node);
     rdb_writer_start(&snapshot->writer, &node->store, &snapshot->position,
                      (struct rdb_options){node->config.rdbcompression, node->config.rdbchecksum,
                                           policy_uses_access(node->config.maxmemory_policy)});
@@ -41,7 +40,6 @@ static void stop_producing(struct node *node)
     if (!node->snapshot->is_producing)
         return;
     node->snapshot->is_producing = false;
-    walk_detach_sink(&node->store.walk);
     rdb_writer_free(&node->snapshot->writer);
 }
 
@@ -61,14 +59,14 @@ static void produce(struct node *node)
     struct file_writer *file = snapshot->file;
     int64_t started_at_us = node_read_stopwatch(node);
     while (!file_writer_is_full(file)) {
-        walk_step(&node->store.walk);
-        if (!node->store.walk.active) {
-            rdb_writer_finish(&snapshot->writer, &file->pending);
+        struct bytes piece;
+        bool has_more = rdb_writer_next(&snapshot->writer, &piece);
+        buffer_append(&file->pending, piece);
+        if (!has_more) {
             stop_producing(node);
             file_writer_commit(file);
             break;
         }
-        rdb_writer_drain(&snapshot->writer, &file->pending);
         if (node_slice_is_over(node, started_at_us))
             break;
     }
@@ -108,34 +106,23 @@ static void walk_on(struct node *node)
 void snapshot_work(struct node *node)
 {
     struct snapshot *snapshot = node->snapshot;
-    if (LIKELY(!snapshot->file && !node->store.walk.active))
+    if (LIKELY(!snapshot->file && !node->store.walk.active)) {
+        snapshot_buffer_review(node);
         return;
+    }
     if (snapshot->file && file_writer_is_over(snapshot->file))
         finish(node);
     else if (snapshot->is_producing && !file_writer_is_full(snapshot->file))
         produce(node);
     else if (!snapshot->is_producing && node->store.walk.active)
         walk_on(node);
-    else
-        return; /* nothing to do until the disk catches up */
-    clients_resume_postponed(node);
+    snapshot_buffer_review(node);
+    if (snapshot_can_start(node))
+        clients_resume_postponed(node); /* a full sync may be waiting to back up the data */
 }
 
 void snapshot_close(struct node *node)
 {
     if (node->snapshot->file && file_writer_is_over(node->snapshot->file))
         finish(node);
-}
-
-bool snapshot_holds_writers(const struct node *node)
-{
-    return snapshot_is_congested(node) ||
-           (node->snapshot->is_producing && fifo_size(&node->store.walk.large) > 0 &&
-            !list_is_empty(&node->clients->postponed) && !pause_holds_writes(node->pause));
-}
-
-bool snapshot_is_congested(const struct node *node)
-{
-    return node->snapshot->is_producing &&
-           rdb_writer_held_bytes(&node->snapshot->writer) > CONGESTED_BYTES;
 }

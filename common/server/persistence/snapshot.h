@@ -3,7 +3,8 @@
  * The event loop walks the keyspace (store/walk.h) in short time slices between commands. A key
  * that is about to change before the walk has reached it is saved early, so the file shows a single
  * point in time. This avoids the pause of a fork and the memory of copy-on-write. In return, the
- * work is done on the main thread, and writers wait if early saves outrun the disk.
+ * work is done on the main thread. Early saves that outrun the disk wait in memory, which
+ * snapshot_buffer.h bounds.
  *
  * BGSAVE, full syncs and AOF rewrites all use this, and one snapshot runs at a time. */
 #pragma once
@@ -39,9 +40,3 @@ void snapshot_abandon(struct node *node);
 
 /* While the node closes: frees an abandoned snapshot once its job is over. */
 void snapshot_close(struct node *node);
-
-/* Whether writers should wait, because keys are saved early faster than the disk takes them. */
-bool snapshot_is_congested(const struct node *node);
-
-/* Whether writers are waiting now, for congestion or for a large value that is being saved. */
-bool snapshot_holds_writers(const struct node *node);

@@ -4,6 +4,7 @@
 #include "server/client/pause.h"
 #include "server/node/node.h"
 #include "server/persistence/snapshot.h"
+#include "server/persistence/snapshot_buffer.h"
 
 #include <xxhash.h>
 
@@ -49,14 +50,17 @@ static void take(void *context, int db, const struct entry *entry)
     digest->keys_left--;
 }
 
-static bool take_part(void *context, int db, const struct entry *entry)
+static bool take_part(void *context, int db, const struct entry *key, struct frozen *value)
 {
     struct repl_digest *digest = context;
-    uint64_t locator = locator_of(db, entry);
-    if (part_of(digest, locator) != NOT_COVERED) {
-        if (!digest_contents_step(&digest->large, entry))
+    uint64_t locator = locator_of(db, key);
+    if (part_of(digest, locator) == NOT_COVERED) {
+        if (!frozen_skip_some(value))
             return false;
-        add_key(digest, locator, db, entry, &digest->large);
+    } else {
+        if (!digest_contents_step(&digest->large, key->type, value))
+            return false;
+        add_key(digest, locator, db, key, &digest->large);
         digest->large = (struct digest_contents){0};
     }
     digest->keys_left--;
@@ -76,7 +80,8 @@ void repl_digest_free(struct repl_digest *digest)
 /* Unlike snapshot_can_start, this need not wait for a finished walk's file to reach the disk. */
 static bool walk_is_free(const struct node *node)
 {
-    return !node->store.walk.active && !node->snapshot->is_reserved && !node->phase.is_loading;
+    return !node->store.walk.active && !node->snapshot->is_producing &&
+           !node->snapshot->is_reserved && !node->phase.is_loading;
 }
 
 static void begin(struct node *node, struct bytes id, struct bytes prefix, struct bytes listed)
@@ -90,6 +95,7 @@ static void begin(struct node *node, struct bytes id, struct bytes prefix, struc
     for (size_t i = 0; i < listed.size; i++)
         digest->is_listed[(uint8_t)listed.data[i]] = true;
     digest->keys_left = dataset_key_count(&store->dataset);
+    snapshot_buffer_reset(node);
     walk_start(&store->walk, &store->dataset, (struct walk_sink){digest, take, take_part},
                &store->garbage);
     node_wake_now(node);

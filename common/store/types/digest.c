@@ -5,10 +5,11 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-bool digest_contents_step(struct digest_contents *contents, const struct entry *entry)
+bool digest_contents_step(struct digest_contents *contents, enum value_type type,
+                          struct frozen *value)
 {
-    const struct value_ops *ops = value_ops_of(entry->type);
-    return ops->digest(ops, contents, entry);
+    const struct value_ops *ops = value_ops_of(type);
+    return ops->digest_part(ops, contents, value);
 }
 
 static fingerprint with_type_and_deadline(const struct digest_contents *contents,
@@ -21,8 +22,8 @@ static fingerprint with_type_and_deadline(const struct digest_contents *contents
 struct digest_contents digest_contents_of(const struct entry *entry)
 {
     struct digest_contents contents = {0};
-    while (!digest_contents_step(&contents, entry))
-        continue;
+    const struct value_ops *ops = value_ops_of(entry->type);
+    ops->digest(ops, &contents, entry);
     return contents;
 }
 

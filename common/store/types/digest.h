@@ -21,11 +21,12 @@ void digest_add_key(struct digest *digest, int db, const struct entry *entry);
 /* Of the value and deadline alone, whatever the key is called. */
 struct digest digest_of_value(const struct entry *entry);
 
-/* Does some tens of microseconds of work on a value that does not change meanwhile. Returns true
- * after the last part. */
-bool digest_contents_step(struct digest_contents *contents, const struct entry *entry);
+struct digest_contents digest_contents_of(const struct entry *entry);
 
-struct digest_contents digest_contents_of(const struct entry *entry); /* all its steps */
+/* The same for a large value, some tens of microseconds at a time. Returns true after the last
+ * part. */
+bool digest_contents_step(struct digest_contents *contents, enum value_type type,
+                          struct frozen *value);
 
 /* As digest_add_key, when the digest of the contents is already known. */
 void digest_add_contents(struct digest *digest, int db, const struct entry *entry,

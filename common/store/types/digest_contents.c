@@ -1,8 +1,10 @@
 #include "store/types/digest_contents.h"
 
+#include "store/types/collection.h"
+
 #include <xxhash.h>
 
-enum { STEP_ELEMENTS = 256 };
+enum { STEP_ELEMENTS = 256, STEP_READS = 64 };
 #define STEP_BYTES (128 * KIB)
 
 static fingerprint extend_by_hash(fingerprint before, XXH128_hash_t hash)
@@ -44,36 +46,54 @@ void digest_contents_free(struct digest_contents *contents)
     contents->string = NULL;
 }
 
-bool digest_contents_step_bytes(const struct value_ops *ops, struct digest_contents *contents,
-                                const struct entry *entry)
+void digest_contents_of_bytes(const struct value_ops *ops, struct digest_contents *contents,
+                              const struct entry *entry)
 {
     (void)ops;
-    struct bytes whole = entry_bytes(entry);
-    if (whole.size <= STEP_BYTES) {
-        contents->sum = fingerprint_extend(0, whole.data, whole.size);
-        return true;
-    }
+    contents->sum = fingerprint_extend(0, entry_bytes(entry).data, entry_bytes(entry).size);
+}
+
+static void add_bytes(void *state, const struct element *part)
+{
+    XXH3_128bits_update(state, part->member.data, part->member.size);
+}
+
+bool digest_contents_step_bytes(const struct value_ops *ops, struct digest_contents *contents,
+                                struct frozen *value)
+{
+    (void)ops;
     if (!contents->string) {
         contents->string = XXH3_createState();
         ASSERT(XXH3_128bits_reset(contents->string) == XXH_OK);
     }
-    struct bytes part = bytes_prefix(bytes_skip(whole, contents->cursor), STEP_BYTES);
-    XXH3_128bits_update(contents->string, part.data, part.size);
-    contents->cursor += part.size;
-    if (contents->cursor < whole.size)
-        return false;
-    contents->sum = extend_by_hash(0, XXH3_128bits_digest(contents->string));
-    digest_contents_free(contents);
-    return true;
+    for (int reads = 0; reads < STEP_READS; reads++) {
+        if (value->read(value, add_bytes, contents->string))
+            continue;
+        contents->sum = extend_by_hash(0, XXH3_128bits_digest(contents->string));
+        digest_contents_free(contents);
+        return true;
+    }
+    return false;
+}
+
+void digest_contents_of_elements(const struct value_ops *ops, struct digest_contents *contents,
+                                 const struct entry *entry)
+{
+    struct elements elements = {0, ops->order_counts};
+    collection_visit_all(ops, entry, add_element, &elements);
+    contents->sum = elements.total;
 }
 
 bool digest_contents_step_elements(const struct value_ops *ops, struct digest_contents *contents,
-                                   const struct entry *entry)
+                                   struct frozen *value)
 {
     struct elements elements = {contents->sum, ops->order_counts};
+    bool has_more;
+    int reads = 0;
     do
-        contents->cursor = ops->visit(entry, contents->cursor, add_element, &elements);
-    while (contents->cursor && elements.count < STEP_ELEMENTS && elements.bytes < STEP_BYTES);
+        has_more = value->read(value, add_element, &elements);
+    while (has_more && ++reads < STEP_READS && elements.count < STEP_ELEMENTS &&
+           elements.bytes < STEP_BYTES);
     contents->sum = elements.total;
-    return contents->cursor == 0;
+    return !has_more;
 }

@@ -136,9 +136,11 @@ const struct value_ops hash_ops = {
     .encoding = encoding,
     .length = hash_length,
     .copy = collection_copy,
-    .digest = digest_contents_step_elements,
+    .digest = digest_contents_of_elements,
+    .digest_part = digest_contents_step_elements,
     .visit = visit_fields,
     .add = add_field,
     .object_memory_bytes = members_memory_bytes,
+    .object_freeze = members_freeze,
     .object_free = members_free,
 };

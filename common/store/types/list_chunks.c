@@ -3,6 +3,7 @@
 #include "store/types/list_chunks.h"
 
 #include "base/memory.h"
+#include "store/types/frozen_list.h"
 
 enum {
     SMALLEST_LIMIT_BYTES = 4096,
@@ -41,9 +42,11 @@ static struct list_chunk *add_chunk(struct list_chunks *chunks, struct list *nex
 {
     struct list_chunk *chunk = memory_alloc(sizeof *chunk + capacity);
     size_t block_size = memory_block_size(chunk);
-    *chunk = (struct list_chunk){.capacity = block_size - sizeof *chunk, .size = PACK_START};
+    *chunk = (struct list_chunk){
+        .capacity = block_size - sizeof *chunk, .size = PACK_START, .mark = chunks->mark};
     set_count(chunk, 0);
     ASSERT(next->previous);
+    frozen_list_note_link(chunks, next->previous);
     list_append(next, &chunk->link);
     chunks->memory_bytes += block_size;
     return chunk;
@@ -52,8 +55,13 @@ static struct list_chunk *add_chunk(struct list_chunks *chunks, struct list *nex
 static void drop_chunk(struct list_chunks *chunks, struct list_chunk *chunk)
 {
     chunks->memory_bytes -= sizeof *chunk + chunk->capacity;
+    frozen_list_note_link(chunks, chunk->link.previous);
+    frozen_list_note_link(chunks, &chunk->link);
     list_remove(&chunk->link);
-    memory_free(chunk);
+    if (UNLIKELY(frozen_list_shares(chunks, chunk)))
+        frozen_list_take_removed(chunks, chunk);
+    else
+        memory_free(chunk);
 }
 
 static void append_items(struct list_chunk *chunk, struct bytes items, size_t count)
@@ -69,16 +77,26 @@ static struct list_chunk *rehouse(struct list_chunks *chunks, struct list_chunk 
 {
     struct list_chunk *home = add_chunk(chunks, &chunk->link, capacity);
     home->size = chunk->size;
-    home->start = room_in_front ? home->capacity - home->size : 0;
+    home->start = room_in_front ? (uint32_t)(home->capacity - home->size) : 0;
     bytes_put(home->data + home->start, list_chunk_pack(chunk));
     drop_chunk(chunks, chunk);
     return home;
 }
 
-/* Lets the pack grow to `size` on one side. */
+/* Returns the chunk, or a copy in its place if a snapshot shares it. Every edit needs this first.
+ */
+static struct list_chunk *unshare(struct list_chunks *chunks, struct list_chunk *chunk)
+{
+    return UNLIKELY(frozen_list_shares(chunks, chunk))
+               ? rehouse(chunks, chunk, chunk->capacity, false)
+               : chunk;
+}
+
+/* Lets the pack be edited, and grow to `size` on one side. */
 static struct list_chunk *make_room(struct list_chunks *chunks, int64_t list_size,
                                     struct list_chunk *chunk, size_t size, bool in_front)
 {
+    chunk = unshare(chunks, chunk);
     if (LIKELY(size <= (in_front ? chunk->start + chunk->size : chunk->capacity - chunk->start)))
         return chunk;
     size_t ample = MAX(size, MIN(size + size / 4, pack_limit_bytes(list_size)));
@@ -86,7 +104,7 @@ static struct list_chunk *make_room(struct list_chunks *chunks, int64_t list_siz
         return rehouse(chunks, chunk, ample, in_front);
     size_t start = in_front ? chunk->capacity - chunk->size : 0;
     memmove(chunk->data + start, chunk->data + chunk->start, chunk->size);
-    chunk->start = start;
+    chunk->start = (uint32_t)start;
     return chunk;
 }
 
@@ -98,7 +116,7 @@ static struct list_chunk *apply(struct list_chunks *chunks, int64_t list_size,
     chunk = make_room(chunks, list_size, chunk, size, in_front);
     if (in_front) {
         size_t count = count_of(chunk) - edit->removed + edit->count;
-        chunk->start = chunk->start + chunk->size - size;
+        chunk->start = (uint32_t)(chunk->start + chunk->size - size);
         if (edit->count > 0)
             pack_apply(chunk->data + chunk->start, 0,
                        &(struct pack_edit){PACK_START, PACK_START, 0, edit->items, edit->count});
@@ -224,6 +242,7 @@ static void insert_between(struct list_chunks *chunks, int64_t list_size, struct
 static struct list_chunk *split(struct list_chunks *chunks, int64_t list_size,
                                 struct list_chunk *chunk, size_t index, size_t position)
 {
+    chunk = unshare(chunks, chunk);
     struct bytes rest = bytes_skip(list_chunk_pack(chunk), position);
     struct list_chunk *second = add_chunk(chunks, chunk->link.next, PACK_START + rest.size);
     append_items(second, rest, count_of(chunk) - index);
@@ -256,7 +275,9 @@ void list_chunks_replace(struct list_chunks *chunks, int64_t list_size, size_t i
     struct bytes pack = list_chunk_pack(place.chunk);
     struct pack_edit edit = {place.position, pack_skip(pack, place.position, 1), 1, &text, 1};
     size_t size = pack_size_after(pack, &edit);
-    if (list_chunks_allows(list_size, pack_count(pack), size)) {
+    /* A lone element may be huge, and is not worth copying for a snapshot only to replace it. */
+    bool is_kept_whole = pack_count(pack) == 1 && frozen_list_shares(chunks, place.chunk);
+    if (list_chunks_allows(list_size, pack_count(pack), size) && !is_kept_whole) {
         shrink_if_sparse(chunks, apply(chunks, list_size, place.chunk, &edit, size));
         return;
     }
@@ -323,6 +344,10 @@ void list_chunks_filter(struct list_chunks *chunks, int64_t list_size,
          filter->left > 0 && (chunk = list_chunks_at_link(chunks, link));) {
         size_t left_before = filter->left;
         link = filter->from_tail ? link->previous : link->next;
+        if (UNLIKELY(frozen_list_shares(chunks, chunk)) &&
+            pack_find(list_chunk_pack(chunk), filter->text, 1) == chunk->size)
+            continue;
+        chunk = unshare(chunks, chunk);
         chunk->size = list_chunks_filter_pack(chunk->data + chunk->start, chunk->size, filter);
         chunks->length -= left_before - filter->left;
         if (count_of(chunk) == 0)

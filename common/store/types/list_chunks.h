@@ -12,10 +12,12 @@
 /* One pack, never empty. There may be free room on both sides of it. */
 struct list_chunk {
     struct list link;
+    struct list *frozen_next; /* this and `mark` are for snapshots; see frozen_list.c */
     size_t capacity;
-    size_t start;
     size_t size;
-    char data[];
+    uint32_t start;
+    bool mark;
+    _Alignas(size_t) char data[];
 };
 
 struct list_chunks {
@@ -23,6 +25,7 @@ struct list_chunks {
     struct list head;
     size_t length;
     size_t memory_bytes;
+    bool mark; /* of the chunks that no snapshot has yet to read */
 };
 
 /* Where an element starts. */
@@ -69,7 +72,13 @@ struct list_chunks_filter {
 void list_chunks_filter(struct list_chunks *chunks, int64_t list_size,
                         struct list_chunks_filter *filter);
 
-/* These two work on any pack. The first returns the pack's new size. The second accepts an index up
- * to and including the pack's count. */
+/* These work on any pack. The first returns the pack's new size. The second accepts an index up to
+ * and including the pack's count. */
 size_t list_chunks_filter_pack(char *data, size_t size, struct list_chunks_filter *filter);
 size_t list_chunks_position_in_pack(struct bytes pack, size_t index);
+
+static inline void list_chunks_visit_pack(struct bytes pack, element_visit_fn *visit, void *context)
+{
+    for (struct pack_item item = {.end = PACK_START}; pack_read(pack, item.end, &item);)
+        visit(context, &(struct element){.member = item.text});
+}

@@ -2,7 +2,7 @@
 
 #include "store/types/collection.h"
 #include "store/types/digest_contents.h"
-#include "store/types/list_chunks.h"
+#include "store/types/frozen_list.h"
 
 static struct list_chunks *chunks_of(const struct entry *entry)
 {
@@ -123,12 +123,6 @@ size_t list_value_remove_equal(struct open_key *key, enum list_end from, struct 
     return limit - filter.left;
 }
 
-static void visit_pack(struct bytes pack, element_visit_fn *visit, void *context)
-{
-    for (struct pack_item item = {.end = PACK_START}; pack_read(pack, item.end, &item);)
-        visit(context, &(struct element){.member = item.text});
-}
-
 /* A call takes one chunk. The cursor is the address of the next, so it is good only while the list
  * is unchanged, and must never come from a client. */
 static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_visit_fn *visit,
@@ -136,7 +130,7 @@ static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_v
 {
     const struct list_chunks *chunks = chunks_of(entry);
     if (!chunks) {
-        visit_pack(pack_of(entry), visit, context);
+        list_chunks_visit_pack(pack_of(entry), visit, context);
         return 0;
     }
     const struct list_chunk *chunk = list_chunks_at_link(chunks, chunks->head.next);
@@ -145,7 +139,7 @@ static uint64_t visit_some(const struct entry *entry, uint64_t cursor, element_v
             (const struct list_chunk *)(uintptr_t)cursor; /* NOLINT(performance-no-int-to-ptr) */
     if (!chunk)
         return 0;
-    visit_pack(list_chunk_pack(chunk), visit, context);
+    list_chunks_visit_pack(list_chunk_pack(chunk), visit, context);
     return (uintptr_t)list_chunks_at_link(chunks, chunk->link.next);
 }
 
@@ -176,6 +170,11 @@ static size_t object_memory_bytes(const void *object)
     return ((const struct list_chunks *)object)->memory_bytes;
 }
 
+static struct frozen *object_freeze(void *object)
+{
+    return frozen_list_create(object);
+}
+
 static void object_free(void *object)
 {
     list_chunks_free(object);
@@ -189,10 +188,12 @@ const struct value_ops list_ops = {
     .encoding = encoding,
     .length = list_value_length,
     .copy = collection_copy,
-    .digest = digest_contents_step_elements,
+    .digest = digest_contents_of_elements,
+    .digest_part = digest_contents_step_elements,
     .visit = visit_some,
     .visit_range = visit_range,
     .add = add,
     .object_memory_bytes = object_memory_bytes,
+    .object_freeze = object_freeze,
     .object_free = object_free,
 };

@@ -3,6 +3,7 @@
 #include "store/types/members.h"
 
 #include "base/memory.h"
+#include "store/types/frozen_table.h"
 
 enum { LONG_TEXT = UINT8_MAX };
 
@@ -46,6 +47,23 @@ size_t members_memory_bytes(const void *object)
     return memory_block_size(members) + table_memory_bytes(&members->table) + members->item_bytes;
 }
 
+static struct element member_element(const void *item)
+{
+    return (struct element){.member = text_at(item)};
+}
+
+static struct element field_element(const void *item)
+{
+    return (struct element){.member = text_at(item), .value = text_after(text_at(item))};
+}
+
+struct frozen *members_freeze(void *object)
+{
+    const struct members *members = object;
+    return frozen_table_create(&members->table,
+                               members->has_values ? field_element : member_element);
+}
+
 static void free_item(void *context, void *item)
 {
     (void)context;
@@ -86,23 +104,33 @@ static char *create_item(struct members *members, struct bytes member, struct by
     return item;
 }
 
-static void drop_item(struct members *members, char *item)
+static void drop_item(struct members *members, const struct member_place *place)
 {
-    members->item_bytes -= memory_block_size(item);
-    memory_free(item);
+    members->item_bytes -= memory_block_size(place->item);
+    if (UNLIKELY(members->object.frozen))
+        frozen_table_take_removed(members->object.frozen, place->hash, place->item);
+    else
+        memory_free(place->item);
 }
 
 void members_put(struct members *members, const struct member_place *place, struct bytes value)
 {
-    if (!place->item) {
-        table_insert(&members->table, place->hash, create_item(members, place->member, value));
-    } else if (members->has_values && members_value(place).size == value.size) {
+    struct frozen *frozen = members->object.frozen;
+    if (place->item && !members->has_values)
+        return;
+    if (place->item && members_value(place).size == value.size && !frozen) {
         put_text(place->item + text_size(place->member), value);
-    } else if (members->has_values) {
-        table_replace(&members->table, place->hash, (uintptr_t)place->item,
-                      create_item(members, place->member, value));
-        drop_item(members, place->item);
+        return;
     }
+    char *item = create_item(members, place->member, value);
+    if (place->item) {
+        table_replace(&members->table, place->hash, (uintptr_t)place->item, item);
+        drop_item(members, place);
+    } else {
+        table_insert(&members->table, place->hash, item);
+    }
+    if (UNLIKELY(frozen))
+        frozen_table_note_added(frozen, place->hash, item);
 }
 
 void members_put_element(void *members, const struct element *element)
@@ -114,7 +142,7 @@ void members_put_element(void *members, const struct element *element)
 void members_remove(struct members *members, const struct member_place *place)
 {
     table_remove(&members->table, place->hash, (uintptr_t)place->item);
-    drop_item(members, place->item);
+    drop_item(members, place);
 }
 
 struct visitor {
@@ -132,9 +160,7 @@ static void prefetch_item(void *context, void *item)
 static void visit_item(void *context, void *item)
 {
     const struct visitor *visitor = context;
-    struct element element = {.member = text_at(item)};
-    if (visitor->has_values)
-        element.value = text_after(element.member);
+    struct element element = visitor->has_values ? field_element(item) : member_element(item);
     visitor->visit(visitor->context, &element);
 }
 

@@ -23,6 +23,7 @@ struct members *members_create(const struct hash_secret *secret, bool has_values
 
 /* For struct value_ops. */
 size_t members_memory_bytes(const void *object);
+struct frozen *members_freeze(void *object);
 void members_free(void *object);
 
 struct member_place members_find(const struct members *members, struct bytes member);

@@ -242,9 +242,11 @@ const struct value_ops set_ops = {
     .encoding = encoding,
     .length = set_length,
     .copy = collection_copy,
-    .digest = digest_contents_step_elements,
+    .digest = digest_contents_of_elements,
+    .digest_part = digest_contents_step_elements,
     .visit = visit_some,
     .add = add_element,
     .object_memory_bytes = members_memory_bytes,
+    .object_freeze = members_freeze,
     .object_free = members_free,
 };

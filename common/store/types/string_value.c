@@ -33,5 +33,6 @@ const struct value_ops string_ops = {
     .encoding = encoding,
     .length = length,
     .copy = copy,
-    .digest = digest_contents_step_bytes,
+    .digest = digest_contents_of_bytes,
+    .digest_part = digest_contents_step_bytes,
 };

@@ -1,6 +1,7 @@
 #include "store/types/zset_large.h"
 
 #include "base/memory.h"
+#include "store/types/frozen_table.h"
 
 static struct bytes member_key(const void *member)
 {
@@ -17,15 +18,14 @@ struct zset_large *zset_large_create(const struct hash_secret *secret)
 
 static void free_member(void *context, void *member)
 {
-    struct zset_large *zset = context;
-    zset->member_bytes -= memory_block_size(member);
+    (void)context;
     memory_free(member);
 }
 
 void zset_large_free(struct zset_large *zset)
 {
     zset_tree_destroy(&zset->tree);
-    table_destroy(&zset->table, free_member, zset);
+    table_destroy(&zset->table, free_member, NULL);
     memory_free(zset);
 }
 
@@ -35,23 +35,45 @@ size_t zset_large_memory_bytes(const struct zset_large *zset)
            zset->member_bytes;
 }
 
+static struct element element_of(const void *item)
+{
+    const struct zset_member *member = item;
+    return (struct element){.member = zset_member_name(member), .score = member->score};
+}
+
+struct frozen *zset_large_freeze(void *zset)
+{
+    return frozen_table_create(&((struct zset_large *)zset)->table, element_of);
+}
+
 struct zset_member *zset_large_find(const struct zset_large *zset, uint64_t hash, struct bytes name)
 {
     return table_find(&zset->table, hash, name, member_key);
 }
 
-static struct zset_member *add_to_table(struct zset_large *zset, uint64_t hash, struct bytes name,
-                                        double score)
+static struct zset_member *add_to_table(struct zset_large *zset, uint64_t hash,
+                                        struct zset_member *member)
 {
-    struct zset_member *member = zset_member_create(name, score);
     zset->member_bytes += memory_block_size(member);
     table_insert(&zset->table, hash, member);
+    if (UNLIKELY(zset->object.frozen))
+        frozen_table_note_added(zset->object.frozen, hash, member);
     return member;
+}
+
+static void drop_from_table(struct zset_large *zset, uint64_t hash, struct zset_member *member)
+{
+    zset->member_bytes -= memory_block_size(member);
+    table_remove(&zset->table, hash, (uintptr_t)member);
+    if (UNLIKELY(zset->object.frozen))
+        frozen_table_take_removed(zset->object.frozen, hash, member);
+    else
+        memory_free(member);
 }
 
 void zset_large_add(struct zset_large *zset, uint64_t hash, struct bytes name, double score)
 {
-    zset_tree_insert(&zset->tree, add_to_table(zset, hash, name, score));
+    zset_tree_insert(&zset->tree, add_to_table(zset, hash, zset_member_create(name, score)));
 }
 
 static void take_from_tree(struct zset_large *zset, const struct zset_member *member)
@@ -60,9 +82,15 @@ static void take_from_tree(struct zset_large *zset, const struct zset_member *me
     zset_tree_remove(&zset->tree, span, NULL, NULL);
 }
 
-void zset_large_set_score(struct zset_large *zset, struct zset_member *member, double score)
+void zset_large_set_score(struct zset_large *zset, uint64_t hash, struct zset_member *member,
+                          double score)
 {
     take_from_tree(zset, member);
+    if (UNLIKELY(zset->object.frozen)) {
+        struct zset_member *copy = zset_member_create(zset_member_name(member), score);
+        drop_from_table(zset, hash, member);
+        member = add_to_table(zset, hash, copy);
+    }
     member->score = score;
     zset_tree_insert(&zset->tree, member);
 }
@@ -74,17 +102,14 @@ bool zset_large_remove(struct zset_large *zset, struct bytes name)
     if (!member)
         return false;
     take_from_tree(zset, member);
-    table_remove(&zset->table, hash, (uintptr_t)member);
-    free_member(zset, member);
+    drop_from_table(zset, hash, member);
     return true;
 }
 
 static void release_member(void *context, struct zset_member *member)
 {
     struct zset_large *zset = context;
-    uint64_t hash = table_hash(&zset->table, zset_member_name(member));
-    table_remove(&zset->table, hash, (uintptr_t)member);
-    free_member(zset, member);
+    drop_from_table(zset, table_hash(&zset->table, zset_member_name(member)), member);
 }
 
 void zset_large_remove_span(struct zset_large *zset, struct zset_span span)
@@ -94,7 +119,7 @@ void zset_large_remove_span(struct zset_large *zset, struct zset_span span)
 
 void zset_large_gather(struct zset_large *zset, uint64_t hash, struct bytes name, double score)
 {
-    add_to_table(zset, hash, name, score);
+    add_to_table(zset, hash, zset_member_create(name, score));
 }
 
 static void add_to_tree(void *tree, void *member)

@@ -16,6 +16,7 @@ struct zset_large {
 struct zset_large *zset_large_create(const struct hash_secret *secret);
 void zset_large_free(struct zset_large *zset);
 size_t zset_large_memory_bytes(const struct zset_large *zset);
+struct frozen *zset_large_freeze(void *zset);
 
 /* `hash` is table_hash of the name. Returns NULL if there is no such member. */
 struct zset_member *zset_large_find(const struct zset_large *zset, uint64_t hash,
@@ -24,7 +25,9 @@ struct zset_member *zset_large_find(const struct zset_large *zset, uint64_t hash
 /* The name must be new. */
 void zset_large_add(struct zset_large *zset, uint64_t hash, struct bytes name, double score);
 
-void zset_large_set_score(struct zset_large *zset, struct zset_member *member, double score);
+/* `member` is not valid afterwards. */
+void zset_large_set_score(struct zset_large *zset, uint64_t hash, struct zset_member *member,
+                          double score);
 
 /* Returns whether the member was there. */
 bool zset_large_remove(struct zset_large *zset, struct bytes name);

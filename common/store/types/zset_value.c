@@ -170,7 +170,7 @@ static enum zset_outcome put_in_large(struct zset_large *zset, struct bytes name
     if (outcome == ZSET_ADDED)
         zset_large_add(zset, hash, name, *score);
     else if (outcome == ZSET_UPDATED)
-        zset_large_set_score(zset, member, *score);
+        zset_large_set_score(zset, hash, member, *score);
     return outcome;
 }
 
@@ -288,10 +288,12 @@ const struct value_ops zset_ops = {
     .encoding = encoding_name,
     .length = zset_length,
     .copy = collection_copy,
-    .digest = digest_contents_step_elements,
+    .digest = digest_contents_of_elements,
+    .digest_part = digest_contents_step_elements,
     .visit = visit_some,
     .visit_range = visit_range,
     .add = add_element,
     .object_memory_bytes = object_memory_bytes,
+    .object_freeze = zset_large_freeze,
     .object_free = object_free,
 };

@@ -201,7 +201,7 @@ static void change_large_values(struct sim_client *writer)
         sim_client_send(writer, "%s", commands[i]);
 }
 
-START_TEST(snapshot_takes_large_values_whole_while_their_writers_wait)
+START_TEST(snapshot_has_large_values_as_they_were)
 {
     check(fill_large, change_large_values);
 }
@@ -215,7 +215,7 @@ int main(void)
         snapshot_survives_a_table_that_shrinks,
         snapshot_keeps_what_is_flushed,
         snapshot_numbers_databases_as_before_a_swap,
-        snapshot_takes_large_values_whole_while_their_writers_wait,
+        snapshot_has_large_values_as_they_were,
         NULL,
     };
     return run_tests("snapshots", tests);

@@ -3,7 +3,11 @@
 #include "disk/rdb_writer.h"
 #include "rdb_support.h"
 #include "store/types/digest.h"
+#include "store/types/hash_value.h"
+#include "store/types/list_value.h"
+#include "store/types/set_value.h"
 #include "store/types/value_types.h"
+#include "store/types/zset_value.h"
 #include "support.h"
 
 enum { NAMES = 600, LARGE_NAMES = 6, DBS = 4 };
@@ -63,6 +67,54 @@ static void move_key(struct store *store, int db, size_t number, int to_db)
         key_move(&to, &from);
 }
 
+static void edit_list(struct open_key *key, struct bytes text, struct random *random)
+{
+    size_t length = list_value_length(key->entry);
+    enum list_end end = random_below(random, 2) ? END_HEAD : END_TAIL;
+    list_value_insert(key, random_below(random, length + 1), text);
+    list_value_replace(key, random_below(random, length), text);
+    if (random_below(random, 8) == 0)
+        list_value_drop(key, end, random_below(random, length));
+    list_value_remove_equal(key, end, test_noise(random_below(random, 2000), 40), 2);
+}
+
+static void edit_element(struct open_key *key, struct bytes text, struct random *random)
+{
+    struct hash_field field;
+    double score = (double)random_below(random, 100);
+    bool removes = random_below(random, 16) > 0;
+    if (key->entry->type == TYPE_STRING) {
+        size_t size = entry_bytes(key->entry).size, offset = random_below(random, size + 1);
+        key_will_overwrite(key, offset, text.size);
+        bytes_put(key_resize(key, TYPE_STRING, MAX(size, offset + text.size)) + offset, text);
+    } else if (key->entry->type == TYPE_SET) {
+        (removes ? set_remove : set_add)(key, text);
+    } else if (key->entry->type == TYPE_ZSET) {
+        removes ? (void)zset_remove(key, text) : (void)zset_put(key, text, &score, 0);
+    } else if (removes) {
+        hash_remove(key, text);
+    } else {
+        hash_find(key->entry, text, &field);
+        hash_put(key, &field, bytes_prefix(text, 4 + random_below(random, 2)));
+    }
+}
+
+/* A long run of removals shrinks a table under the snapshot's cursor. */
+static void shrink_value(struct store *store, int db, size_t number, struct random *random)
+{
+    struct open_key key = test_open(store, db, test_name(number));
+    size_t count = random_below(random, 8) ? 20 : 2800,
+           first = random_below(random, 2800 - count + 1);
+    for (size_t i = 0; i < count && key.entry && value_length(key.entry) > 0; i++) {
+        if (key.entry->type != TYPE_LIST)
+            edit_element(&key, test_noise(first + i, 40), random);
+        else if (i < 4)
+            edit_list(&key, test_noise(first + i, 40), random);
+    }
+    if (key.entry && value_length(key.entry) == 0)
+        key_delete(&key, FREE_NOW);
+}
+
 static void disturb(struct store *store, struct random *random)
 {
     int db = (int)random_below(random, 2);
@@ -76,7 +128,7 @@ static void disturb(struct store *store, struct random *random)
     } else if (choice < 140) {
         move_key(store, db, number, other_db);
     } else if (choice < 170) {
-        store_can_open(store, db, test_name(number));
+        shrink_value(store, db, number % LARGE_NAMES, random);
     } else if (choice < 190) {
         store_set_time(store, store->now_ms + 20);
         store_maintain(store);
@@ -101,15 +153,26 @@ static struct buffer save(struct store *store, const struct rdb_position *positi
     struct rdb_writer writer;
     struct buffer file = {0};
     rdb_writer_start(&writer, store, position, options);
-    while (store->walk.active) {
+    for (bool has_more = true; has_more;) {
         for (uint64_t left = random ? random_below(random, 8) : 0; left > 0; left--)
             disturb(store, random);
-        walk_step(&store->walk);
-        rdb_writer_drain(&writer, &file);
+        struct bytes piece;
+        has_more = rdb_writer_next(&writer, &piece);
+        buffer_append(&file, piece);
     }
-    rdb_writer_finish(&writer, &file);
     rdb_writer_free(&writer);
     return file;
+}
+
+static void append_rest(struct rdb_writer *writer, struct buffer *file)
+{
+    for (bool has_more = true; has_more;) {
+        struct bytes piece;
+        has_more = rdb_writer_next(writer, &piece);
+        ck_assert_uint_le(piece.size, 256 * KIB);
+        buffer_append(file, piece);
+    }
+    rdb_writer_free(writer);
 }
 
 static void assert_loads_as(struct bytes file, size_t piece_bytes, struct digest expected)
@@ -152,10 +215,8 @@ START_TEST(an_abandoned_snapshot_does_not_spoil_the_next)
         rdb_writer_start(&writer, store, &nowhere, options);
         for (uint64_t step = 0; store->walk.active; step++) {
             disturb(store, &random);
-            if (step == steps) {
-                walk_detach_sink(&store->walk);
+            if (step == steps)
                 rdb_writer_free(&writer);
-            }
             walk_step(&store->walk);
         }
         ck_assert_uint_eq(rdb_writer_held_bytes(&writer), 0);
@@ -165,20 +226,88 @@ START_TEST(an_abandoned_snapshot_does_not_spoil_the_next)
 }
 END_TEST
 
-START_TEST(a_large_value_is_saved_in_parts_while_its_writer_waits)
+static struct open_key open_large(struct store *store, enum value_type type)
+{
+    struct open_key key = test_open(store, 3, BYTES("large"));
+    if (!key.entry && type == TYPE_STRING)
+        key_set_string(&key, test_noise(0, TEST_NOISE_BYTES), NO_DEADLINE);
+    else if (!key.entry)
+        add_elements(&key, type, 0, 5000);
+    return key;
+}
+
+static void assert_keeps_only_what_is_replaced(enum value_type type)
+{
+    struct random random = {1};
+    struct store *store = test_store_create();
+    open_large(store, type);
+    struct digest start = digest_of_dataset(&store->dataset);
+    struct rdb_writer writer;
+    struct buffer file = {0};
+    rdb_writer_start(&writer, store, &nowhere, options);
+    size_t used_bytes = memory_used();
+    struct open_key key = open_large(store, type);
+    if (type == TYPE_LIST)
+        list_value_replace(&key, 2500, BYTES("new"));
+    else
+        edit_element(&key, test_noise(7, 40), &random);
+    ck_assert_uint_gt(store->walk.kept_bytes, 0);
+    ck_assert_uint_lt(memory_used(), used_bytes + 16 * KIB);
+    append_rest(&writer, &file);
+    assert_loads_as(buffer_bytes(&file), 50000, start);
+    buffer_free(&file);
+    test_store_free(store);
+}
+
+START_TEST(a_write_to_a_large_value_keeps_only_what_it_replaces)
+{
+    for (enum value_type type = TYPE_STRING; type < TYPE_ANY; type++)
+        assert_keeps_only_what_is_replaced(type);
+}
+END_TEST
+
+START_TEST(a_frozen_value_outlasts_a_flush_of_the_database_that_it_was_moved_to)
 {
     struct store *store = test_store_create();
-    test_set(store, 3, BYTES("large"), test_noise(0, TEST_NOISE_BYTES), NO_DEADLINE);
+    open_large(store, TYPE_SET);
+    struct digest start = digest_of_dataset(&store->dataset);
     struct rdb_writer writer;
+    struct buffer file = {0};
     rdb_writer_start(&writer, store, &nowhere, options);
-    while (!store_can_open(store, 3, BYTES("large"))) {
-        size_t held_bytes = rdb_writer_held_bytes(&writer);
-        walk_step(&store->walk);
-        ck_assert_uint_le(rdb_writer_held_bytes(&writer) - held_bytes, WALK_LARGE_BYTES);
-    }
-    ck_assert_uint_gt(rdb_writer_held_bytes(&writer), TEST_NOISE_BYTES);
+    store_flush(store, 1);
+    struct open_key from = open_large(store, TYPE_SET), to = test_open(store, 1, BYTES("moved"));
+    key_move(&to, &from);
+    store_flush(store, 1);
+    garbage_free(&store->garbage);
+    append_rest(&writer, &file);
+    assert_loads_as(buffer_bytes(&file), 50000, start);
+    buffer_free(&file);
     test_store_free(store);
-    rdb_writer_free(&writer);
+}
+END_TEST
+
+START_TEST(early_saves_queue_up_in_and_around_a_large_value)
+{
+    struct store *store = test_store_create();
+    for (size_t i = 0; i < NAMES; i++)
+        test_set(store, (int)(i % 2), test_name(i), test_noise(i, 3000), NO_DEADLINE);
+    open_large(store, TYPE_LIST);
+    struct digest start = digest_of_dataset(&store->dataset);
+    struct rdb_writer writer;
+    struct buffer file = {0};
+    rdb_writer_start(&writer, store, &nowhere, options);
+    open_large(store, TYPE_LIST);
+    for (size_t i = 0; i < NAMES; i++) {
+        if (i == NAMES / 2)
+            walk_step(&store->walk);
+        test_set(store, (int)(i % 2), test_name(i), BYTES("new"), NO_DEADLINE);
+    }
+    ck_assert(writer.is_inside_value);
+    ck_assert_uint_gt(rdb_writer_held_bytes(&writer), (size_t)NAMES * 3000);
+    append_rest(&writer, &file);
+    assert_loads_as(buffer_bytes(&file), 50000, start);
+    buffer_free(&file);
+    test_store_free(store);
 }
 END_TEST
 
@@ -257,7 +386,9 @@ int main(void)
     const TTest *tests[] = {
         a_snapshot_holds_the_data_of_its_start_whatever_happens_meanwhile,
         an_abandoned_snapshot_does_not_spoil_the_next,
-        a_large_value_is_saved_in_parts_while_its_writer_waits,
+        a_write_to_a_large_value_keeps_only_what_it_replaces,
+        a_frozen_value_outlasts_a_flush_of_the_database_that_it_was_moved_to,
+        early_saves_queue_up_in_and_around_a_large_value,
         a_snapshot_loads_in_pieces_of_any_size,
         every_truncation_and_every_changed_byte_is_refused,
         position_and_idle_times_survive_a_snapshot,
