@@ -194,6 +194,8 @@ static inline struct dossier *dossier_of(const struct host *host)
 /* Brings the ledger and the host's dossier up to date. */
 void judge_look(struct host *host);
 
+enum model_type judge_type_of(const struct entry *entry);
+
 void judge_follow_master(struct host *host);
 void judge_compare_data(struct host *host);
 bool judge_holds(struct host *host, const struct model_state *state);

@@ -103,13 +103,18 @@ struct holdings {
     struct model_value values[MODEL_SLOTS];
 };
 
-static void note_entry(void *context, void *item)
+enum model_type judge_type_of(const struct entry *entry)
 {
     static const enum model_type types[] = {[TYPE_STRING] = MODEL_STRING,
                                             [TYPE_LIST] = MODEL_LIST,
                                             [TYPE_SET] = MODEL_SET,
                                             [TYPE_ZSET] = MODEL_ZSET,
                                             [TYPE_HASH] = MODEL_HASH};
+    return types[entry->type];
+}
+
+static void note_entry(void *context, void *item)
+{
     struct holdings *holdings = context;
     const struct entry *entry = item;
     int slot = model_slot(holdings->db, entry_name(entry));
@@ -117,7 +122,7 @@ static void note_entry(void *context, void *item)
     if (!(holdings->wanted >> slot & 1))
         return;
     struct model_value *value = &holdings->values[slot];
-    *value = (struct model_value){types[entry->type], entry_deadline_ms(entry)};
+    *value = (struct model_value){judge_type_of(entry), entry_deadline_ms(entry)};
     if (entry->type == TYPE_STRING)
         add_element(value, &(struct element){entry_bytes(entry)});
     else

@@ -1,6 +1,7 @@
 #include "random/tally.h"
 
 #include "host.h"
+#include "store/types/value_types.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -57,6 +58,13 @@ static const char *const names[] = {
     [PATH_QUORUM_LOST] = "a write refused for a replica that is stuck on its disk",
     [PATH_BACKLOG_IN_THE_WAY] = "a write that lacked the room which the backlog on disk took",
     [PATH_DISK_FILLED] = "a disk filled by its own node",
+    [PATH_LARGE_BGSAVE] = "a BGSAVE compared, during which large values changed",
+    [PATH_LARGE_AOF_BASE] = "an AOF base compared, during which large values changed",
+    [PATH_LARGE_FULL_SYNC] = "a full sync compared, during which large values changed",
+    [PATH_LARGE_DIGEST] = "a digest compared, during which large values changed",
+    [PATH_LARGE_AFTER_ABANDONED] = "one of those after a walk that was abandoned within a value",
+    [PATH_LARGE_DATA_REPLACED] = "a full sync that replaced the data under a replica's own walk",
+    [PATH_LARGE_WRITES_WAITED] = "a snapshot that made writes wait at snapshot-buffer-limit",
     [PATH_FIRST_LOGGED] = "it has no earlier data",
     "of another history",
     "writes that this node does not",
@@ -83,20 +91,105 @@ static const char *const names[] = {
 
 _Static_assert(COUNT_OF(names) == PATHS, "each path has a name");
 
+enum {
+    ALL_TYPES = (1 << TYPE_ANY) - 1,
+    COLLECTIONS = ALL_TYPES & ~(1 << TYPE_STRING),
+    TABLES = COLLECTIONS & ~(1 << TYPE_LIST),
+    ALL_STAGES = (1 << LARGE_STAGES) - 1,
+    UNREACHED = 1 << LARGE_UNREACHED,
+    HALF_READ = 1 << LARGE_HALF_READ,
+};
+
+static const struct large_row {
+    const char *name;
+    unsigned types;             /* a bit for each that it can happen to */
+    unsigned impossible_stages; /* likewise; an earlier change has frozen the value, for example */
+} large_rows[LARGE_EVENTS] = {
+    [LARGE_EDITED] = {"edited in place", ALL_TYPES & ~(1 << TYPE_SET)},
+    [LARGE_GROWN] = {"grown", ALL_TYPES},
+    [LARGE_SHRUNK] = {"shrunk", COLLECTIONS},
+    [LARGE_READDED] = {"given back a removed member", COLLECTIONS, UNREACHED},
+    [LARGE_TABLE_SHRUNK] = {"shrunk to a smaller table", TABLES},
+    [LARGE_TABLE_REGROWN] = {"grown to a larger table again", TABLES, UNREACHED},
+    [LARGE_EMPTIED] = {"emptied", COLLECTIONS},
+    [LARGE_REPLACED] = {"replaced by SET", ALL_TYPES},
+    [LARGE_RENAMED] = {"renamed", ALL_TYPES},
+    [LARGE_MOVED] = {"moved", ALL_TYPES},
+    [LARGE_COPIED] = {"copied", ALL_TYPES},
+    [LARGE_NEW_DEADLINE] = {"given a new deadline", ALL_TYPES},
+    [LARGE_EXPIRED] = {"expired", ALL_TYPES},
+    [LARGE_DELETED] = {"deleted", ALL_TYPES},
+    [LARGE_FLUSHED] = {"flushed", ALL_TYPES},
+    [LARGE_FLUSHED_AGAIN] = {"moved between two flushes", ALL_TYPES, UNREACHED},
+    [LARGE_BY_CLIENT] = {"changed by a client", ALL_TYPES},
+    [LARGE_BY_SCRIPT] = {"changed by a script", ALL_TYPES},
+    [LARGE_BY_MASTER] = {"changed by a replica's master", ALL_TYPES},
+    [LARGE_IN_BGSAVE] = {"changed in a BGSAVE", ALL_TYPES},
+    [LARGE_IN_AOF_REWRITE] = {"changed in an AOF rewrite", ALL_TYPES},
+    [LARGE_IN_FULL_SYNC] = {"changed in a full sync", ALL_TYPES},
+    [LARGE_IN_DIGEST] = {"changed in a digest", ALL_TYPES},
+    [LARGE_IN_ABANDONED] = {"changed in an abandoned walk", ALL_TYPES, HALF_READ},
+};
+
+static const char NEVER_REACHED[] = "  <- NEVER REACHED";
+
 void tally_read_log(struct tally *tally, struct host *host)
 {
     for (size_t path = PATH_FIRST_LOGGED; path < PATHS; path++)
         tally->counts[path] += host_count_logged(host, names[path]);
 }
 
-size_t tally_print(const struct tally *tally)
+static size_t print_paths(const struct tally *tally, size_t first, size_t end)
 {
     size_t missed = 0;
-    for (size_t path = 0; path < PATHS; path++) {
+    for (size_t path = first; path < end; path++) {
         printf(path < PATH_FIRST_LOGGED ? "%12" PRIu64 "  %s%s\n"
                                         : "%12" PRIu64 "  logged \"%s\"%s\n",
-               tally->counts[path], names[path], tally->counts[path] ? "" : "  <- NEVER REACHED");
+               tally->counts[path], names[path], tally->counts[path] ? "" : NEVER_REACHED);
         missed += tally->counts[path] == 0;
     }
+    return missed;
+}
+
+size_t tally_print(const struct tally *tally)
+{
+    size_t missed = print_paths(tally, 0, PATH_LARGE_BGSAVE);
+    return missed + print_paths(tally, PATH_FIRST_LOGGED, PATHS);
+}
+
+/* Each type and each stage must be reached. Some of their combinations are too rare to demand. */
+static size_t print_large_row(const struct large_row *row,
+                              const uint64_t counts[LARGE_STAGES][TYPE_ANY])
+{
+    unsigned missed_types = row->types;
+    unsigned missed_stages = ALL_STAGES & ~row->impossible_stages;
+    for (int stage = 0; stage < LARGE_STAGES; stage++) {
+        for (int type = 0; type < TYPE_ANY; type++) {
+            if (row->types >> type & 1 && !(row->impossible_stages >> stage & 1))
+                printf("%7" PRIu64, counts[stage][type]);
+            else
+                printf("%7s", "-");
+            missed_types &= ~((unsigned)(counts[stage][type] > 0) << type);
+            missed_stages &= ~((unsigned)(counts[stage][type] > 0) << stage);
+        }
+        printf(" |");
+    }
+    bool is_missed = missed_types || missed_stages;
+    printf(" %s%s\n", row->name, is_missed ? NEVER_REACHED : "");
+    return is_missed;
+}
+
+size_t tally_print_large(const struct tally *tally)
+{
+    size_t missed = print_paths(tally, PATH_LARGE_BGSAVE, PATH_FIRST_LOGGED);
+    printf("%35s |%35s |%35s |\n", "not reached by the walk", "frozen, not yet read", "half read");
+    for (int stage = 0; stage < LARGE_STAGES; stage++) {
+        for (int type = 0; type < TYPE_ANY; type++)
+            printf("%7s", value_type_name((enum value_type)type));
+        printf(" |");
+    }
+    printf(" A large value was:\n");
+    for (int event = 0; event < LARGE_EVENTS; event++)
+        missed += print_large_row(&large_rows[event], tally->large[event]);
     return missed;
 }

@@ -1,7 +1,7 @@
 /* The rare paths that a batch of seeds must reach, and how often it did. */
 #pragma once
 
-#include "base/compiler.h"
+#include "store/entry.h"
 
 struct host;
 
@@ -57,15 +57,61 @@ enum path {
     PATH_QUORUM_LOST,
     PATH_BACKLOG_IN_THE_WAY,
     PATH_DISK_FILLED,
+    PATH_LARGE_BGSAVE,
+    PATH_LARGE_AOF_BASE,
+    PATH_LARGE_FULL_SYNC,
+    PATH_LARGE_DIGEST,
+    PATH_LARGE_AFTER_ABANDONED,
+    PATH_LARGE_DATA_REPLACED,
+    PATH_LARGE_WRITES_WAITED,
     PATH_FIRST_LOGGED, /* the rest are lines of the nodes' logs */
     PATHS = PATH_FIRST_LOGGED + 22,
 };
 
+/* How far a walk is with a large value that it still needs. */
+enum large_stage {
+    LARGE_UNREACHED,
+    LARGE_QUEUED, /* it is frozen, and waits for its turn */
+    LARGE_HALF_READ,
+    LARGE_STAGES,
+};
+
+/* A change to such a value counts for what it is, for who made it, and for the walk's purpose. */
+enum large_event {
+    LARGE_EDITED,
+    LARGE_GROWN,
+    LARGE_SHRUNK,
+    LARGE_READDED,
+    LARGE_TABLE_SHRUNK,
+    LARGE_TABLE_REGROWN,
+    LARGE_EMPTIED,
+    LARGE_REPLACED,
+    LARGE_RENAMED,
+    LARGE_MOVED,
+    LARGE_COPIED,
+    LARGE_NEW_DEADLINE,
+    LARGE_EXPIRED,
+    LARGE_DELETED,
+    LARGE_FLUSHED,
+    LARGE_FLUSHED_AGAIN,
+    LARGE_BY_CLIENT,
+    LARGE_BY_SCRIPT,
+    LARGE_BY_MASTER,
+    LARGE_IN_BGSAVE,
+    LARGE_IN_AOF_REWRITE,
+    LARGE_IN_FULL_SYNC,
+    LARGE_IN_DIGEST,
+    LARGE_IN_ABANDONED,
+    LARGE_EVENTS,
+};
+
 struct tally {
     uint64_t counts[PATHS];
+    uint64_t large[LARGE_EVENTS][LARGE_STAGES][TYPE_ANY];
 };
 
 void tally_read_log(struct tally *tally, struct host *host);
 
-/* Prints the counts. Returns how many paths were never reached. */
+/* Each prints the counts of one kind of run, and returns how many paths were never reached. */
 size_t tally_print(const struct tally *tally);
+size_t tally_print_large(const struct tally *tally);
