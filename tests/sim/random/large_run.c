@@ -210,9 +210,11 @@ static void change(const struct run *run, const struct host *subject)
 static void disturb(const struct run *run, struct round *round)
 {
     struct sim *sim = run->sim;
-    for (int64_t left = sim_between(sim, 1, 3); left > 0; left--, round->changes_left--)
+    bool is_abandoned = !walk_has_sink(&round->subject->node->store.walk);
+    for (int64_t left = is_abandoned ? 8 : sim_between(sim, 1, 3); left > 0;
+         left--, round->changes_left--)
         change(run, round->subject);
-    if (round->abandons && large_dossier_of(round->subject)->half_read && sim_chance(sim, 60)) {
+    if (round->abandons && sim_chance(sim, large_dossier_of(round->subject)->half_read ? 70 : 20)) {
         round->abandons = false;
         /* An abandoned walk still has to let go of its values, and that is quick. */
         round->changes_left += 20;
@@ -233,7 +235,7 @@ static void run_round(const struct run *run)
     /* A few changes let a bug show that later ones would cover up. */
     round.changes_left = sim_between(sim, 1, sim_chance(sim, 30) ? 6 : CHANGES_PER_ROUND);
     round.unreached_percent = sim_chance(sim, 50) ? 3 : 50;
-    round.abandons = sim_chance(sim, 25);
+    round.abandons = sim_chance(sim, 35);
     start_snapshot(run, &round);
     /* The node may be too busy to start one, and then the round is lost. */
     for (int64_t limit_us = sim->now_us + SETTLE_US;
