@@ -95,6 +95,7 @@ struct client {
     bool reply_waits;    /* nothing is sent until it is unblocked */
     bool is_congested;   /* it is not run until it has read some of its replies */
     bool is_retried;     /* it was postponed, and is scheduled to try again */
+    bool must_rest;      /* its slow commands starve background work; see exec/fair_share.h */
     unsigned interest;
     int64_t active_at_us;
     struct client_memory memory;

@@ -7,6 +7,7 @@
 #include "server/daemon/shutdown.h"
 #include "server/exec/blocking.h"
 #include "server/exec/busy_script.h"
+#include "server/exec/fair_share.h"
 #include "server/exec/repl_waits.h"
 #include "server/load/loader.h"
 #include "server/memory/defrag.h"
@@ -83,9 +84,7 @@ static void maintain_store(struct node *node)
 static void work_in_background(struct node *node)
 {
     node_read_clock(node);
-    /* Short slices keep a light load's replies prompt. Longer ones keep up with a heavy load. */
-    int64_t served_us = node->monotonic_us - (node->turn_ends_us - TURN_US);
-    node->slice_us = MIN(MAX(served_us, SLICE_MIN_US), SLICE_MAX_US);
+    fair_share_begin(node, node->monotonic_us - (node->turn_ends_us - TURN_US));
     if (node->monotonic_us >= node->next_tick_us)
         tick(node);
     node_wake_at(node, node->next_tick_us);
@@ -110,6 +109,7 @@ static void work_in_background(struct node *node)
     blocking_work(node);
     lazyfree_work(node);
     defrag_work(node);
+    fair_share_end(node);
 }
 
 static void send_all(struct node *node)

@@ -2,7 +2,8 @@
  *
  * 1. It waits for events, and runs clients' commands for up to TURN_US.
  * 2. It writes the AOF, and only then sends to replicas and clients.
- * 3. It gives each kind of background work one "slice": at most about SLICE_MAX_US.
+ * 3. It gives each kind of background work one "slice": usually at most SLICE_MAX_US.
+ *    exec/fair_share.h says how that keeps up with slow commands.
  *
  * Replies leave before the background work, so a request waits for that work once at the most. The
  * loop is also where parts meet that may not call each other: it passes results on, and acts on the

@@ -14,6 +14,7 @@
 #include "server/client/slowlog.h"
 #include "server/exec/admission.h"
 #include "server/exec/busy_script.h"
+#include "server/exec/fair_share.h"
 #include "server/exec/pipeline.h"
 #include "server/replication/replica_conn.h"
 
@@ -167,6 +168,9 @@ static size_t run_input(struct client *client, struct bytes input)
     struct node *node = client->node;
     struct batch *batch = node->clients->busy ? &node->busy->batch : &node->batch;
     size_t used = 0;
+    if (UNLIKELY(client->must_rest) && input.size > 0 && fair_share_postpones(client))
+        return 0;
+    int64_t started_at_us = node->monotonic_us;
     client->reply.limit_bytes = client_hard_limit_bytes(client);
     while (used < input.size) {
         client->parser.is_unauthenticated = acl_needs_login(client);
@@ -188,6 +192,8 @@ static size_t run_input(struct client *client, struct bytes input)
             break;
         }
     }
+    if (used > 0)
+        fair_share_note_run(client, node->monotonic_us - started_at_us);
     return used;
 }
 

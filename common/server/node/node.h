@@ -24,8 +24,8 @@ struct product {
     const struct role *replica;
 };
 
-/* A slice of background work lasts between SLICE_MIN_US and SLICE_MAX_US. Clients are served for
- * up to TURN_US before background work runs again. */
+/* A slice of background work lasts between SLICE_MIN_US and SLICE_MAX_US, unless slow commands have
+ * starved it. Clients are served for up to TURN_US before background work runs again. */
 #define SLICE_MIN_US INT64_C(80)
 #define SLICE_MAX_US INT64_C(250)
 #define TURN_US INT64_C(1000)
@@ -38,6 +38,13 @@ struct node_phase {
     bool is_shutting_down;
 };
 
+/* Explained in exec/fair_share.h. */
+struct background {
+    int64_t debt_us;
+    int64_t busy_at_us; /* when a slice last ended with work left */
+    bool has_resting_clients;
+};
+
 struct node {
     struct io *io;
     int64_t wall_us; /* as of the latest node_read_clock */
@@ -45,6 +52,7 @@ struct node {
     int64_t turn_ends_us;
     int64_t slice_us; /* for each kind of background work in this turn */
     int64_t wake_us;  /* when the next turn is needed, whatever happens */
+    struct background background;
     bool has_events_left;
     int64_t hz;
     int64_t next_tick_us;
