@@ -54,8 +54,7 @@ static void note_error(struct clock_conn *conn, const char *reason)
     const struct link *link = conn->link;
     bool is_news = !bytes_equal(buffer_bytes(&conn->error), bytes_from(reason));
     log_event(&link->node->log, is_news ? LOG_WARNING : LOG_VERBOSE,
-              "Cannot ask master %s:%d for its clock, and will try again: %s", link->host,
-              link->port, reason);
+              "Cannot ask master %s for its clock, and will try again: %s", link->name, reason);
     conn->error.size = 0;
     buffer_append(&conn->error, bytes_from(reason));
 }

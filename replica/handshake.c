@@ -148,8 +148,8 @@ static void on_continue(struct link *link, const struct history_id *id)
         replica_conns_close_all(node, "the stream goes on under a new id");
     }
     node->stats.partial_syncs_taken++;
-    log_event(&node->log, LOG_NOTICE, "Resuming from master %s:%d at offset %" PRId64, link->host,
-              link->port, repl_stream_offset(stream));
+    log_event(&node->log, LOG_NOTICE, "Resuming from master %s at offset %" PRId64, link->name,
+              repl_stream_offset(stream));
     link_start_streaming(link);
 }
 
@@ -186,8 +186,7 @@ static void on_full_sync(struct link *link, const struct history_id *id)
     link->state = LINK_AWAITING_SNAPSHOT;
     node->replica_conns->last_full_sync_reason = reason;
     node->stats.full_syncs_taken++;
-    log_event(&node->log, LOG_NOTICE, "Full sync from master %s:%d: %s", link->host, link->port,
-              reason);
+    log_event(&node->log, LOG_NOTICE, "Full sync from master %s: %s", link->name, reason);
 }
 
 static void on_answer(struct link *link, struct bytes line)

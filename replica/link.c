@@ -1,5 +1,6 @@
 #include "replica/link.h"
 
+#include "base/host_port.h"
 #include "base/memory.h"
 #include "replica/acks.h"
 #include "replica/handshake.h"
@@ -28,6 +29,7 @@ void link_init(struct link *link, struct node *node)
     *link = (struct link){.node = node,
                           .host = memory_copy_text(bytes_from(node->config.replicaof.host)),
                           .port = node->config.replicaof.port};
+    link->name = host_port_text(link->host, link->port);
 }
 
 void link_destroy(struct link *link)
@@ -40,6 +42,7 @@ void link_destroy(struct link *link)
     buffer_free(&link->error);
     buffer_free(&link->last_sync_reason);
     memory_free(link->host);
+    memory_free(link->name);
 }
 
 static void back_off(struct link *link, int64_t first_us, int64_t last_us)
@@ -56,7 +59,7 @@ static void note_error(struct link *link, const char *reason)
 {
     bool is_news = !bytes_equal(buffer_bytes(&link->error), bytes_from(reason));
     log_event(&link->node->log, is_news ? LOG_WARNING : LOG_VERBOSE,
-              "The link to master %s:%d is down: %s", link->host, link->port, reason);
+              "The link to master %s is down: %s", link->name, reason);
     link->error.size = 0;
     buffer_append(&link->error, bytes_from(reason));
 }

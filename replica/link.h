@@ -50,6 +50,7 @@ struct link {
     struct node *node;
     char *host;
     int port;
+    char *name; /* "host:port", for the server log */
     enum link_state state;
     struct client *client; /* NULL while WAITING or STOPPED */
 

@@ -4,3 +4,6 @@
 #include "base/buffer.h"
 
 void host_port_append(struct buffer *out, const char *host, int port);
+
+/* Free it with memory_free. */
+char *host_port_text(const char *host, int port);

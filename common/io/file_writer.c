@@ -28,6 +28,8 @@ static bool write_chunk(struct file_writer *writer, struct io *io)
         writer->file = io->file_open(io, writer->temporary_path, IO_OPEN_REPLACE);
         if (!attempt(writer, "create", writer->file))
             return false;
+        if (writer->is_for_readers)
+            io->file_remove(io, writer->temporary_path);
     }
     if (writer->unsynced_bytes >= SYNC_EVERY_BYTES) {
         writer->unsynced_bytes = 0;
@@ -53,7 +55,7 @@ static void work(struct io_job *job)
     bool going_on = (writer->job_state == WRITER_WRITING && write_chunk(writer, io)) ||
                     (writer->job_state == WRITER_COMMITTING && !writer->is_for_readers &&
                      put_in_place(writer, io));
-    if (!going_on && writer->file >= 0)
+    if (!going_on && writer->file >= 0 && !writer->is_for_readers)
         io->file_remove(io, writer->temporary_path);
 }
 
@@ -74,6 +76,8 @@ static void done(struct io_job *job)
         writer->writing.size = 0;
         file_writer_pump(writer);
     }
+    if (writer->is_orphan && file_writer_is_over(writer))
+        file_writer_free(writer);
 }
 
 struct file_writer *file_writer_create(struct io *io, const char *directory, const char *name,
@@ -122,6 +126,15 @@ void file_writer_abandon(struct file_writer *writer)
     if (!file_writer_is_over(writer))
         writer->state = WRITER_ABANDONING;
     file_writer_pump(writer);
+}
+
+void file_writer_discard(struct file_writer *writer)
+{
+    writer->is_orphan = true;
+    if (file_writer_is_over(writer))
+        file_writer_free(writer);
+    else
+        file_writer_abandon(writer);
 }
 
 bool file_writer_is_full(const struct file_writer *writer)

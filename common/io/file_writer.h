@@ -23,13 +23,14 @@ struct file_writer {
     struct buffer pending;
     struct shared_file *shared;
     const char *failed_step; /* such as "write" */
-    /* Set at the start. The file only serves its readers: once whole, it is removed and replaces
-     * nothing. */
+    /* Set at the start. The file only serves its readers: it loses its name as soon as it is
+     * created, and replaces nothing. */
     bool is_for_readers;
     struct disk_reserve reserve; /* set at the start, for a file that is optional */
 
     /* The state of the job, which runs on another thread while `is_busy`. */
     bool is_busy;
+    bool is_orphan;
     int64_t busy_since_us;
     struct io_job job;
     enum file_writer_state job_state;
@@ -49,6 +50,9 @@ void file_writer_commit(struct file_writer *writer);
 
 /* Leaves the old file in place, unless the rename is already under way. */
 void file_writer_abandon(struct file_writer *writer);
+
+/* Abandons the writer, and frees it once its job is over. */
+void file_writer_discard(struct file_writer *writer);
 
 /* Whether the caller should stop producing until the disk catches up. */
 bool file_writer_is_full(const struct file_writer *writer);

@@ -179,6 +179,7 @@ struct config {
     int64_t repl_ping_period_s;
     bool repl_diskless_sync;
     int64_t repl_sync_delay_s;
+    int64_t repl_sync_max_replicas;
     bool replica_serve_stale_data;
     bool replica_ignores_disk_errors;
     int64_t max_staleness_ms;

@@ -30,7 +30,7 @@ const struct foreign_setting foreign_settings[] = {
     {"list-max-ziplist-value"}, {"lua-replicate-commands"}, {"maxmemory-eviction-tenacity"},
     {"no-appendfsync-on-rewrite"},
     {"proc-title-template"}, {"propagation-error-behavior"}, {"rdb-save-incremental-fsync"},
-    {"repl-disable-tcp-nodelay"}, {"repl-diskless-load"}, {"repl-diskless-sync-max-replicas"},
+    {"repl-disable-tcp-nodelay"}, {"repl-diskless-load"},
     {"sanitize-dump-payload"}, {"set-proc-title"},
     {"stream-node-max-bytes"}, {"stream-node-max-entries"}, {"tls-cluster"},
     {"tls-session-cache-size"}, {"tls-session-cache-timeout"}, {"tls-session-caching"},

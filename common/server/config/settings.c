@@ -225,9 +225,11 @@ const struct setting settings[] = {
      "Seconds between the master's PINGs. Keep it below the replicas' repl-timeout.",
      RANGE(1, INT32_MAX)},
     {"repl-diskless-sync", NULL, FIELD(flag, repl_diskless_sync), "yes",
-     "Send a snapshot while it is being written. With no, send it once it is whole."},
+     "Send a full sync's snapshot from memory. With no, write it to a file first."},
     {"repl-diskless-sync-delay", NULL, FIELD(number, repl_sync_delay_s), "0",
      "Seconds that a full sync waits for more replicas to share it.", RANGE(0, INT32_MAX)},
+    {"repl-diskless-sync-max-replicas", NULL, FIELD(number, repl_sync_max_replicas), "0",
+     "That wait ends early when this many replicas are waiting; 0 is never.", RANGE(0, INT32_MAX)},
     {"replica-serve-stale-data", "slave-serve-stale-data", FIELD(flag, replica_serve_stale_data),
      "yes", "Answer reads while the link to the master is down."},
 

@@ -20,6 +20,7 @@
 #include "server/persistence/snapshot.h"
 #include "server/persistence/sync_file.h"
 #include "server/replication/backlog_retention.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/failover.h"
 #include "server/replication/replica_conn.h"
 #include "server/replication/reply_holds.h"
@@ -104,6 +105,7 @@ static void work_in_background(struct node *node)
     aof_work(node);
     shutdown_work(node);
     replica_conns_work(node);
+    diskless_syncs_work(node);
     bgsave_work(node);
     snapshot_work(node);
     blocking_work(node);

@@ -31,6 +31,7 @@
 #include "server/persistence/snapshot_buffer.h"
 #include "server/persistence/sync_file.h"
 #include "server/replication/backlog_retention.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/failover.h"
 #include "server/replication/repl_digest.h"
 #include "server/replication/replica_conn.h"
@@ -88,6 +89,7 @@ struct node_parts {
     struct pause pause;
     struct aof aof;
     struct replica_conns replica_conns;
+    struct diskless_syncs diskless_syncs;
     struct acl acl;
     struct pubsub pubsub;
     struct busy_script busy;
@@ -127,6 +129,7 @@ static void allocate_parts(struct node *node)
     node->aof = &parts->aof;
     node->discarded_rdb = &parts->discarded_rdb;
     node->behind_mark = &parts->behind_mark;
+    node->diskless_syncs = &parts->diskless_syncs;
     node->snapshot = &parts->snapshot;
     node->snapshot_buffer = &parts->snapshot_buffer;
     node->bgsave = &parts->bgsave;
@@ -168,6 +171,7 @@ static void init_parts(struct node *node)
     list_init(&node->monitors);
     list_init(&node->repl_waiters);
     replica_conns_init(node->replica_conns);
+    list_init(&node->diskless_syncs->all);
     backlog_retention_init(node);
     aof_init(node);
     bgsave_init(node);
@@ -232,6 +236,7 @@ void node_close(struct node *node)
     loader_destroy(node);
     clients_destroy(node);
     backlog_retention_clear(node);
+    diskless_syncs_work(node);
     snapshot_abandon(node);
     for (;;) {
         snapshot_close(node);

@@ -5,6 +5,7 @@
 #include "server/node/node.h"
 #include "server/persistence/aof.h"
 #include "server/persistence/bgsave.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/replica_conn.h"
 
 void shutdown_init(struct shutdown *shutdown)
@@ -92,6 +93,8 @@ static void await_replicas(struct node *node)
     shutdown->state = SHUTDOWN_SAVING;
     shutdown->rewrite_failures = node->aof->rewrite.failures;
     shutdown->awaited_save = 0;
+    if (wants_save(node) || node->aof->state == AOF_BUILDING)
+        diskless_syncs_interrupt(node, "this node is shutting down");
     if (wants_save(node)) {
         bgsave_restart(node);
         shutdown->awaited_save = bgsave_request(node);

@@ -63,7 +63,7 @@ void reload_work(struct node *node)
 {
     struct loader *loader = node->loader;
     if (UNLIKELY(loader->restart_is_wanted) && node->aof->rewrite.state == REWRITE_IDLE &&
-        !node->aof->rewrite.is_wanted && !node->snapshot->file)
+        !node->aof->rewrite.is_wanted && snapshot_claim(node))
         restart(node);
     if (UNLIKELY(loader->awaited_save) && node->bgsave->finished_count >= loader->awaited_save) {
         loader->awaited_save = 0;

@@ -9,11 +9,12 @@
 #include "server/persistence/snapshot.h"
 #include "server/persistence/snapshot_buffer.h"
 #include "server/replication/backlog_retention.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/replica_conn.h"
 
 static size_t replica_bytes(const struct node *node)
 {
-    size_t size = 0;
+    size_t size = diskless_syncs_usage(node).memory_bytes;
     LIST_EACH (link, &node->replica_conns->all) {
         const struct replica_conn *conn = replica_conn_in_all(link);
         size += session_memory_bytes(conn->client) +

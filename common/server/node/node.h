@@ -98,6 +98,7 @@ struct node {
     struct disk_room *disk_room;
 
     struct replica_conns *replica_conns;
+    struct diskless_syncs *diskless_syncs;
     struct backlog_retention *backlog_retention;
     struct reply_holds *reply_holds;
     struct failover *failover;

@@ -23,6 +23,7 @@ struct stats {
     uint64_t connections, rejected_connections;
     uint64_t input_limit_closes, output_limit_closes, evicted_clients;
     uint64_t sync_full, sync_partial_ok, sync_partial_err;
+    uint64_t sync_full_dropped; /* replicas that read a diskless snapshot too slowly */
     uint64_t full_syncs_taken, partial_syncs_taken; /* from a master */
     uint64_t expired_keys, evicted_keys, lazyfreed_objects;
     uint64_t snapshot_limit_hits; /* snapshots during which writes had to wait */

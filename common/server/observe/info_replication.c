@@ -3,6 +3,7 @@
 #include "server/observe/health_check.h"
 #include "server/observe/info.h"
 #include "server/replication/backlog_retention.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/failover.h"
 #include "server/replication/replica_conn.h"
 
@@ -86,6 +87,8 @@ void info_replication(struct node *node, struct buffer *out)
     info_number(out, "repl_backlog_first_byte_offset", backlog_retention_first_offset(node) + 1);
     info_number(out, "repl_backlog_histlen",
                 backlog->end_offset - backlog_retention_first_offset(node));
+    info_count(out, "repl_sync_memory_bytes", diskless_syncs_usage(node).memory_bytes);
+    info_count(out, "repl_sync_disk_bytes", diskless_syncs_usage(node).disk_bytes);
     info_number(out, "repl_backlog_disk_bytes",
                 node->backlog_retention->backlog_disk.end_offset -
                     node->backlog_retention->backlog_disk.start_offset);

@@ -62,6 +62,7 @@ void info_stats(struct node *node, struct buffer *out)
     info_count(out, "sync_full", stats->sync_full);
     info_count(out, "sync_partial_ok", stats->sync_partial_ok);
     info_count(out, "sync_partial_err", stats->sync_partial_err);
+    info_count(out, "sync_full_dropped", stats->sync_full_dropped);
     describe_expiry(node, out);
     info_count(out, "evicted_keys", stats->evicted_keys);
     info_count(out, "evicted_clients", stats->evicted_clients);

@@ -112,6 +112,9 @@ void metrics_replication(struct node *node, struct prometheus *page)
     prometheus_single(page, "ebb_refused_resumes_total",
                       "Requests to resume that got a full sync instead.",
                       (double)stats->sync_partial_err);
+    prometheus_single(page, "ebb_full_syncs_dropped_total",
+                      "Full syncs that were ended because the replica read too slowly.",
+                      (double)stats->sync_full_dropped);
     prometheus_family(page, "ebb_syncs_taken_total", "Syncs begun from a master.");
     prometheus_sample(page, "kind", "full", (double)stats->full_syncs_taken);
     prometheus_sample(page, "kind", "partial", (double)stats->partial_syncs_taken);

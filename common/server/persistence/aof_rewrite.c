@@ -137,7 +137,7 @@ static void seal(struct node *node)
 
 static void await_walk(struct node *node)
 {
-    if (!snapshot_can_start(node))
+    if (!snapshot_claim(node))
         return;
     if (node->aof->state != AOF_WHOLE) {
         write_base(node);

@@ -14,6 +14,7 @@
 
 #define RETRY_AFTER_US (5 * US_PER_S)
 #define ROOM_RETRY_US (250 * US_PER_MS)
+#define AOF_MARGIN_BYTES (64 * MIB)
 
 static const char SAVING[] = ".saving";
 static const char INCOMING[] = ".incoming";
@@ -47,7 +48,7 @@ bool bgsave_claim_files(struct node *node, struct buffer *error)
                       config->dir, config->dbfilename);
     } else if (file < 0) {
         log_event(&node->log, LOG_WARNING,
-                  "Cannot create %s: %s. Saves and full syncs need a dir that can be written", path,
+                  "Cannot create %s: %s. Saves need a dir that can be written", path,
                   io_error_text(file));
     } else {
         remove_leftover(node, SAVING);
@@ -84,16 +85,24 @@ static void on_saved(struct node *node, const char *error)
 {
     struct bgsave *bgsave = node->bgsave;
     const struct config *config = &node->config;
-    if (error &&
-        disk_makes_room(node, config->save.count > 0 && config->stop_writes_on_bgsave_error)) {
+    bool was_for_replicas = bgsave->state == BGSAVE_FOR_REPLICAS;
+    if (error && disk_makes_room(node, !was_for_replicas && config->save.count > 0 &&
+                                           config->stop_writes_on_bgsave_error)) {
         bgsave->not_before_us = node->monotonic_us + ROOM_RETRY_US;
         start_over(bgsave);
         return;
     }
-    bool was_for_replicas = bgsave->state == BGSAVE_FOR_REPLICAS;
     bgsave->state = BGSAVE_IDLE;
     bgsave->finished_count = bgsave->started_count;
-    if (was_for_replicas && !error) {
+    if (was_for_replicas && error) {
+        log_event(&node->log, LOG_WARNING,
+                  "The snapshot for a full sync failed: %s. With repl-diskless-sync yes, a full "
+                  "sync needs no disk",
+                  error);
+        bgsave->sync_not_before_us = node->monotonic_us + RETRY_AFTER_US;
+        return;
+    }
+    if (!bgsave->replaces_file) {
         bgsave->save_count++;
         return;
     }
@@ -134,7 +143,11 @@ static void start(struct node *node, bool is_for_replicas)
     struct bgsave *bgsave = node->bgsave;
     struct file_writer *file = bgsave_open_copy(node, node->config.dbfilename);
     ASSERT(!bgsave_is_running(bgsave));
-    file->is_for_readers = is_for_replicas;
+    bgsave->replaces_file = !is_for_replicas || node->config.save.count > 0;
+    file->is_for_readers = !bgsave->replaces_file;
+    /* The AOF's writes must not be the ones that find the disk full. */
+    if (is_for_replicas && node->config.appendonly)
+        file->reserve = (struct disk_reserve){0, AOF_MARGIN_BYTES, .disk_divisor = 8};
     bgsave->is_requested = false;
     bgsave->state = is_for_replicas ? BGSAVE_FOR_REPLICAS : BGSAVE_TO_RDB_FILE;
     bgsave->started_count++;
@@ -142,21 +155,21 @@ static void start(struct node *node, bool is_for_replicas)
     bgsave->changes_at_start = node->changes;
     list_move_all(&bgsave->waiters, &bgsave->next_waiters);
     log_event(&node->log, LOG_NOTICE, "Saving %zu keys%s", dataset_key_count(&node->store.dataset),
-              is_for_replicas ? " for replicas only" : "");
+              bgsave->replaces_file ? "" : " for replicas only");
     snapshot_start(node, file, on_saved);
 }
 
 void bgsave_work(struct node *node)
 {
     struct bgsave *bgsave = node->bgsave;
-    if (LIKELY(!bgsave->is_requested) || !snapshot_can_start(node))
+    if (LIKELY(!bgsave->is_requested) || !snapshot_claim(node))
         return;
     if (node->monotonic_us < bgsave->not_before_us) {
         node_wake_at(node, bgsave->not_before_us);
         return;
     }
     /* Wait for an RDB from a full sync to be renamed into place, or it could overwrite this one. */
-    if (node->sync_file->file && !node->sync_file->is_open)
+    if (sync_file_is_ending(node->sync_file))
         return;
     start(node, false);
 }
@@ -171,9 +184,8 @@ uint64_t bgsave_request(struct node *node)
 
 void bgsave_request_for_replicas(struct node *node)
 {
-    if (node->config.save.count > 0 || node->bgsave->is_requested)
-        bgsave_request(node);
-    else if (snapshot_can_start(node))
+    if (!node->bgsave->is_requested && node->monotonic_us >= node->bgsave->sync_not_before_us &&
+        !sync_file_is_ending(node->sync_file) && snapshot_claim(node))
         start(node, true);
 }
 

@@ -37,6 +37,11 @@ struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t sn
     return reserve;
 }
 
+struct disk_reserve disk_reserve_for_sync(const struct node *node)
+{
+    return disk_reserve_for(node, config_persists(&node->config) ? node->disk_room->data_bytes : 0);
+}
+
 bool disk_makes_room(struct node *node, bool writes_depend_on_it)
 {
     return node->disk_room->free_backlog(node) ||

@@ -1,5 +1,5 @@
 /* The disk reserve: free space that is kept for the AOF and the RDB file. Optional files (the disk
- * backlog and backups of discarded data) must not use it. */
+ * backlog, snapshots for replicas and backups of discarded data) must not use it. */
 #pragma once
 
 #include "io/files.h"
@@ -14,14 +14,17 @@ struct disk_room {
     uint64_t data_bytes;   /* the dataset's size in memory, as of the latest tick */
     int64_t full_until_us; /* after a write found the disk full, it counts as full until then */
 
-    /* Deletes the disk backlog if a write has found the disk full. Returns whether space is about
-     * to be freed. backlog_retention.c sets this, since it knows which replicas can then no longer
-     * resume. */
+    /* Deletes the files kept for replicas if a write has found the disk full. Returns whether space
+     * is about to be freed. backlog_retention.c sets this, since it knows which replicas can then
+     * no longer resume. */
     bool (*free_backlog)(struct node *node);
 };
 
 /* The reserve to leave when backing up data that a master's RDB of that size will replace. */
 struct disk_reserve disk_reserve_for_backup(const struct node *node, uint64_t snapshot_bytes);
+
+/* The reserve to leave when a slow replica's snapshot waits on the disk. */
+struct disk_reserve disk_reserve_for_sync(const struct node *node);
 
 /* The reserve for the current data, whose size in memory stands in for its size as an RDB. */
 struct disk_reserve disk_reserve_now(const struct node *node);

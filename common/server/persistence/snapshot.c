@@ -6,8 +6,16 @@
 
 bool snapshot_can_start(const struct node *node)
 {
-    return !node->snapshot->file && !node->snapshot->is_reserved && !node->store.walk.active &&
-           node->repl_stream.multi_depth == 0 && !node->phase.is_loading;
+    const struct snapshot *snapshot = node->snapshot;
+    return !snapshot->file && !snapshot->output && !snapshot->is_reserved &&
+           !node->store.walk.active && node->repl_stream.multi_depth == 0 &&
+           !node->phase.is_loading;
+}
+
+bool snapshot_claim(struct node *node)
+{
+    node->snapshot->is_awaited = !snapshot_can_start(node);
+    return !node->snapshot->is_awaited;
 }
 
 static bool policy_uses_access(int64_t policy)
@@ -35,42 +43,63 @@ void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_f
     node_wake_now(node);
 }
 
+void snapshot_start_in_memory(struct node *node, struct snapshot_output *output)
+{
+    snapshot_start(node, NULL, NULL);
+    node->snapshot->output = output;
+}
+
 static void stop_producing(struct node *node)
 {
     if (!node->snapshot->is_producing)
         return;
     node->snapshot->is_producing = false;
+    node->snapshot->output = NULL;
     rdb_writer_free(&node->snapshot->writer);
 }
 
 void snapshot_abandon(struct node *node)
 {
-    if (!node->snapshot->file)
-        return;
     stop_producing(node);
     node->snapshot->done = NULL;
-    file_writer_abandon(node->snapshot->file);
+    if (node->snapshot->file)
+        file_writer_abandon(node->snapshot->file);
     node_wake_now(node);
+}
+
+static bool has_room(const struct snapshot *snapshot)
+{
+    const struct snapshot_output *output = snapshot->output;
+    return output ? output->bytes.end_offset < output->wanted_offset
+                  : !file_writer_is_full(snapshot->file);
 }
 
 static void produce(struct node *node)
 {
     struct snapshot *snapshot = node->snapshot;
     struct file_writer *file = snapshot->file;
+    struct snapshot_output *output = snapshot->output;
     int64_t started_at_us = node_read_stopwatch(node);
-    while (!file_writer_is_full(file)) {
+    bool has_more;
+    do {
         struct bytes piece;
-        bool has_more = rdb_writer_next(&snapshot->writer, &piece);
-        buffer_append(&file->pending, piece);
-        if (!has_more) {
-            stop_producing(node);
-            file_writer_commit(file);
-            break;
-        }
-        if (node_slice_is_over(node, started_at_us))
-            break;
+        has_more = rdb_writer_next(&snapshot->writer, &piece);
+        if (output)
+            backlog_append(&output->bytes, piece);
+        else
+            buffer_append(&file->pending, piece);
+    } while (has_more && !node_slice_is_over(node, started_at_us) && has_room(snapshot));
+    if (!has_more)
+        stop_producing(node);
+    if (output) {
+        output->is_whole = !has_more;
+        output->worked_us += node->monotonic_us - started_at_us;
+        node_wake_now(node); /* to send it */
+    } else if (has_more) {
+        file_writer_pump(file);
+    } else {
+        file_writer_commit(file);
     }
-    file_writer_pump(file);
     latency_record(node, "snapshot-slice", node->monotonic_us - started_at_us);
 }
 
@@ -106,13 +135,13 @@ static void walk_on(struct node *node)
 void snapshot_work(struct node *node)
 {
     struct snapshot *snapshot = node->snapshot;
-    if (LIKELY(!snapshot->file && !node->store.walk.active)) {
+    if (LIKELY(!snapshot->file && !snapshot->output && !node->store.walk.active)) {
         snapshot_buffer_review(node);
         return;
     }
     if (snapshot->file && file_writer_is_over(snapshot->file))
         finish(node);
-    else if (snapshot->is_producing && !file_writer_is_full(snapshot->file))
+    else if (snapshot->is_producing && has_room(snapshot))
         produce(node);
     else if (!snapshot->is_producing && node->store.walk.active)
         walk_on(node);

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "disk/rdb_writer.h"
+#include "history/backlog.h"
 #include "io/file_writer.h"
 
 struct node;
@@ -17,18 +18,35 @@ struct node;
 /* `error` is NULL on success. It is not called for a snapshot that was abandoned. */
 typedef void snapshot_done_fn(struct node *node, const char *error);
 
+/* Where a snapshot goes that needs no file. Its owner reads and trims `bytes`. */
+struct snapshot_output {
+    struct backlog bytes;
+    int64_t wanted_offset; /* the snapshot pauses once it has got this far */
+    int64_t worked_us;     /* time spent producing; the owner may reset it */
+    bool is_whole;
+};
+
 struct snapshot {
-    struct file_writer *file; /* NULL if none is running */
+    struct file_writer *file; /* one of these two is set while a snapshot runs */
+    struct snapshot_output *output;
     struct rdb_position position;
     struct rdb_writer writer;
     bool is_producing; /* keys are still being serialized */
     snapshot_done_fn *done;
     uint64_t written_bytes; /* for `done` */
     bool is_reserved;       /* an AOF rewrite is about to start a snapshot */
+    bool is_awaited;        /* by one that cannot start yet */
 };
 
 /* Whether one can start: none is running, and no transaction is half done. */
 bool snapshot_can_start(const struct node *node);
+
+/* As snapshot_can_start, for a caller that will ask in each turn. A diskless sync that is in the
+ * way then hurries. */
+bool snapshot_claim(struct node *node);
+
+/* `output` must last until it is whole, or the snapshot is abandoned. */
+void snapshot_start_in_memory(struct node *node, struct snapshot_output *output);
 
 /* Takes ownership of `file`. */
 void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_fn *done);

@@ -14,6 +14,12 @@ struct sync_file {
     uint64_t changes; /* node->changes when the file was committed */
 };
 
+/* Whether the RDB file is about to be replaced, so that no save may start. */
+static inline bool sync_file_is_ending(const struct sync_file *sync_file)
+{
+    return sync_file->file && !sync_file->is_open;
+}
+
 /* Whether sync_file_append may be called now. The first call of a transfer opens the file. On
  * false, postpone the client; it is resumed when there is room. */
 bool sync_file_has_room(struct node *node);

@@ -1,10 +1,12 @@
 #include "server/replication/backlog_retention.h"
 
+#include "base/host_port.h"
 #include "base/memory.h"
 #include "io/files.h"
 #include "server/client/client.h"
 #include "server/node/node.h"
 #include "server/persistence/aof.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
@@ -129,9 +131,11 @@ static bool has_become_master(const struct node *node, const struct absent_repli
 static void give_up_on(struct node *node, size_t index, const char *reason)
 {
     const struct absent_replica *absent = &node->backlog_retention->absent[index];
-    if (absent->port)
-        log_event(&node->log, LOG_NOTICE, "The stream is no longer kept for replica %s:%d: %s",
-                  absent->ip, absent->port, reason);
+    char *name = absent->port ? host_port_text(absent->ip, absent->port) : NULL;
+    if (name)
+        log_event(&node->log, LOG_NOTICE, "The stream is no longer kept for replica %s: %s", name,
+                  reason);
+    memory_free(name);
     forget(node->backlog_retention, index);
 }
 
@@ -199,6 +203,8 @@ static bool free_backlog(struct node *node)
         node->disk_room->full_until_us = node->monotonic_us + US_PER_S;
         if (bytes_on_disk(node) > 0)
             give_up_disk(node);
+        if (diskless_syncs_delete_files(node))
+            node->backlog_retention->room_comes_until_us = node->monotonic_us + DISK_DELETION_US;
     }
     /* Files that were dropped because no replica needs them take as long to free their room. */
     if (UNLIKELY(node->backlog_retention->backlog_disk.has_dropped)) {

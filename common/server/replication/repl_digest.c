@@ -109,7 +109,7 @@ const char *repl_digest_start(struct node *node, struct bytes prefix, struct byt
         return "ERR a digest is started on the master";
     if (pause_holds_writes(node->pause) || node->phase.is_shutting_down)
         return "TRYAGAIN Writes are held, so nothing can enter the stream.";
-    if (!walk_is_free(node))
+    if (!snapshot_claim(node) && !walk_is_free(node))
         return "TRYAGAIN A snapshot or another digest is running.";
     struct history_id random = node_random_id(node);
     struct bytes id = {random.text, REPL_DIGEST_ID_BYTES};

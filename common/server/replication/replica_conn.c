@@ -2,11 +2,13 @@
  * replica_conn_stream.c. */
 #include "server/replication/replica_conn.h"
 
+#include "base/host_port.h"
 #include "base/memory.h"
 #include "server/client/output.h"
 #include "server/node/node.h"
 #include "server/persistence/aof.h"
 #include "server/replication/backlog_retention.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/replica_conn_snapshot.h"
 
 #include <inttypes.h>
@@ -22,17 +24,26 @@ static bool is_same_replica(const struct replica_conn *a, const struct replica_c
     return first->port && first->port == b->client->offer.port && strcmp(a->ip, b->ip) == 0;
 }
 
+/* The address that the replica announced, or else its peer's. */
+static const char *ip_of(const struct client *client, struct io_address *peer)
+{
+    struct io_address local;
+    client->node->io->describe(client->node->io, client->socket, &local, peer);
+    return client->offer.ip ? client->offer.ip : peer->ip;
+}
+
 static struct replica_conn *create(struct client *client, bool used_psync)
 {
     struct node *node = client->node;
-    struct io_address local, peer;
-    node->io->describe(node->io, client->socket, &local, &peer);
+    struct io_address peer;
+    const char *ip = ip_of(client, &peer);
     struct replica_conn *conn = memory_alloc(sizeof *conn);
     *conn = (struct replica_conn){
         .client = client,
         .used_psync = used_psync,
         .synced_offset = -1,
-        .ip = memory_copy_text(bytes_from(client->offer.ip ? client->offer.ip : peer.ip)),
+        .ip = memory_copy_text(bytes_from(ip)),
+        .name = host_port_text(ip, client->offer.port),
         .created_at_us = node->monotonic_us,
         .heard_at_us = node->monotonic_us,
         .keepalive_at_us = node->monotonic_us + US_PER_S,
@@ -55,8 +66,7 @@ static struct replica_conn *create(struct client *client, bool used_psync)
 void replica_conn_end(struct replica_conn *conn, const char *reason)
 {
     struct node *node = conn->client->node;
-    log_event(&node->log, LOG_NOTICE, "Lost replica %s:%d: %s", conn->ip, conn->client->offer.port,
-              reason);
+    log_event(&node->log, LOG_NOTICE, "Lost replica %s: %s", conn->name, reason);
     if (replica_conn_may_resume(conn) && conn->client->offer.port && !conn->is_superseded)
         backlog_retention_await(node, conn->ip, conn->client->offer.port,
                                 replica_conn_needed_offset(conn));
@@ -66,6 +76,7 @@ void replica_conn_end(struct replica_conn *conn, const char *reason)
     file_reader_free(conn->snapshot);
     file_reader_free(conn->backlog_disk);
     memory_free(conn->ip);
+    memory_free(conn->name);
     memory_free(conn);
 }
 
@@ -74,8 +85,7 @@ static void start_full_sync(struct replica_conn *conn, const char *reason)
     struct node *node = conn->client->node;
     node->stats.sync_full++;
     node->replica_conns->last_full_sync_reason = reason;
-    log_event(&node->log, LOG_NOTICE, "Replica %s:%d needs a full sync: %s", conn->ip,
-              conn->client->offer.port, reason);
+    log_event(&node->log, LOG_NOTICE, "Replica %s needs a full sync: %s", conn->name, reason);
     node_wake_now(node);
 }
 
@@ -98,6 +108,14 @@ static const char *obstacle(const struct node *node, struct bytes id_text, int64
 void replica_conn_start_psync(struct client *client, struct bytes id, int64_t next_offset)
 {
     struct node *node = client->node;
+    struct io_address peer;
+    const char *drop = diskless_sync_take_reason(node, ip_of(client, &peer), client->offer.port);
+    if (drop) {
+        /* Redis logs an error with this code and tries again; after another, it sends SYNC. */
+        reply_error(&client->reply,
+                    "NOMASTERLINK The master ended this replica's last full sync: %s", drop);
+        return;
+    }
     struct replica_conn *conn = create(client, true);
     int64_t offset = MAX(next_offset, 0) - 1;
     const char *reason = client->offer.wants_snapshot_only ? "it asked for a snapshot alone"
@@ -113,9 +131,8 @@ void replica_conn_start_psync(struct client *client, struct bytes id, int64_t ne
     conn->has_synced = true;
     reply_status(&client->reply, "CONTINUE%s%s", client->offer.takes_new_id ? " " : "",
                  client->offer.takes_new_id ? node->repl_stream.history.id.text : "");
-    log_event(&node->log, LOG_NOTICE,
-              "Replica %s:%d resumes at offset %" PRId64 ", %zu bytes behind", conn->ip,
-              client->offer.port, offset, replica_conn_unsent_bytes(conn));
+    log_event(&node->log, LOG_NOTICE, "Replica %s resumes at offset %" PRId64 ", %zu bytes behind",
+              conn->name, offset, replica_conn_unsent_bytes(conn));
 }
 
 void replica_conn_start_sync(struct client *client)

@@ -5,8 +5,8 @@
  *     PSYNC or SYNC --> AWAITING_SNAPSHOT --> SENDING_SNAPSHOT --> AWAITING_ACK --> ONLINE
  *
  * A connection has no copy of the replication stream, only an offset into the shared backlog, in
- * memory or on disk. It reads the snapshot from its file as that grows. So a slow replica costs
- * little memory, but every full sync needs disk space, even with repl-diskless-sync.
+ * memory or on disk. Its snapshot is shared too: it is either a diskless sync (diskless_sync.h) or
+ * the file of a save or an AOF rewrite, which is read as it grows.
  *
  * AWAITING_ACK is only for a snapshot that ends with an EOF mark: Redis finds the mark only if
  * nothing follows it, so the replication stream waits for the first REPLCONF ACK. */
@@ -18,6 +18,7 @@
 
 struct node;
 struct client;
+struct rdb_position;
 
 enum replica_conn_state {
     REPLICA_CONN_AWAITING_SNAPSHOT,
@@ -32,6 +33,7 @@ struct replica_conn {
     enum replica_conn_state state;
     bool used_psync; /* a replica that used SYNC never acknowledges */
     char *ip;
+    char *name;     /* "ip:port", for the server log */
     int64_t offset; /* sent so far; set once it has a snapshot */
     int64_t acked_offset;
     int64_t synced_offset; /* fsynced in the replica's AOF; -1 if it has not said */
@@ -44,7 +46,9 @@ struct replica_conn {
     int64_t heard_at_us; /* time of the latest ACK, or of progress in sending the snapshot */
     int64_t keepalive_at_us;
 
-    struct file_reader *snapshot;
+    struct diskless_sync *diskless; /* NULL unless it is being sent one */
+    int64_t snapshot_offset;        /* how much of that has been sent */
+    struct file_reader *snapshot;   /* reads a saved snapshot, or a diskless one's overflow */
     bool has_header;
     bool uses_mark;
     struct history_id mark;
@@ -86,6 +90,9 @@ int64_t replica_conn_needed_offset(const struct replica_conn *conn);
 /* The offset up to which replicas may be sent the replication stream: as far as the AOF has it, or
  * further once FAILOVER has had to bypass a failing disk. */
 int64_t replica_conns_published_offset(const struct node *node);
+
+/* Whether a replica that loads a snapshot of this position could then be sent the rest. */
+bool replica_conns_can_follow(const struct node *node, const struct rdb_position *position);
 
 /* Sends each online replica what it lacks of the replication stream. */
 void replica_conns_flush(struct node *node);

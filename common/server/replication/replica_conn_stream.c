@@ -1,4 +1,5 @@
 /* Sending the replication stream to a replica that is online. */
+#include "disk/rdb.h"
 #include "server/client/output.h"
 #include "server/node/node.h"
 #include "server/persistence/aof.h"
@@ -117,6 +118,13 @@ int64_t replica_conns_published_offset(const struct node *node)
 {
     int64_t published = aof_published_offset(node);
     return MAX(published, node->replica_conns->released_offset);
+}
+
+bool replica_conns_can_follow(const struct node *node, const struct rdb_position *position)
+{
+    return position->known &&
+           history_id_equal(&position->history.id, &node->repl_stream.history.id) &&
+           position->offset >= backlog_retention_first_offset(node);
 }
 
 void replica_conns_flush(struct node *node)
