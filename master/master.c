@@ -38,10 +38,10 @@ static void enter(struct node *node)
         history_branch(&stream->history, node_random_id(node), repl_stream_offset(stream));
     else
         stream->history = (struct history){.id = node_random_id(node)};
-    if (stream->is_torn)
+    if (stream->is_torn || stream->is_emptied)
         aof_rebuild(node, true);
     stream->is_known = stream->must_select = true;
-    stream->is_torn = stream->is_stuck = false;
+    stream->is_torn = stream->is_emptied = stream->is_stuck = false;
     replica_conns_close_all(node, "this node became a master, under a new id");
 }
 

@@ -36,7 +36,7 @@ struct health faults_of_reads(struct clock_conn *clock_conn)
     /* Refuse reads rather than claim that no key exists. A known replication offset would prove
      * nothing here: an empty master that was made a replica has one too. */
     health_add_if(&health, link->state == LINK_RECEIVING ? HEALTH_FIRST_SYNC : HEALTH_EMPTY,
-                  link->up_since_us == 0 && is_empty(node));
+                  node->repl_stream.is_emptied || (link->up_since_us == 0 && is_empty(node)));
     return health;
 }
 

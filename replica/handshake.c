@@ -9,7 +9,9 @@
 
 static void unexpected(struct link *link, const char *step, struct bytes line)
 {
-    link_fail(link, "it answered %s with \"%.*s\"", step, BYTES_SHOWN(line));
+    enum { SHOWN_BYTES = 256 }; /* enough for a master's reason for ending a full sync */
+    link_fail(link, "it answered %s with \"%.*s\"", step, (int)MIN(line.size, SHOWN_BYTES),
+              line.data);
 }
 
 void handshake_begin(struct link *link)

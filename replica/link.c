@@ -143,9 +143,12 @@ static size_t receive_snapshot(struct link *link, struct bytes input)
         client_schedule(client);
     } else if (status == SYNC_LOADER_WAITING) {
         client_postpone(client);
+    } else if (status == SYNC_LOADER_FREEING) {
+        client_block(client, &node->lazyfree->waiters);
     } else if (status == SYNC_LOADER_REFUSED) {
         link->has_refused_snapshot = true;
-        link_fail(link, "its snapshot is refused, and the old data stays: %s",
+        link_fail(link, "its snapshot is refused%s: %s",
+                  node->repl_stream.is_emptied ? "" : ", and the old data stays",
                   buffer_text(&link->sync_loader->reader.error));
     } else if (status == SYNC_LOADER_DONE) {
         sync_loader_install(link->sync_loader, &link->offered, link->offered_offset);
@@ -205,7 +208,10 @@ static size_t run(struct client *client, struct bytes input)
     struct link *link = client->owner;
     if (UNLIKELY(link->state < LINK_RECEIVING && !link->node->clients->busy))
         return handshake_read(link, input);
-    if (UNLIKELY(pause_holds_writes(link->node->pause) || link->node->clients->busy)) {
+    /* A node that has dropped its data has nothing to keep still, and the pause may be waiting for
+     * a snapshot that cannot start until the sync is done. */
+    bool is_paused = pause_holds_writes(link->node->pause) && !link->node->repl_stream.is_emptied;
+    if (UNLIKELY(is_paused || link->node->clients->busy)) {
         client_postpone(client);
         return 0;
     }
@@ -300,7 +306,7 @@ void link_work(struct link *link)
     sync_loader_free(link->sync_loader);
     link->sync_loader = NULL;
     applier_free(&link->applier);
-    if (link->state == LINK_STOPPED || node->phase.is_shutting_down)
+    if (link->state == LINK_STOPPED || node->phase.is_shutting_down || node->phase.is_loading)
         return;
     if (node->monotonic_us >= link->retry_at_us)
         connect_to_master(link);

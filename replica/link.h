@@ -15,8 +15,9 @@
  *                                       '--- another history, refused -----> STOPPED
  *
  * 1. The node's replication offset is always that of its data, so it can resume after any break.
- * 2. The old data is served until the new data is whole. If it is of another history, it is saved
- *    to a file first.
+ * 2. The old data is served until the new data is whole, unless old_data.h drops it sooner. If it
+ * is
+ *    of another history, it is saved to a file first.
  * 3. With appendonly yes, the link is up only once the AOF has the new data. SETTLING is that wait.
  * 4. Only REPLICAOF or a restart leaves STOPPED. */
 #pragma once

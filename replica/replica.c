@@ -31,15 +31,10 @@ static void enter(struct node *node)
     clock_conn_of(node)->link = link_of(node);
 }
 
-static void disconnect(struct node *node)
+static void leave(struct node *node)
 {
     clock_conn_destroy(clock_conn_of(node));
     link_destroy(link_of(node));
-}
-
-static void leave(struct node *node)
-{
-    disconnect(node);
     memory_free(node->role_state);
 }
 
@@ -48,14 +43,24 @@ static void renew(struct node *node)
 {
     struct replica *replica = node->role_state;
     struct link_record record = replica->link.record;
-    /* Without persistence the file is that of the last full sync, which may be of any age. */
+    /* Without persistence, an RDB file may be of any age. */
     record.has_synced |=
         replica->awaits_files && node->repl_stream.is_known && config_persists(&node->config);
     record.lacks_masters_data |= replica->awaits_files && node->behind_mark->is_on_disk;
+    struct link *link = link_of(node);
+    const struct master_address *master = &node->config.replicaof;
+    /* Loading the files again after a broken sync is no reason to forget why it broke, or to ask
+     * the master for another snapshot any sooner. */
+    bool keeps_link = (node->phase.is_loading || replica->awaits_files) && !link->client &&
+                      link->state == LINK_WAITING && link->port == master->port &&
+                      strcmp(link->host, master->host) == 0;
+    clock_conn_destroy(clock_conn_of(node));
+    if (!keeps_link) {
+        link_destroy(link);
+        link_init(link, node);
+    }
     replica->awaits_files = node->phase.is_loading;
-    disconnect(node);
-    link_init(link_of(node), node);
-    link_of(node)->record = record;
+    link->record = record;
     clock_conn_of(node)->freshness = (struct freshness){0};
 }
 

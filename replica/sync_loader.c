@@ -4,10 +4,12 @@
 #include "base/memory.h"
 #include "base/number.h"
 #include "server/load/loader.h"
+#include "server/memory/lazyfree.h"
 #include "server/persistence/aof.h"
 #include "server/persistence/bgsave.h"
 #include "server/persistence/discarded_rdb.h"
 #include "server/persistence/sync_file.h"
+#include "server/replication/diskless_sync.h"
 #include "server/replication/replica_conn.h"
 
 #include <inttypes.h>
@@ -25,7 +27,8 @@ struct sync_loader *sync_loader_create(struct node *node, struct bytes header, b
     *loader = (struct sync_loader){.node = node,
                                    .announced_bytes = size,
                                    .needs_backup = needs_backup,
-                                   .keeps_file = !node->config.appendonly};
+                                   .old = old_data_measure(node)};
+    sync_file_begin(node);
     if (has_mark)
         bytes_put(loader->mark, bytes_skip(header, prefix.size));
     allocator_expect_growth(!node->config.disables_thp &&
@@ -55,9 +58,13 @@ static enum sync_loader_status read_ending(struct sync_loader *loader, struct by
                : refuse(loader, "the announced mark does not follow it");
 }
 
-static enum sync_loader_status await_backup(struct sync_loader *loader)
+/* `snapshot_bytes` is the size of the master's snapshot, or a guess at it. */
+static enum sync_loader_status await_backup(struct sync_loader *loader, uint64_t snapshot_bytes)
 {
-    enum discarded_rdb_status status = discarded_rdb_ensure(loader->node, loader->received_bytes);
+    if (!loader->needs_backup)
+        return SYNC_LOADER_DONE;
+    diskless_syncs_interrupt(loader->node, "this node's data is being replaced by a full sync");
+    enum discarded_rdb_status status = discarded_rdb_ensure(loader->node, snapshot_bytes);
     if (status != DISCARDED_RDB_FAILED)
         return status == DISCARDED_RDB_DONE ? SYNC_LOADER_DONE : SYNC_LOADER_WAITING;
     buffer_printf(&loader->reader.error,
@@ -67,38 +74,77 @@ static enum sync_loader_status await_backup(struct sync_loader *loader)
     return SYNC_LOADER_REFUSED;
 }
 
-enum sync_loader_status sync_loader_read(struct sync_loader *loader, struct bytes input,
-                                         size_t *used)
+/* Returns SYNC_LOADER_DONE once the old data's memory is free. */
+static enum sync_loader_status drop_old_data(struct sync_loader *loader)
+{
+    struct node *node = loader->node;
+    if (loader->phase == SYNC_DROPPING) {
+        enum sync_loader_status status =
+            await_backup(loader, loader->announced_bytes < 0 ? loader->old.size_bytes
+                                                             : (uint64_t)loader->announced_bytes);
+        if (status != SYNC_LOADER_DONE)
+            return status;
+        loader->needs_backup = false;
+        loader->phase = SYNC_FREEING;
+        old_data_drop(node, loader->drop_reason);
+    }
+    /* A walk keeps the old data until it ends, which it soon does. */
+    if (node->store.walk.active)
+        return SYNC_LOADER_MORE;
+    if (lazyfree_has_databases(node))
+        return SYNC_LOADER_FREEING;
+    loader->phase = SYNC_PARSING;
+    return SYNC_LOADER_DONE;
+}
+
+/* Returns SYNC_LOADER_DONE at the end of the RDB. */
+static enum sync_loader_status parse(struct sync_loader *loader, struct bytes input, size_t *used)
 {
     struct node *node = loader->node;
     int64_t started_at_us = node_read_stopwatch(node);
-    while (loader->phase == SYNC_PARSING) {
-        if (loader->keeps_file && !sync_file_has_room(node))
+    do {
+        /* Only a snapshot that has begun well is worth the old data. */
+        if (loader->reader.version &&
+            (loader->drop_reason = old_data_reason_to_drop(&loader->old, node))) {
+            loader->phase = SYNC_DROPPING;
+            return SYNC_LOADER_MORE;
+        }
+        if (!sync_file_has_room(node))
             return SYNC_LOADER_WAITING;
         uint64_t left = (uint64_t)loader->announced_bytes - loader->received_bytes;
-        struct bytes window = bytes_prefix(input, left);
+        struct bytes window = bytes_prefix(bytes_skip(input, *used), left);
         size_t parsed;
         enum rdb_status status = rdb_reader_step(&loader->reader, window, &parsed);
-        if (loader->keeps_file)
-            sync_file_append(node, bytes_prefix(window, parsed));
+        sync_file_append(node, bytes_prefix(window, parsed));
         loader->received_bytes += parsed;
         *used += parsed;
-        input = bytes_skip(input, parsed);
         if (status == RDB_FAILED)
             return SYNC_LOADER_REFUSED;
         if (status == RDB_STARVED)
             return window.size == left ? refuse(loader, "it is cut short") : SYNC_LOADER_STARVED;
-        if (status == RDB_DONE)
+        if (status == RDB_DONE) {
             loader->phase = SYNC_CHECKING_END;
-        else if (node_slice_is_over(node, started_at_us))
-            return SYNC_LOADER_MORE;
-    }
-    enum sync_loader_status status =
-        loader->phase == SYNC_RECEIVED ? SYNC_LOADER_DONE : read_ending(loader, input, used);
+            return SYNC_LOADER_DONE;
+        }
+    } while (!node_slice_is_over(node, started_at_us));
+    return SYNC_LOADER_MORE;
+}
+
+enum sync_loader_status sync_loader_read(struct sync_loader *loader, struct bytes input,
+                                         size_t *used)
+{
+    enum sync_loader_status status = SYNC_LOADER_DONE;
+    *used = 0;
+    if (loader->phase == SYNC_DROPPING || loader->phase == SYNC_FREEING)
+        status = drop_old_data(loader);
+    if (loader->phase == SYNC_PARSING)
+        status = parse(loader, input, used);
+    if (loader->phase == SYNC_CHECKING_END)
+        status = read_ending(loader, bytes_skip(input, *used), used);
     if (status != SYNC_LOADER_DONE)
         return status;
     loader->phase = SYNC_RECEIVED;
-    return loader->needs_backup ? await_backup(loader) : SYNC_LOADER_DONE;
+    return await_backup(loader, loader->received_bytes);
 }
 
 void sync_loader_install(struct sync_loader *loader, const struct history *history, int64_t offset)
@@ -128,5 +174,6 @@ void sync_loader_free(struct sync_loader *loader)
     allocator_expect_growth(false);
     sync_file_abandon(loader->node);
     rdb_reader_destroy(&loader->reader);
+    old_data_restore(loader->node);
     memory_free(loader);
 }

@@ -6,7 +6,7 @@ void repl_stream_restart(struct repl_stream *stream, const struct history *histo
                          int db)
 {
     stream->is_known = true;
-    stream->is_torn = stream->is_stuck = false;
+    stream->is_torn = stream->is_emptied = stream->is_stuck = false;
     stream->history = *history;
     backlog_restart(&stream->backlog, offset);
     stream->quiet_from = stream->quiet_until = offset;

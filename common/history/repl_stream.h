@@ -11,9 +11,10 @@
 enum { REPL_STREAM_ANY_DB = -1 };
 
 struct repl_stream {
-    bool is_known; /* false until the data has a place in some history */
-    bool is_torn;  /* the data holds part of a transaction, and so is not known */
-    bool is_stuck; /* what comes next cannot be applied, so only a snapshot helps */
+    bool is_known;   /* false until the data has a place in some history */
+    bool is_torn;    /* the data holds part of a transaction, and so is not known */
+    bool is_emptied; /* the data was dropped for a full sync, and no file may be saved from it */
+    bool is_stuck;   /* what comes next cannot be applied, so only a snapshot helps */
     struct history history;
     struct backlog backlog;
     int db;             /* the database that is selected after the last command */

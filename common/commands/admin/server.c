@@ -23,9 +23,16 @@ static void time_command(struct call *call)
     reply_bulk_integer(call->reply, call->node->wall_us % US_PER_S);
 }
 
+static bool check_has_data(struct call *call)
+{
+    return !call->node->repl_stream.is_emptied || call_fail(call, health_text(HEALTH_LOADING));
+}
+
 /* SAVE runs the same background save as BGSAVE; only this client waits for it. */
 static void save_command(struct call *call)
 {
+    if (!check_has_data(call))
+        return;
     client_block(call->client, &call->node->bgsave->next_waiters);
     bgsave_request(call->node);
 }
@@ -38,7 +45,7 @@ static void bgsave_command(struct call *call)
         call_fail_syntax(call);
     } else if ((bgsave_is_running(bgsave) || bgsave->is_requested) && !may_wait) {
         call_fail(call, "ERR Background save already in progress");
-    } else {
+    } else if (check_has_data(call)) {
         /* Inside a transaction it starts after EXEC. */
         if (call->may_block)
             bgsave_request(call->node);

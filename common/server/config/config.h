@@ -7,6 +7,12 @@
 enum expire_strategy { EXPIRE_BY_DEADLINE, EXPIRE_SAMPLED, EXPIRE_NONE };
 enum fsync_policy { FSYNC_EVERY_SECOND, FSYNC_ALWAYS, FSYNC_NEVER };
 enum new_history_policy { NEW_HISTORY_BACKUP, NEW_HISTORY_REFUSE, NEW_HISTORY_FOLLOW };
+enum diskless_load {
+    DISKLESS_LOAD_SWAPDB,
+    DISKLESS_LOAD_DISABLED,
+    DISKLESS_LOAD_ON_EMPTY_DB,
+    DISKLESS_LOAD_FLUSH_FIRST,
+};
 enum grant { GRANT_NO, GRANT_YES, GRANT_LOCAL };
 enum supervision { SUPERVISED_NO, SUPERVISED_SYSTEMD, SUPERVISED_AUTO };
 enum oom_score_mode { OOM_SCORE_NO, OOM_SCORE_YES, OOM_SCORE_RELATIVE, OOM_SCORE_ABSOLUTE };
@@ -180,6 +186,8 @@ struct config {
     bool repl_diskless_sync;
     int64_t repl_sync_delay_s;
     int64_t repl_sync_max_replicas;
+    int64_t diskless_load;
+    bool del_sync_files;
     bool replica_serve_stale_data;
     bool replica_ignores_disk_errors;
     int64_t max_staleness_ms;

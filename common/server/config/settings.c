@@ -230,6 +230,13 @@ const struct setting settings[] = {
      "Seconds that a full sync waits for more replicas to share it.", RANGE(0, INT32_MAX)},
     {"repl-diskless-sync-max-replicas", NULL, FIELD(number, repl_sync_max_replicas), "0",
      "That wait ends early when this many replicas are waiting; 0 is never.", RANGE(0, INT32_MAX)},
+    {"repl-diskless-load", NULL, FIELD(choice, diskless_load), "swapdb",
+     "With swapdb, a replica serves its old data during a full sync, if memory allows. With the "
+     "others, it drops that first and answers -LOADING.",
+     CHOICES("swapdb", "disabled", "on-empty-db", "flush-before-load")},
+    {"rdb-del-sync-files", NULL, FIELD(flag, del_sync_files), "yes",
+     "A replica without persistence is left with no RDB file after a full sync. With no, and "
+     "repl-diskless-load disabled, it keeps its master's snapshot as that file."},
     {"replica-serve-stale-data", "slave-serve-stale-data", FIELD(flag, replica_serve_stale_data),
      "yes", "Answer reads while the link to the master is down."},
 

@@ -57,7 +57,7 @@ static const char *find_obstacle(const struct node *node, const struct config *w
     if (changes_dir && (node->config.appendonly || node->aof->state != AOF_OFF))
         return "dir cannot change while appendonly is on";
     if (node->loader->file || node->loader->is_reloading || node->snapshot->file ||
-        node->sync_file->file || node->discarded_rdb->is_pruning ||
+        node->sync_file->file || node->sync_file->path || node->discarded_rdb->is_pruning ||
         node->backlog_retention->backlog_disk.writing || node->aof->rewrite.state != REWRITE_IDLE)
         return "a file is being read or written; try again";
     return NULL;

@@ -73,7 +73,7 @@ static bool wants_save(const struct node *node)
     const struct shutdown_options *options = &node->shutdown->options;
     /* Never overwrite the RDB file with half-loaded data. Nor do the save rules apply to a
      * replica that has not had its master's data. */
-    if (node->phase.is_loading || options->save == SHUTDOWN_NOSAVE)
+    if (node->phase.is_loading || node->repl_stream.is_emptied || options->save == SHUTDOWN_NOSAVE)
         return false;
     return options->save == SHUTDOWN_SAVE ||
            (node->config.save.count > 0 && node->repl_stream.is_known);
@@ -109,7 +109,7 @@ static void await_save(struct node *node)
     const struct shutdown *shutdown = node->shutdown;
     bool saves = shutdown->awaited_save && wants_save(node);
     bool builds = node->aof->state == AOF_BUILDING && !aof_ignores_errors(node) &&
-                  shutdown->options.save != SHUTDOWN_NOSAVE;
+                  !node->repl_stream.is_emptied && shutdown->options.save != SHUTDOWN_NOSAVE;
     bool build_failed = builds && node->aof->rewrite.failures > shutdown->rewrite_failures;
     if ((saves && node->bgsave->finished_count < shutdown->awaited_save) ||
         (builds && !build_failed))

@@ -16,6 +16,7 @@ struct loader {
     bool lets_clients_in; /* for the event loop, which then accepts connections */
     bool is_reloading;
     bool restart_is_wanted;
+    bool restore_is_wanted;
     uint64_t awaited_save; /* the number of the save that DEBUG RELOAD waits for, or 0 */
     struct list waiters;
 
@@ -58,6 +59,10 @@ void loader_install(struct node *node, struct dataset dataset);
 
 /* DEBUG RELOAD: pauses writes, saves, loads the RDB file again, and replies to `client`. */
 void loader_reload(struct node *node, struct client *client);
+
+/* Loads the files as at start, for a node that has dropped its data. It answers -LOADING from now
+ * on. */
+void loader_restore(struct node *node);
 
 /* DEBUG LOADAOF: drops the data, replays the AOF, and replies to `client`. */
 void loader_restart(struct node *node, struct client *client);

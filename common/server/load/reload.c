@@ -35,23 +35,22 @@ void reload_end(struct node *node, const char *reply)
     pause_release_writes(node);
 }
 
-static void restart(struct node *node)
+void loader_restore(struct node *node)
 {
-    struct loader *loader = node->loader;
+    node->phase.is_loading = node->loader->restore_is_wanted = true;
+    node_wake_now(node);
+}
+
+static void load_as_at_start(struct node *node)
+{
     struct buffer error = {0};
-    loader->restart_is_wanted = false;
-    aof_flush(node);
-    if (node->aof->state != AOF_WHOLE || aof_refusal(node->aof)) {
-        clients_release(&loader->waiters, "-ERR The log is off, or does not hold all the data.");
-        return;
-    }
     aof_stop(node);
-    replica_conns_close_all(node, "this node is loading its AOF again");
+    replica_conns_close_all(node, "this node is loading its files again");
     node->phase.is_loading = true;
     node_take_role(node);
     loader_install(
         node, dataset_create(node->store.dataset.count, &node->store.secret, node->store.now_ms));
-    node->repl_stream.is_known = false;
+    node->repl_stream.is_known = node->repl_stream.is_emptied = false;
     if (!loader_start(node, &error)) {
         log_event(&node->log, LOG_WARNING, "%s", buffer_text(&error));
         node_stop(node, 1);
@@ -59,11 +58,27 @@ static void restart(struct node *node)
     buffer_free(&error);
 }
 
+static void restart(struct node *node)
+{
+    node->loader->restart_is_wanted = false;
+    aof_flush(node);
+    if (node->aof->state == AOF_WHOLE && !aof_refusal(node->aof))
+        load_as_at_start(node);
+    else
+        clients_release(&node->loader->waiters,
+                        "-ERR The log is off, or does not hold all the data.");
+}
+
 void reload_work(struct node *node)
 {
     struct loader *loader = node->loader;
-    if (UNLIKELY(loader->restart_is_wanted) && node->aof->rewrite.state == REWRITE_IDLE &&
-        !node->aof->rewrite.is_wanted && snapshot_claim(node))
+    bool aof_is_still = node->aof->rewrite.state == REWRITE_IDLE;
+    if (UNLIKELY(loader->restore_is_wanted) && aof_is_still && !node->snapshot->file) {
+        loader->restore_is_wanted = false;
+        load_as_at_start(node);
+    }
+    if (UNLIKELY(loader->restart_is_wanted) && aof_is_still && !node->aof->rewrite.is_wanted &&
+        snapshot_claim(node))
         restart(node);
     if (UNLIKELY(loader->awaited_save) && node->bgsave->finished_count >= loader->awaited_save) {
         loader->awaited_save = 0;

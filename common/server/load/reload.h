@@ -1,4 +1,5 @@
-/* DEBUG RELOAD and DEBUG LOADAOF, from the loader's side. The commands' side is in loader.h. */
+/* Loading the files again while the node runs, from the loader's side. The callers' side is in
+ * loader.h. */
 #pragma once
 
 struct node;

@@ -5,6 +5,9 @@
 /* The time that a job has, after the loop was away, to report that it has ended. */
 #define HEARING_US (90 * US_PER_MS)
 
+/* Clients match this text. */
+#define LOADING_TEXT "LOADING Redis is loading the dataset in memory"
+
 _Static_assert(HEALTH_FAULTS <= 32, "struct health has a bit for each fault");
 
 enum {
@@ -30,7 +33,7 @@ static const struct {
     [HEALTH_BUSY] =
         {"busy", UNAVAILABLE,
          "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."},
-    [HEALTH_LOADING] = {"loading", BROKEN, "LOADING Redis is loading the dataset in memory"},
+    [HEALTH_LOADING] = {"loading", BROKEN, LOADING_TEXT},
     [HEALTH_STOPPED] =
         {"stopped", BROKEN,
          "STOPPED Replication has stopped; see master_link_error in INFO replication."},
@@ -51,7 +54,7 @@ static const struct {
     [HEALTH_MASTER_DOWN] =
         {"master_down", EFFECT_NOT_READY,
          "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."},
-    [HEALTH_FIRST_SYNC] = {"first_sync", BROKEN, "LOADING Redis is loading the dataset in memory"},
+    [HEALTH_FIRST_SYNC] = {"first_sync", BROKEN, LOADING_TEXT},
     [HEALTH_EMPTY] = {"empty", EFFECT_NOT_READY,
                       "MASTERDOWN This replica has not had its master's data yet."},
     [HEALTH_STALE] =

@@ -51,7 +51,7 @@ static void on_changed(struct io_job *job)
 static bool is_wanted(struct node *node)
 {
     if (node->role->is_master || !config_persists(&node->config) ||
-        !(node->repl_stream.is_known || node->repl_stream.is_torn))
+        !(node->repl_stream.is_known || node->repl_stream.is_torn || node->repl_stream.is_emptied))
         return false;
     struct health health = health_check(node);
     return aof_refusal(node->aof) || health_has(health, HEALTH_NEEDS_FULL_SYNC) ||

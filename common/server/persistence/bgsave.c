@@ -208,6 +208,7 @@ void bgsave_tick(struct node *node)
     const struct bgsave *bgsave = node->bgsave;
     const struct save_rules *save = &node->config.save;
     if (bgsave_is_running(bgsave) || bgsave->is_requested || node->repl_stream.is_torn ||
+        node->repl_stream.is_emptied ||
         (bgsave->last_failed && node->monotonic_us - bgsave->started_at_us < RETRY_AFTER_US))
         return;
     /* While writes are refused no rule could come due, so a failed save is simply tried again. */

@@ -9,7 +9,7 @@ bool snapshot_can_start(const struct node *node)
     const struct snapshot *snapshot = node->snapshot;
     return !snapshot->file && !snapshot->output && !snapshot->is_reserved &&
            !node->store.walk.active && node->repl_stream.multi_depth == 0 &&
-           !node->phase.is_loading;
+           !node->repl_stream.is_emptied && !node->phase.is_loading;
 }
 
 bool snapshot_claim(struct node *node)

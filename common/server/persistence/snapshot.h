@@ -38,7 +38,8 @@ struct snapshot {
     bool is_awaited;        /* by one that cannot start yet */
 };
 
-/* Whether one can start: none is running, and no transaction is half done. */
+/* Whether one can start: none is running, no transaction is half done, and the node has its data.
+ */
 bool snapshot_can_start(const struct node *node);
 
 /* As snapshot_can_start, for a caller that will ask in each turn. A diskless sync that is in the

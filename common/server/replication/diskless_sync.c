@@ -24,6 +24,8 @@ enum { HELD_UP_DIVISOR = 10, TOLERATED_REVIEWS = 5 };
 /* Even a patient sync gives up on a replica that has read nothing for this long. */
 #define SILENCE_US (10 * US_PER_S)
 
+static const char SLOW_DISK[] = "the disk is too slow";
+
 struct readers {
     struct replica_conn *slowest; /* NULL if there are none */
     int64_t fastest_offset;
@@ -189,7 +191,7 @@ static void make_way(struct node *node, struct diskless_sync *sync, struct repli
         enter(sync, DISKLESS_OVERFLOWING);
         node_wake_now(node);
     } else if (sync->state == DISKLESS_OVERFLOWING) {
-        give_up_disk(node, sync, "the disk is too slow");
+        give_up_disk(node, sync, SLOW_DISK);
     } else if (!sync->is_patient || node->monotonic_us - slowest->heard_at_us > SILENCE_US) {
         drop(slowest, "it read its snapshot so slowly that it held up another replica or a save, "
                       "and the master's disk could not take the rest");
@@ -257,8 +259,14 @@ static void work(struct node *node, struct diskless_sync *sync)
     int64_t needed = keeps_start ? 0 : readers.slowest->snapshot_offset;
     if (sync_buffer_trim(buffer, needed, end - LEAD_BYTES / 2))
         node_wake_now(node);
-    if (sync->state == DISKLESS_OVERFLOWING && !buffer->file)
-        enter(sync, DISKLESS_IN_STEP);
+    /* The file closes when the slowest replica has passed it. Either that one has caught up or
+     * left, or else the disk is slower still. */
+    if (sync->state == DISKLESS_OVERFLOWING && !buffer->file) {
+        if (sync->held_up_reviews == 0 && end - needed < window_bytes(node, sync) / 4)
+            enter(sync, DISKLESS_IN_STEP);
+        else
+            give_up_disk(node, sync, SLOW_DISK);
+    }
     int error = buffer->writer ? sync_buffer_overflow(buffer) : 0;
     if (error)
         give_up_disk(node, sync, io_error_text(error));

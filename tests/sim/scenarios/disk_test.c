@@ -1,5 +1,6 @@
 /* Each kind of disk fault at the Nth operation, for every N. Afterwards the power is cut, and the
  * node must start with all of the old data or all of the new. */
+#include "server/persistence/bgsave.h"
 #include "server/persistence/sync_file.h"
 #include "topology.h"
 
@@ -107,7 +108,7 @@ static bool disk_is_idle(const struct host *host)
 /* Returns a replica that has the old data on disk, and is about to ask for a full sync. */
 static struct host *fall_behind(struct trial *trial)
 {
-    struct host *replica = start_replica(trial->master, SETTINGS);
+    struct host *replica = start_replica(trial->master, SETTINGS "save 3600 1000000");
     await_sync(replica, trial->master);
     SIM_AWAIT(trial->sim, disk_is_idle(replica) && disk_is_idle(trial->master), SETTLE_US);
     network_separate(trial->master, replica);
@@ -143,7 +144,7 @@ END_TEST
 static bool send_full_sync(struct trial *trial)
 {
     struct host *master = trial->master;
-    host_do(master, "CONFIG SET save '3600 1'");
+    host_do(master, "CONFIG SET save '3600 1' repl-diskless-sync no");
     struct host *replica = fall_behind(trial);
     plan_fault(trial, master);
     SIM_AWAIT(trial->sim, master->disk.fault_was_reached || link_is_up(replica), SETTLE_US);
@@ -151,7 +152,9 @@ static bool send_full_sync(struct trial *trial)
     bool was_reached = master->disk.fault_was_reached;
     ck_assert(has_digest(replica, trial->old) || has_digest(replica, trial->new));
     disk_repair(&master->disk);
-    if (!master->node)
+    if (master->node)
+        ck_assert(!master->node->bgsave->last_failed);
+    else
         survives_restart(trial, master);
     await_sync(replica, master);
     return was_reached;

@@ -92,7 +92,8 @@ static void check(disturbance_fn *send_data, disturbance_fn *disturb)
         sim->pace.short_io_percent = 0;
         sim->pace.network_delay_us = 1;
         sim->pace.socket_buffer_bytes = MIB;
-        struct host *master = start_master(sim, "repl-ping-replica-period 1000\nsave 3600 1");
+        struct host *master =
+            start_master(sim, "repl-ping-replica-period 1000\nsave 3600 1\nrepl-diskless-sync no");
         struct sim_client *writer = fill(master, send_data);
         struct host *replica = start_replica(master, "");
         bool replica_saves = seed % 2;

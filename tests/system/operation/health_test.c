@@ -315,7 +315,8 @@ END_TEST
 START_TEST(replica_that_restarts_from_its_empty_first_sync_is_not_eligible)
 {
     struct server *master = start_master("");
-    struct server *replica = start_replica(master, "");
+    struct server *replica =
+        start_replica(master, "--repl-diskless-load disabled --rdb-del-sync-files no");
     EXPECT(replica, "CONFIG GET save", "['save', '']");
     WAIT_UNTIL(file_exists(server_file(replica, "dump.rdb")));
     RUN(master, "SET key v");

@@ -22,15 +22,17 @@ START_TEST(flushall_saves_if_there_are_save_rules)
 }
 END_TEST
 
-START_TEST(full_sync_leaves_a_snapshot_on_the_master_only_if_there_are_save_rules)
+START_TEST(full_sync_leaves_a_snapshot_on_the_master_only_through_the_disk_and_with_save_rules)
 {
-    struct server *master = start_master(_i ? "--save 3600 1" : "");
+    static const char *const flags[] = {"--save 3600 1 --repl-diskless-sync no", "--save 3600 1",
+                                        "--repl-diskless-sync no", ""};
+    struct server *master = start_master(flags[_i]);
     RUN(master, "SET login v");
     EXPECT_SAME_DATA(start_replica(master, ""), master);
     AWAIT_INFO(master, "rdb_bgsave_in_progress", "0");
-    ck_assert_int_eq(file_exists(server_file(master, "dump.rdb")), _i);
+    ck_assert_int_eq(file_exists(server_file(master, "dump.rdb")), _i == 0);
     ck_assert(!file_exists(server_file(master, "dump.rdb.saving")));
-    EXPECT_INFO(master, "rdb_changes_since_last_save", _i ? "0" : "1");
+    EXPECT_INFO(master, "rdb_changes_since_last_save", _i == 0 ? "0" : "1");
 }
 END_TEST
 
@@ -184,7 +186,7 @@ int main(void)
 {
     const struct system_test tests[] = {
         {flushall_saves_if_there_are_save_rules},
-        {full_sync_leaves_a_snapshot_on_the_master_only_if_there_are_save_rules, 2},
+        {full_sync_leaves_a_snapshot_on_the_master_only_through_the_disk_and_with_save_rules, 4},
         {bgsave_schedule_queues_behind_a_running_save},
         {compression_and_checksum_of_snapshots_can_be_turned_off, 2},
         {clients_get_loading_until_the_data_is_in},

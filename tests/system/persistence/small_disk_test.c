@@ -60,9 +60,10 @@ static void leave_free(const struct server *server, int64_t size_bytes)
 static void write_backlog_to_disk(struct server *master)
 {
     write_megabytes(master, 20);
-    WAIT_UNTIL(info_integer(master, "repl_backlog_disk_bytes") > (int64_t)(19 * MIB));
-    /* The backlog has under 1 MB left to write, and so stands still. */
-    WAIT_UNTIL(info_integer(master, "mem_replication_backlog") < (int64_t)(3 * MIB));
+    /* 1 MB stays in memory. With under 1 MB more left to write, the disk backlog stands still. */
+    WAIT_UNTIL(info_integer(master, "master_repl_offset") -
+                   info_integer(master, "repl_backlog_disk_bytes") <
+               (int64_t)(2 * MIB));
 }
 
 START_TEST(dead_replica_leaves_the_master_writable)

@@ -157,15 +157,16 @@ END_TEST
 START_TEST(sync_delay_lets_replicas_share_one_snapshot)
 {
     struct server *master = start_master("--repl-diskless-sync-delay 600");
+    RUN(master, "CONFIG SET repl-diskless-sync-max-replicas 3");
     struct wire *first = ask_from(master, "?", -1);
     struct wire *second = ask_from(master, "?", -1);
     AWAIT_INFO(master, "slave1", "...state=wait_bgsave...");
     EXPECT_RAW(first, "", "\n");
-    RUN(master, "CONFIG SET repl-diskless-sync-delay 0");
+    RUN(master, _i ? "CONFIG SET repl-diskless-sync-max-replicas 2"
+                   : "CONFIG SET repl-diskless-sync-delay 0");
     EXPECT_TEXT(wire_line(first), "+FULLRESYNC ...");
     EXPECT_TEXT(wire_line(second), "+FULLRESYNC ...");
-    AWAIT_INFO(master, "rdb_bgsave_in_progress", "0");
-    EXPECT_INFO(master, "rdb_saves", "1");
+    ck_assert(!matches(server_log(master), "...from memory...from memory..."));
 }
 END_TEST
 
@@ -215,7 +216,7 @@ int main(void)
         {filter_for_functions_alone_gives_an_empty_file},
         {psync_resends_exactly_what_was_missed},
         {psync_that_cannot_be_served_becomes_a_full_sync},
-        {sync_delay_lets_replicas_share_one_snapshot},
+        {sync_delay_lets_replicas_share_one_snapshot, 2},
         {master_pings_and_drops_a_silent_replica},
         {stream_carries_effects_and_whole_transactions},
         {replica_that_does_not_read_is_dropped_at_its_limit},

@@ -154,7 +154,7 @@ END_TEST
 
 START_TEST(broken_transfer_leaves_the_old_data_whole_and_served)
 {
-    start_synced("");
+    start_synced("--save 3600 1");
     reconnect(psync_after(0));
     struct bytes snapshot = rdb_with_key("new", "data");
     wire_send(master->link, text("+FULLRESYNC %s 7\r\n$%zu\r\n", repeated("f", 40), snapshot.size));
