@@ -166,6 +166,14 @@ groups:
             {{ $labels.instance }} cannot save a snapshot or rewrite its AOF. The server log has
             the cause.
 
+      - alert: EbbWritesWaitedForSnapshot
+        expr: increase(ebb_snapshot_buffer_limit_hits_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Writes on {{ $labels.instance }} had to wait for a snapshot. Its disk is too slow for
+            snapshot-buffer-limit.
+
       - alert: EbbMasterKeepsNothing
         expr: ebb_master == 1 and ebb_replicas > 0 and ebb_aof_enabled + ebb_rdb_enabled == 0
         for: 10m

@@ -58,6 +58,17 @@ tests:
         exp_samples:
           - {labels: '{alertname="EbbClientsEvicted", instance="a"}', value: 1}
 
+  - name: writes that waited for a snapshot
+    interval: 1m
+    input_series:
+      - {series: 'ebb_snapshot_buffer_limit_hits_total{instance="a"}', values: 0 0 1x10}
+      - {series: 'ebb_snapshot_buffer_limit_hits_total{instance="b"}', values: 3x12}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples:
+          - {labels: '{alertname="EbbWritesWaitedForSnapshot", instance="a"}', value: 1}
+
   - name: masters are counted in each shard
     interval: 1m
     input_series:

@@ -29,6 +29,7 @@ GOALS = (
     Goal("storm", "^Time to drain", 0.2),
     Goal("snapshot", "^Worst read", 0.2),
     Goal("snapshot", "^Extra memory", 0.05),
+    Goal("large-writes", "^Worst write", 0.2),
     Goal("sync", "^Full sync", 0.25),
     Goal("sync", "^Restart", 0.3),
     Goal("commands", "per CPU second", 1),

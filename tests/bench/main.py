@@ -24,7 +24,7 @@ from footprint import collections, databases, hit_ratio, memory, pool, shrink
 from growth import connections, keys, replicas
 from results import Result, Results
 from rig import Figures, Rig, System
-from snapshots import large_set, snapshot, sync
+from snapshots import large_set, large_writes, snapshot, sync
 from strategies import strategies
 from throughput import logged, replicated, speed
 from twitter import cluster_12, cluster_52
@@ -34,8 +34,8 @@ ROOT = Path(__file__).resolve().parents[2]
 SCENARIOS = {
     scenario.__name__.replace("_", "-"): scenario
     for scenario in (speed, replicated, logged, memory, collections, hit_ratio, shrink, lateness,
-                     storm, snapshot, sync, large_set, lag, acknowledged, commands, cluster_52,
-                     cluster_12, strategies, keys, replicas, connections, idle, churn,
+                     storm, snapshot, sync, large_writes, large_set, lag, acknowledged, commands,
+                     cluster_52, cluster_12, strategies, keys, replicas, connections, idle, churn,
                      pool, databases)
 }
 # These are paced and measure no time, so the systems can run them at once.

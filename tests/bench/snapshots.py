@@ -5,7 +5,15 @@ from typing import Callable
 
 from client import require
 from node import Node, wait_for
-from rig import HOUR_S, MILLION, Figures, Rig
+from rig import HOUR_S, MILLION, PROBES_PER_S, Figures, Load, Rig
+
+# For each type: the command that adds an element, and its arguments for element number i.
+LARGE_VALUES = {"string": "'APPEND', 'large', name", "list": "'RPUSH', 'large', name",
+                "set": "'SADD', 'large', name", "hash": "'HSET', 'large', name, i",
+                "sorted set": "'ZADD', 'large', i, name"}
+FILL_SCRIPT = """for i = tonumber(ARGV[1]), tonumber(ARGV[2]) do
+    local name = string.format('key:%012d', i) redis.call({}) end return 0"""
+FILL_BATCH = 100_000
 
 
 def save_in_background(master: Node, meanwhile: Callable[[], None] = lambda: None) -> None:
@@ -18,11 +26,11 @@ def save_in_background(master: Node, meanwhile: Callable[[], None] = lambda: Non
     require(master.info("persistence")["rdb_last_bgsave_status"] == "ok", "BGSAVE failed")
 
 
-def snapshot_stall_ms(rig: Rig, master: Node) -> float:
+def snapshot_stall_ms(rig: Rig, master: Node, start_probe: Callable[[Node], Load]) -> float:
     """The least of three: a stall of the server's comes back each time, the machine's do not."""
     stalls_ms = []
     for _ in range(3):
-        probe = rig.probe(master)
+        probe = start_probe(master)
         rig.settle(0.1)
         save_in_background(master)
         stalls_ms.append(probe.stop()["worst_ms"])
@@ -34,7 +42,7 @@ def snapshot(rig: Rig) -> Figures:
     master, keys = rig.master(), rig.count(3 * MILLION)
     rig.fill(master, keys)
     rig.settle(1)
-    stall_ms = snapshot_stall_ms(rig, master)
+    stall_ms = snapshot_stall_ms(rig, master, rig.probe)
     writes = rig.load(master, "set", depth=16, keys=keys, ttl_s=HOUR_S, rate=100_000)
     rig.settle(0.3)
     samples = [master.resident_bytes()]
@@ -64,13 +72,32 @@ def sync(rig: Rig) -> Figures:
     return {"Full sync (s)": synced_s, "Restart from a snapshot (s)": restarted_s}
 
 
+def worst_write_ms(rig: Rig, kind: str) -> float:
+    master, count = rig.master(), rig.count(5 * MILLION)
+    for first in range(0, count, FILL_BATCH):
+        master.call("EVAL", FILL_SCRIPT.format(LARGE_VALUES[kind]), 0, first,
+                    min(first + FILL_BATCH, count) - 1)
+    rig.settle(1)
+    workload = "large-" + kind.replace(" ", "-")
+    worst_ms = snapshot_stall_ms(
+        rig, master, lambda node: rig.load(node, workload, keys=count, rate=PROBES_PER_S))
+    master.kill()
+    return worst_ms
+
+
+def large_writes(rig: Rig) -> Figures:
+    """BGSAVE of one value of five million elements, while a client overwrites some of them."""
+    return {f"Worst write during a snapshot: {kind} (ms)": worst_write_ms(rig, kind)
+            for kind in LARGE_VALUES}
+
+
 def large_set(rig: Rig) -> Figures:
     """A set of five million members is snapshotted and then expires, while a client reads."""
     master = rig.master()
     rig.fill(master, 1, ttl_s=0)
     rig.load(master, "members", keys=rig.count(5 * MILLION)).finish()
     rig.settle(1)
-    saving_ms = snapshot_stall_ms(rig, master)
+    saving_ms = snapshot_stall_ms(rig, master, rig.probe)
     probe = rig.probe(master)
     require(master.call("PEXPIRE", "large", 10) == 1, "the set is missing")
     wait_for(lambda: master.number("stats", "expired_keys") == 1, "the set to expire")

@@ -1,4 +1,5 @@
 /* The benchmark's load generator. It talks to 127.0.0.1 only, and stops by itself. */
+#include "large_writes.h"
 #include "modes.h"
 
 #include "base/number.h"
@@ -28,6 +29,11 @@ static const struct workload {
     {"churn", run_at_random, request_churn},
     {"traffic", run_traffic, NULL},
     {"probe", run_probe, request_get, .needs_rate = true},
+    {"large-string", run_probe, request_large_string, .needs_rate = true},
+    {"large-list", run_probe, request_large_list, .needs_rate = true},
+    {"large-set", run_probe, request_large_set, .needs_rate = true},
+    {"large-hash", run_probe, request_large_hash, .needs_rate = true},
+    {"large-sorted-set", run_probe, request_large_sorted_set, .needs_rate = true},
     {"lag", run_lag, NULL, .needs_rate = true},
     {"cache", run_cache, NULL, .needs_rate = true},
     {"bare", run_bare, NULL},
