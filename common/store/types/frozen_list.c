@@ -22,8 +22,8 @@ static bool read_chunk(struct frozen *frozen, element_visit_fn *visit, void *con
     chunk->frozen_next = NULL;
     chunk->mark = chunks->mark;
     if (!list_is_linked(&chunk->link)) {
-        *frozen->kept_bytes -= memory_block_size(chunk);
-        memory_free(chunk);
+        *frozen->kept_bytes -= list_chunk_memory_bytes(chunk);
+        list_chunk_free(chunk);
     }
     return list->next != &chunks->head;
 }
@@ -39,5 +39,5 @@ struct frozen *frozen_list_create(struct list_chunks *chunks)
 void frozen_list_take_removed(const struct list_chunks *chunks, const struct list_chunk *chunk)
 {
     ASSERT(chunk->frozen_next);
-    *chunks->object.frozen->kept_bytes += memory_block_size(chunk);
+    *chunks->object.frozen->kept_bytes += list_chunk_memory_bytes(chunk);
 }

@@ -12,13 +12,10 @@ enum {
     SHRINK_ABOVE_BYTES = 512,
 };
 
-/* The header is counted, so that a full chunk fills a size class of the allocator. */
 static size_t pack_limit_bytes(int64_t list_size)
 {
-    size_t limit = list_size >= 0
-                       ? COUNTED_LIMIT_BYTES
-                       : (size_t)SMALLEST_LIMIT_BYTES << MIN(-list_size - 1, LIMIT_DOUBLINGS);
-    return limit - sizeof(struct list_chunk);
+    return list_size >= 0 ? COUNTED_LIMIT_BYTES
+                          : (size_t)SMALLEST_LIMIT_BYTES << MIN(-list_size - 1, LIMIT_DOUBLINGS);
 }
 
 bool list_chunks_allows(int64_t list_size, size_t count, size_t pack_size)
@@ -29,39 +26,40 @@ bool list_chunks_allows(int64_t list_size, size_t count, size_t pack_size)
 
 static size_t count_of(const struct list_chunk *chunk)
 {
-    return pack_count(list_chunk_pack(chunk));
+    return chunk->count;
 }
 
 static void set_count(struct list_chunk *chunk, size_t count)
 {
-    memcpy(chunk->data + chunk->start, &(uint16_t){(uint16_t)count}, PACK_START);
+    chunk->count = (uint16_t)count;
+    memcpy(chunk->data + chunk->start, &chunk->count, PACK_START);
 }
 
 /* Links an empty chunk in before `next`. */
 static struct list_chunk *add_chunk(struct list_chunks *chunks, struct list *next, size_t capacity)
 {
-    struct list_chunk *chunk = memory_alloc(sizeof *chunk + capacity);
-    size_t block_size = memory_block_size(chunk);
+    struct list_chunk *chunk = memory_alloc(sizeof *chunk);
     *chunk = (struct list_chunk){
-        .capacity = block_size - sizeof *chunk, .size = PACK_START, .mark = chunks->mark};
+        .data = memory_alloc(capacity), .size = PACK_START, .mark = chunks->mark};
+    chunk->capacity = memory_block_size(chunk->data);
     set_count(chunk, 0);
     ASSERT(next->previous);
     frozen_list_note_link(chunks, next->previous);
     list_append(next, &chunk->link);
-    chunks->memory_bytes += block_size;
+    chunks->memory_bytes += list_chunk_memory_bytes(chunk);
     return chunk;
 }
 
 static void drop_chunk(struct list_chunks *chunks, struct list_chunk *chunk)
 {
-    chunks->memory_bytes -= sizeof *chunk + chunk->capacity;
+    chunks->memory_bytes -= list_chunk_memory_bytes(chunk);
     frozen_list_note_link(chunks, chunk->link.previous);
     frozen_list_note_link(chunks, &chunk->link);
     list_remove(&chunk->link);
     if (UNLIKELY(frozen_list_shares(chunks, chunk)))
         frozen_list_take_removed(chunks, chunk);
     else
-        memory_free(chunk);
+        list_chunk_free(chunk);
 }
 
 static void append_items(struct list_chunk *chunk, struct bytes items, size_t count)
@@ -77,7 +75,8 @@ static struct list_chunk *rehouse(struct list_chunks *chunks, struct list_chunk 
 {
     struct list_chunk *home = add_chunk(chunks, &chunk->link, capacity);
     home->size = chunk->size;
-    home->start = room_in_front ? (uint32_t)(home->capacity - home->size) : 0;
+    home->count = chunk->count;
+    home->start = room_in_front ? home->capacity - home->size : 0;
     bytes_put(home->data + home->start, list_chunk_pack(chunk));
     drop_chunk(chunks, chunk);
     return home;
@@ -104,7 +103,7 @@ static struct list_chunk *make_room(struct list_chunks *chunks, int64_t list_siz
         return rehouse(chunks, chunk, ample, in_front);
     size_t start = in_front ? chunk->capacity - chunk->size : 0;
     memmove(chunk->data + start, chunk->data + chunk->start, chunk->size);
-    chunk->start = (uint32_t)start;
+    chunk->start = start;
     return chunk;
 }
 
@@ -115,16 +114,15 @@ static struct list_chunk *apply(struct list_chunks *chunks, int64_t list_size,
     bool in_front = edit->start == PACK_START && edit->end < chunk->size;
     chunk = make_room(chunks, list_size, chunk, size, in_front);
     if (in_front) {
-        size_t count = count_of(chunk) - edit->removed + edit->count;
-        chunk->start = (uint32_t)(chunk->start + chunk->size - size);
+        chunk->start = chunk->start + chunk->size - size;
         if (edit->count > 0)
             pack_apply(chunk->data + chunk->start, 0,
                        &(struct pack_edit){PACK_START, PACK_START, 0, edit->items, edit->count});
-        set_count(chunk, count);
     } else {
         pack_apply(chunk->data + chunk->start, chunk->size, edit);
     }
     chunk->size = size;
+    set_count(chunk, count_of(chunk) - edit->removed + edit->count);
     chunks->length = chunks->length - edit->removed + edit->count;
     return chunk;
 }
@@ -177,7 +175,7 @@ struct list_chunks *list_chunks_create(struct bytes pack)
 void list_chunks_free(struct list_chunks *chunks)
 {
     LIST_EACH (link, &chunks->head)
-        memory_free(CONTAINER_OF(link, struct list_chunk, link));
+        list_chunk_free(CONTAINER_OF(link, struct list_chunk, link));
     memory_free(chunks);
 }
 
@@ -350,6 +348,7 @@ void list_chunks_filter(struct list_chunks *chunks, int64_t list_size,
         chunk = unshare(chunks, chunk);
         chunk->size = list_chunks_filter_pack(chunk->data + chunk->start, chunk->size, filter);
         chunks->length -= left_before - filter->left;
+        set_count(chunk, count_of(chunk) - (left_before - filter->left));
         if (count_of(chunk) == 0)
             drop_chunk(chunks, chunk);
         else if (filter->left < left_before)

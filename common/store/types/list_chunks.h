@@ -7,17 +7,20 @@
 #pragma once
 
 #include "base/list.h"
+#include "base/memory.h"
 #include "store/types/pack.h"
 
-/* One pack, never empty. There may be free room on both sides of it. */
+/* One pack, never empty. There may be free room on both sides of it. The pack is an allocation of
+ * its own, so that a search for an index reads only these headers, which lie close together. */
 struct list_chunk {
     struct list link;
     struct list *frozen_next; /* this and `mark` are for snapshots; see frozen_list.c */
+    char *data;
     size_t capacity;
     size_t size;
-    uint32_t start;
+    size_t start;
+    uint16_t count; /* a copy of the pack's */
     bool mark;
-    _Alignas(size_t) char data[];
 };
 
 struct list_chunks {
@@ -37,6 +40,17 @@ struct list_chunks_place {
 static inline struct bytes list_chunk_pack(const struct list_chunk *chunk)
 {
     return (struct bytes){chunk->data + chunk->start, chunk->size};
+}
+
+static inline size_t list_chunk_memory_bytes(const struct list_chunk *chunk)
+{
+    return memory_block_size(chunk) + chunk->capacity;
+}
+
+static inline void list_chunk_free(struct list_chunk *chunk)
+{
+    memory_free(chunk->data);
+    memory_free(chunk);
 }
 
 /* The chunk of a link, or NULL past either end. */

@@ -124,7 +124,7 @@ static void check_chunks(const struct list_chunks *chunks, int64_t list_size)
         size_t count = pack_count(list_chunk_pack(chunk));
         are_in_bounds &=
             count == 1 || (count > 1 && list_chunks_allows(list_size, count, chunk->size));
-        memory_bytes += memory_block_size(chunk);
+        memory_bytes += memory_block_size(chunk) + memory_block_size(chunk->data);
     }
     ck_assert(are_in_bounds);
     ck_assert_uint_eq(list_ops.object_memory_bytes(chunks), memory_bytes);
