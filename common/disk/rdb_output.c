@@ -80,6 +80,11 @@ struct element_output {
     enum element_extra extra;
 };
 
+static void put_score(struct rdb_output *out, double score)
+{
+    rdb_put_word(out, bytes_load_word((const char *)&score));
+}
+
 static void put_element(void *context, const struct element *element)
 {
     struct element_output *output = context;
@@ -87,7 +92,7 @@ static void put_element(void *context, const struct element *element)
     if (output->extra == EXTRA_VALUE)
         rdb_put_string(output->out, element->value);
     else if (output->extra == EXTRA_SCORE)
-        rdb_put_word(output->out, bytes_load_word((const char *)&element->score));
+        put_score(output->out, element->score);
 }
 
 void rdb_put_elements(struct rdb_output *out, const struct entry *entry)
@@ -95,6 +100,36 @@ void rdb_put_elements(struct rdb_output *out, const struct entry *entry)
     struct element_output output = {out, value_ops_of(entry->type)->extra};
     rdb_put_length(out, value_length(entry));
     value_visit_all(entry, put_element, &output);
+}
+
+static void put_or_defer_element(void *context, const struct element *element)
+{
+    struct rdb_output *out = ((struct element_output *)context)->out;
+    if (UNLIKELY(frozen_element_is_long(element)))
+        buffer_append(&out->long_elements.buffer,
+                      (struct bytes){(const char *)element, sizeof *element});
+    else
+        put_element(context, element);
+}
+
+static void put_long_element_part(struct rdb_output *out, enum element_extra extra)
+{
+    struct element element;
+    memcpy(&element, fifo_bytes(&out->long_elements).data, sizeof element);
+    struct bytes text = out->is_in_value ? element.value : element.member;
+    struct bytes part = bytes_prefix(bytes_skip(text, out->written_bytes), PART_BYTES);
+    if (out->written_bytes == 0)
+        rdb_put_length(out, text.size);
+    buffer_append(&out->buffer, part);
+    out->written_bytes += part.size;
+    if (out->written_bytes < text.size)
+        return;
+    out->written_bytes = 0;
+    out->is_in_value = !out->is_in_value && extra == EXTRA_VALUE;
+    if (extra == EXTRA_SCORE)
+        put_score(out, element.score);
+    if (!out->is_in_value)
+        fifo_consume(&out->long_elements, sizeof element);
 }
 
 /* Strings and collections alike are a length and then their contents. */
@@ -107,7 +142,9 @@ static bool put_part(struct element_output output, element_visit_fn *put, struct
         rdb_put_length(output.out, value->length);
     size_t start = buffer->size;
     for (int reads = 0; reads < PART_READS && buffer->size - start < PART_BYTES; reads++) {
-        if (!value->read(value, put, &output))
+        if (UNLIKELY(fifo_size(&output.out->long_elements) > 0))
+            put_long_element_part(output.out, output.extra);
+        else if (!value->read(value, put, &output))
             return true;
     }
     return false;
@@ -128,8 +165,8 @@ bool rdb_put_bytes_part(struct rdb_output *out, enum value_type type, struct fro
 bool rdb_put_elements_part(struct rdb_output *out, enum value_type type, struct frozen *value,
                            bool is_first)
 {
-    return put_part((struct element_output){out, value_ops_of(type)->extra}, put_element, value,
-                    is_first);
+    return put_part((struct element_output){out, value_ops_of(type)->extra}, put_or_defer_element,
+                    value, is_first);
 }
 
 enum rdb_code rdb_code_of(const struct entry *entry)

@@ -7,6 +7,11 @@
 struct rdb_output {
     struct buffer buffer;
     bool compresses;
+
+    /* Between the parts of a large collection. Its long elements are written in parts too. */
+    struct fifo long_elements; /* of struct element */
+    bool is_in_value;          /* of the first of those, rather than in its member */
+    size_t written_bytes;      /* of that value or member */
 };
 
 void rdb_put_length(struct rdb_output *out, uint64_t length);

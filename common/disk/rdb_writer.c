@@ -215,6 +215,7 @@ static void free_section(struct rdb_writer *writer, struct rdb_section *section)
     while (fifo_size(&section->pieces) > 0)
         memory_free(pop_piece(writer, section).data);
     fifo_free(&section->pieces);
+    fifo_free(&section->out.long_elements);
     buffer_free(&section->out.buffer);
 }
 

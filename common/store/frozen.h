@@ -10,6 +10,15 @@
 
 #include "store/value.h"
 
+/* An element that is longer than this stays valid until the next read, which there always is. So
+ * it can be written out in parts. In a list, it is the only element of its read. */
+#define FROZEN_LONG_BYTES (64 * KIB)
+
+static inline bool frozen_element_is_long(const struct element *element)
+{
+    return element->member.size + element->value.size > FROZEN_LONG_BYTES;
+}
+
 /* The first member of each type's own structure. */
 struct frozen {
     /* Visits the next few elements, and returns false after the last. A string comes as a series

@@ -7,7 +7,8 @@
 
 struct frozen_list {
     struct frozen frozen;
-    struct list *next; /* the first chunk that has not been read */
+    struct list *next; /* the first chunk that is still shared */
+    bool is_lent;      /* its long element has been visited, and is in use */
 };
 
 static bool read_chunk(struct frozen *frozen, element_visit_fn *visit, void *context)
@@ -16,8 +17,11 @@ static bool read_chunk(struct frozen *frozen, element_visit_fn *visit, void *con
     const struct list_chunks *chunks = frozen->value;
     struct list_chunk *chunk = list_chunks_at_link(chunks, list->next);
     ASSERT(chunk && frozen_list_shares(chunks, chunk));
-    if (visit)
+    if (visit && !list->is_lent)
         list_chunks_visit_pack(list_chunk_pack(chunk), visit, context);
+    list->is_lent = !list->is_lent && chunk->size > FROZEN_LONG_BYTES;
+    if (list->is_lent)
+        return true;
     list->next = chunk->frozen_next ? chunk->frozen_next : chunk->link.next;
     chunk->frozen_next = NULL;
     chunk->mark = chunks->mark;

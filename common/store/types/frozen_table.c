@@ -8,6 +8,7 @@
  * Nothing is copied: both hold pointers to the items themselves. */
 #include "store/types/frozen_table.h"
 
+#include "base/buffer.h"
 #include "base/memory.h"
 #include "base/pointer_stack.h"
 
@@ -20,6 +21,12 @@ struct frozen_table {
     bool has_changed; /* until it is set, the scan need not hash the items */
     struct table added;
     struct pointer_stack removed;
+    struct buffer loans; /* a struct loan for each long item of the latest read */
+};
+
+struct loan {
+    void *item;
+    bool is_removed; /* from the live table, so it is freed when the loan ends */
 };
 
 struct scan {
@@ -55,10 +62,35 @@ static bool unlist(struct frozen_table *table, uint64_t hash, void *item)
     return true;
 }
 
-static void visit_item(const struct scan *scan, const void *item)
+static struct loan *loan_at(const struct frozen_table *table, size_t position)
 {
-    struct element element = scan->table->element_of(item);
+    return (struct loan *)(void *)(table->loans.data + position);
+}
+
+static void release(struct frozen_table *table, void *item)
+{
+    *table->frozen.kept_bytes -= kept_size(item);
+    memory_free(item);
+}
+
+static void end_loans(struct frozen_table *table)
+{
+    for (size_t at = 0; at < table->loans.size; at += sizeof(struct loan)) {
+        if (loan_at(table, at)->is_removed)
+            release(table, loan_at(table, at)->item);
+    }
+    buffer_free(&table->loans);
+}
+
+/* Returns whether the item is lent to the visitor. */
+static bool visit_item(const struct scan *scan, struct loan loan)
+{
+    struct element element = scan->table->element_of(loan.item);
     scan->visit(scan->context, &element);
+    if (LIKELY(!frozen_element_is_long(&element)))
+        return false;
+    buffer_append(&scan->table->loans, (struct bytes){(const char *)&loan, sizeof loan});
+    return true;
 }
 
 static void visit_live_item(void *context, void *item)
@@ -71,7 +103,7 @@ static void visit_live_item(void *context, void *item)
         if (!is_ahead(table, hash) || unlist(table, hash, item))
             return;
     }
-    visit_item(scan, item);
+    visit_item(scan, (struct loan){item, false});
 }
 
 static void prefetch_item(void *context, void *item)
@@ -86,10 +118,8 @@ static void read_removed(const struct scan *scan)
     struct frozen_table *table = scan->table;
     void *item;
     for (int i = 0; i < ITEMS_PER_READ && (item = pointer_stack_pop(&table->removed)); i++) {
-        if (scan->visit)
-            visit_item(scan, item);
-        *table->frozen.kept_bytes -= kept_size(item);
-        memory_free(item);
+        if (!scan->visit || !visit_item(scan, (struct loan){item, true}))
+            release(table, item);
     }
 }
 
@@ -106,11 +136,13 @@ static bool read_some(struct frozen *frozen, element_visit_fn *visit, void *cont
 {
     struct frozen_table *table = table_of(frozen);
     struct scan scan = {table, visit, context};
+    if (UNLIKELY(table->loans.size > 0))
+        end_loans(table);
     if (table->removed.count > 0)
         read_removed(&scan);
-    else
+    else if (!table->is_scanned)
         read_bucket(&scan);
-    if (!table->is_scanned || table->removed.count > 0)
+    if (!table->is_scanned || table->removed.count > 0 || table->loans.size > 0)
         return true;
     *frozen->kept_bytes -= table->added.count * kept_size(NULL);
     table_destroy(&table->added, NULL, NULL);
@@ -141,6 +173,13 @@ void frozen_table_take_removed(struct frozen *frozen, uint64_t hash, void *item)
 {
     struct frozen_table *table = table_of(frozen);
     table->has_changed = true;
+    for (size_t at = 0; at < table->loans.size; at += sizeof(struct loan)) {
+        if (loan_at(table, at)->item == item) {
+            loan_at(table, at)->is_removed = true;
+            *frozen->kept_bytes += kept_size(item);
+            return;
+        }
+    }
     if (!is_ahead(table, hash) || unlist(table, hash, item)) {
         memory_free(item);
         return;

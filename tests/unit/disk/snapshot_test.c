@@ -164,14 +164,19 @@ static struct buffer save(struct store *store, const struct rdb_position *positi
     return file;
 }
 
+static bool append_piece(struct rdb_writer *writer, struct buffer *file)
+{
+    struct bytes piece;
+    bool has_more = rdb_writer_next(writer, &piece);
+    EXPECT(piece.size <= 256 * KIB);
+    buffer_append(file, piece);
+    return has_more;
+}
+
 static void append_rest(struct rdb_writer *writer, struct buffer *file)
 {
-    for (bool has_more = true; has_more;) {
-        struct bytes piece;
-        has_more = rdb_writer_next(writer, &piece);
-        ck_assert_uint_le(piece.size, 256 * KIB);
-        buffer_append(file, piece);
-    }
+    while (append_piece(writer, file))
+        continue;
     rdb_writer_free(writer);
 }
 
@@ -286,6 +291,57 @@ START_TEST(a_frozen_value_outlasts_a_flush_of_the_database_that_it_was_moved_to)
 }
 END_TEST
 
+static void remove_long_elements(struct open_key *key, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct bytes member = test_noise(i, 400 * KIB);
+        if (key->entry->type == TYPE_LIST)
+            list_value_drop(key, END_HEAD, 1);
+        else if (key->entry->type == TYPE_SET)
+            set_remove(key, member);
+        else if (key->entry->type == TYPE_ZSET)
+            zset_remove(key, member);
+        else
+            hash_remove(key, member);
+    }
+    add_elements(key, key->entry->type, 100, 1);
+}
+
+static void assert_long_elements_come_in_parts(enum value_type type, int steps_before_removal)
+{
+    enum { COUNT = 3 };
+    struct store *store = test_store_create();
+    struct open_key key = test_open(store, 0, BYTES("long"));
+    for (size_t i = 0; i < COUNT; i++) {
+        struct element element = {test_noise(i, 400 * KIB), test_noise(i, i * 100 * KIB), 1.5};
+        value_ops_of(type)->add(&key, &element);
+        add_elements(&key, type, i, 1);
+    }
+    struct digest start = digest_of_dataset(&store->dataset);
+    struct rdb_writer writer;
+    struct buffer file = {0};
+    rdb_writer_start(&writer, store, &nowhere, options);
+    for (int step = 0; step < steps_before_removal; step++)
+        ck_assert(append_piece(&writer, &file));
+    key = test_open(store, 0, BYTES("long"));
+    remove_long_elements(&key, COUNT);
+    append_rest(&writer, &file);
+    assert_loads_as(buffer_bytes(&file), 50000, start);
+    buffer_free(&file);
+    test_store_free(store);
+}
+
+START_TEST(long_elements_are_saved_in_parts_even_if_they_are_removed_meanwhile)
+{
+    size_t used_bytes = memory_used();
+    for (enum value_type type = TYPE_LIST; type < TYPE_ANY; type++) {
+        for (int steps = 0; steps < 30; steps += 7)
+            assert_long_elements_come_in_parts(type, steps);
+    }
+    ck_assert_uint_eq(memory_used(), used_bytes);
+}
+END_TEST
+
 START_TEST(early_saves_queue_up_in_and_around_a_large_value)
 {
     struct store *store = test_store_create();
@@ -388,6 +444,7 @@ int main(void)
         an_abandoned_snapshot_does_not_spoil_the_next,
         a_write_to_a_large_value_keeps_only_what_it_replaces,
         a_frozen_value_outlasts_a_flush_of_the_database_that_it_was_moved_to,
+        long_elements_are_saved_in_parts_even_if_they_are_removed_meanwhile,
         early_saves_queue_up_in_and_around_a_large_value,
         a_snapshot_loads_in_pieces_of_any_size,
         every_truncation_and_every_changed_byte_is_refused,
