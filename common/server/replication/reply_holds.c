@@ -94,7 +94,7 @@ void reply_holds_release(struct node *node)
     }
     int64_t reached = aof_published_offset(node);
     if (needs_acks(node)) {
-        int64_t acked = replica_conns_acked_by(node, (size_t)node->config.min_replicas_to_ack);
+        int64_t acked = replica_conns_acked_by(node, node->role->required_acks(node));
         reached = MIN(reached, acked);
         enforce_deadlines(node, acked);
     }
@@ -115,5 +115,5 @@ void reply_holds_fail_unconfirmed(struct node *node)
         return;
     node->reply_holds->has_stepped_down = true;
     node->reply_holds->last_confirmed_offset =
-        replica_conns_acked_by(node, (size_t)node->config.min_replicas_to_ack);
+        replica_conns_acked_by(node, node->role->required_acks(node));
 }
