@@ -1,4 +1,5 @@
 #include "io/files.h"
+#include "base/memory.h"
 
 #define READ_BYTES (16 * KIB)
 
@@ -36,6 +37,14 @@ int files_write(struct io *io, const char *path, struct bytes contents)
     if (!error)
         error = io->file_sync(io, file);
     io->file_close(io, file);
+    return error;
+}
+
+int files_sync_folder_of(struct io *io, const char *path)
+{
+    char *folder = memory_copy_text((struct bytes){path, (size_t)(strrchr(path, '/') - path)});
+    int error = io->directory_sync(io, folder);
+    memory_free(folder);
     return error;
 }
 

@@ -16,6 +16,9 @@ int files_read(struct io *io, const char *path, size_t limit, struct buffer *out
 /* Replaces the file, and syncs it but not its folder. */
 int files_write(struct io *io, const char *path, struct bytes contents);
 
+/* Makes the creation or removal of that file last. `path` comes from file_path. */
+int files_sync_folder_of(struct io *io, const char *path);
+
 int64_t files_size(struct io *io, const char *path);
 
 /* Free space that a file must leave. */

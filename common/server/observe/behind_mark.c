@@ -29,9 +29,8 @@ static void change_file(struct io_job *job)
     if (mark->is_wanted && result >= 0)
         io->file_close(io, result);
     mark->error = result == -ENOENT && !mark->is_wanted ? 0 : MIN(result, 0);
-    *strrchr(mark->path, '/') = '\0';
     if (!mark->error)
-        io->directory_sync(io, mark->path);
+        files_sync_folder_of(io, mark->path);
 }
 
 static void on_changed(struct io_job *job)

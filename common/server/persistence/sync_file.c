@@ -63,6 +63,8 @@ static void remove_file(struct io_job *job)
 {
     struct sync_file *sync_file = CONTAINER_OF(job, struct sync_file, job);
     sync_file->error = sync_file->io->file_remove(sync_file->io, sync_file->path);
+    if (sync_file->error == 0)
+        files_sync_folder_of(sync_file->io, sync_file->path);
 }
 
 static void on_removed(struct io_job *job)
