@@ -65,6 +65,13 @@ static void move_to(struct host *host, struct point *point)
     if (point == before)
         return;
     dossier->at = point;
+    if (host->node->repl_stream.is_emptied) {
+        DEMAND(dossier->is_syncing, host, "position",
+               "it has dropped its data outside a full sync");
+        dossier->epoch++;
+        COUNT_PATH(host, PATH_OLD_DATA_DROPPED);
+        return;
+    }
     bool is_offered =
         dossier->is_syncing && point_has(point, dossier->offers[dossier->offer_count - 1]);
     DEMAND(is_offered || point_has(point, before), host, "position",

@@ -4,6 +4,7 @@
 #include "replica/link.h"
 #include "server/persistence/aof.h"
 #include "server/persistence/snapshot.h"
+#include "server/persistence/sync_file.h"
 #include "server/replication/failover.h"
 #include "server/replication/replica_conn.h"
 #include "topology.h"
@@ -105,6 +106,9 @@ void judge_note_promises(struct host *host)
     if (dossier->ripening.point)
         ripen(host);
     note_bypass(host);
+    /* A node without persistence deletes its RDB file after a full sync. */
+    if (node->sync_file->path)
+        dossier->through_kill = dossier->through_power_cut = (struct promise){0};
     if (!dossier->has_log || node->aof->state != AOF_WHOLE || dossier->is_syncing)
         return;
     const struct point *sure = dossier->through_kill.point;

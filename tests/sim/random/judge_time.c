@@ -89,7 +89,8 @@ static void judge_run(struct host *host, struct progress *progress, uint64_t cou
         progress->since_us = now_us;
     progress->count = count;
     DEMAND(!progress->since_us ||
-               now_us - progress->since_us <= SLICE_MAX_US + 3 * host->sim->pace.clock_read_us,
+               now_us - progress->since_us <=
+                   MAX(host->node->slice_us, SLICE_MAX_US) + 3 * host->sim->pace.clock_read_us,
            host, "loop", "%s goes on for %" PRId64 " microseconds", work,
            now_us - progress->since_us);
 }

@@ -24,6 +24,7 @@ static const char *const optional_settings[] = {
     "repl-backlog-disk-size 100kb", "repl-backlog-disk-size 60kb", "replica-on-new-history follow", "replica-max-staleness-ms 400",
     "replica-max-staleness-ms 120", "min-replicas-to-ack 1\nreplica-ack-timeout-ms 100",
     "replica-ignore-disk-write-errors yes", "replica-priority 10", "replica-priority 200",
+    "repl-diskless-load disabled", "rdb-del-sync-files no", "snapshot-buffer-limit 20kb",
 };
 
 static const char *const rare_settings[] = {

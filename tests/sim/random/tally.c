@@ -36,6 +36,7 @@ static const char *const names[] = {
     [PATH_RESUME_UNDER_NEW_ID] = "a partial sync across a change of id",
     [PATH_RESUME_IN_CHAIN] = "a partial sync from a replica",
     [PATH_FULL_SYNC_JUSTIFIED] = "a full sync of a replica that was only behind",
+    [PATH_OLD_DATA_DROPPED] = "a replica that drops its data for a full sync",
     [PATH_HANDOVER] = "a handover",
     [PATH_LOG_REPAIRED] = "a log cut at a hole",
     [PATH_DIGEST_COMPARED] = "a digest compared with the data at its offset",
