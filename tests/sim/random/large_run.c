@@ -43,6 +43,7 @@ static const char *const optional_settings[] = {
     "lazyfree-lazy-expire no", "lazyfree-lazy-user-del no", "lazyfree-lazy-server-del no",
     "lazyfree-lazy-user-flush yes", "replica-lazy-flush no", "list-max-listpack-size -1",
     "list-max-listpack-size 3", "active-defrag-ignore-bytes 1", "maxmemory-policy allkeys-lfu",
+    "repl-diskless-load flush-before-load",
 };
 /* clang-format on */
 
