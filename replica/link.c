@@ -330,5 +330,8 @@ void link_tick(struct link *link)
          * from timing out. */
         link->acked_at_us = node->monotonic_us;
         client_push(client, BYTES("\n"));
+        /* A disk that hangs sends no event, and the sync must notice that and go on without it. */
+        if (client->state == CLIENT_POSTPONED)
+            clients_resume_postponed(link->node);
     }
 }

@@ -5,6 +5,9 @@
 #include "server/memory/memory_usage.h"
 #include "server/persistence/aof.h"
 #include "server/persistence/bgsave.h"
+#include "server/persistence/disk_health.h"
+#include "server/persistence/disk_reserve.h"
+#include "server/persistence/snapshot.h"
 #include "server/replication/replica_conn.h"
 
 /* A master with less data than this costs no replica its old data. */
@@ -49,13 +52,59 @@ const char *old_data_reason_to_drop(const struct old_data *old, const struct nod
                : NULL;
 }
 
-void old_data_drop(struct node *node, const char *reason)
+static bool files_are_current(const struct node *node)
+{
+    if (node->config.appendonly)
+        return node->aof->state == AOF_WHOLE && !aof_refusal(node->aof);
+    return config_persists(&node->config) && node->changes == node->bgsave->saved_changes;
+}
+
+static void start_copy(struct old_data *old, struct node *node)
+{
+    struct file_writer *file = bgsave_open_copy(node, node->config.dbfilename);
+    file->is_for_readers = true;
+    file->reserve = disk_reserve_for_sync(node);
+    old->copy = shared_file_retain(file->shared);
+    snapshot_start(node, file, NULL);
+}
+
+static void abandon_copy(const struct old_data *old, struct node *node)
+{
+    if (node->snapshot->file && node->snapshot->file->shared == old->copy)
+        snapshot_abandon(node);
+}
+
+/* Returns false once the data is on disk, or is not going to be. */
+static bool is_being_saved(struct old_data *old, struct node *node)
+{
+    const struct config *config = &node->config;
+    if (config->appendonly || files_are_current(node) || node->repl_stream.is_torn ||
+        disk_hangs(node))
+        return false;
+    if (config_persists(config)) {
+        if (!old->awaited_save)
+            old->awaited_save = bgsave_request(node);
+        return node->bgsave->finished_count < old->awaited_save;
+    }
+    /* With this setting the operator has asked for a load that needs no disk. */
+    if (config->diskless_load == DISKLESS_LOAD_FLUSH_FIRST)
+        return false;
+    if (!old->copy && snapshot_claim(node))
+        start_copy(old, node);
+    return !old->copy || !(old->copy->is_whole || old->copy->error);
+}
+
+bool old_data_drop(struct old_data *old, struct node *node, const char *reason)
 {
     struct store *store = &node->store;
+    if (is_being_saved(old, node))
+        return false;
+    abandon_copy(old, node);
+    old->is_on_disk = old->copy ? old->copy->is_whole : files_are_current(node);
     log_event(&node->log, LOG_NOTICE,
               "Dropping the old data before the new is loaded, since %s. Until then, reads get "
-              "-LOADING",
-              reason);
+              "-LOADING%s",
+              reason, old->is_on_disk ? "" : ". The disk has no copy to fall back on");
     replica_conns_close_all(node, "this node's data is being replaced by a full sync");
     bgsave_restart(node);
     aof_rewrite_cancel(node);
@@ -63,16 +112,16 @@ void old_data_drop(struct node *node, const char *reason)
     node->changes++;
     node->repl_stream.is_known = false;
     node->repl_stream.is_emptied = true;
+    return true;
 }
 
-void old_data_restore(struct node *node)
+void old_data_end(struct old_data *old, struct node *node)
 {
-    bool files_have_it = node->config.appendonly
-                             ? node->aof->state == AOF_WHOLE && !aof_refusal(node->aof)
-                             : config_persists(&node->config);
-    if (!node->repl_stream.is_emptied || !files_have_it || node->is_stopped)
-        return;
-    log_event(&node->log, LOG_WARNING,
-              "The full sync broke after the old data was dropped. Loading it again from disk");
-    loader_restore(node);
+    abandon_copy(old, node);
+    if (node->repl_stream.is_emptied && old->is_on_disk && !node->is_stopped) {
+        log_event(&node->log, LOG_WARNING,
+                  "The full sync broke after the old data was dropped. Loading it again from disk");
+        loader_restore(node, old->copy);
+    }
+    shared_file_release(old->copy);
 }

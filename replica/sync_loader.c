@@ -14,6 +14,8 @@
 
 #include <inttypes.h>
 
+static const char REPLACING[] = "this node's data is being replaced by a full sync";
+
 struct sync_loader *sync_loader_create(struct node *node, struct bytes header, bool needs_backup)
 {
     int64_t size = -1;
@@ -63,7 +65,7 @@ static enum sync_loader_status await_backup(struct sync_loader *loader, uint64_t
 {
     if (!loader->needs_backup)
         return SYNC_LOADER_DONE;
-    diskless_syncs_interrupt(loader->node, "this node's data is being replaced by a full sync");
+    diskless_syncs_interrupt(loader->node, REPLACING);
     enum discarded_rdb_status status = discarded_rdb_ensure(loader->node, snapshot_bytes);
     if (status != DISCARDED_RDB_FAILED)
         return status == DISCARDED_RDB_DONE ? SYNC_LOADER_DONE : SYNC_LOADER_WAITING;
@@ -85,8 +87,10 @@ static enum sync_loader_status drop_old_data(struct sync_loader *loader)
         if (status != SYNC_LOADER_DONE)
             return status;
         loader->needs_backup = false;
+        diskless_syncs_interrupt(node, REPLACING);
+        if (!old_data_drop(&loader->old, node, loader->drop_reason))
+            return SYNC_LOADER_WAITING;
         loader->phase = SYNC_FREEING;
-        old_data_drop(node, loader->drop_reason);
     }
     /* A walk keeps the old data until it ends, which it soon does. */
     if (node->store.walk.active)
@@ -174,6 +178,6 @@ void sync_loader_free(struct sync_loader *loader)
     allocator_expect_growth(false);
     sync_file_abandon(loader->node);
     rdb_reader_destroy(&loader->reader);
-    old_data_restore(loader->node);
+    old_data_end(&loader->old, loader->node);
     memory_free(loader);
 }

@@ -151,9 +151,12 @@ static int serve(const struct daemon *daemon, struct node *node, struct service 
         event_loop_turn(node);
     }
     int status = node->exit_status;
-    node_close(node);
+    bool is_closed = node_close_within(node, US_PER_S);
     service_end(service, &node->config);
-    /* The system frees a large dataset much faster, but a leak check needs it done here. */
+    /* A normal exit would wait for the thread of a job that a slow or hung disk is holding. */
+    if (!is_closed)
+        _exit(status);
+        /* The system frees a large dataset much faster, but a leak check needs it done here. */
 #ifdef __SANITIZE_ADDRESS__
     node_destroy(node);
 #endif

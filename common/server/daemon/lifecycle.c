@@ -223,7 +223,7 @@ bool node_check_config(struct io *io, const struct product *product, const struc
     return fine;
 }
 
-void node_close(struct node *node)
+bool node_close_within(struct node *node, int64_t patience_us)
 {
     node->is_stopped = true;
     listeners_close(node);
@@ -238,16 +238,24 @@ void node_close(struct node *node)
     backlog_retention_clear(node);
     diskless_syncs_work(node);
     snapshot_abandon(node);
-    for (;;) {
+    for (int64_t started_at_us = node_read_stopwatch(node);;) {
         snapshot_close(node);
         sync_file_work(node);
         if (node->io->jobs_in_flight == 0)
             break;
+        if (node_read_stopwatch(node) - started_at_us >= patience_us)
+            return false;
         event_loop_drain(node);
     }
     bgsave_release_files(node);
     aof_destroy(node);
     backlog_retention_destroy(node);
+    return true;
+}
+
+void node_close(struct node *node)
+{
+    node_close_within(node, INT64_MAX);
 }
 
 void node_destroy(struct node *node)

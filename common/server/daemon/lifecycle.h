@@ -22,4 +22,8 @@ void node_apply_config(struct node *node);
 
 /* Closes sockets and files and waits for jobs. After it, only node_destroy may follow. */
 void node_close(struct node *node);
+
+/* As node_close, but returns false if a job is still running after that time. What the node has
+ * promised is on disk by then, and the process must exit without touching the node again. */
+bool node_close_within(struct node *node, int64_t patience_us);
 void node_destroy(struct node *node);

@@ -22,6 +22,8 @@
 /* An RDB names its replication id and offset within this many bytes of its start. */
 #define SNAPSHOT_HEAD_BYTES (4 * KIB)
 
+static const char COPY_NAME[] = "the copy of the old data";
+
 void loader_init(struct loader *loader)
 {
     list_init(&loader->waiters);
@@ -49,6 +51,8 @@ void loader_destroy(struct node *node)
     close_file(node->loader);
     aof_replay_free(node->loader->replay);
     node->loader->replay = NULL;
+    shared_file_release(node->loader->copy);
+    node->loader->copy = NULL;
 }
 
 static void open_next_file(struct node *node)
@@ -57,9 +61,10 @@ static void open_next_file(struct node *node)
     const struct replay_file *part =
         loader->replay ? &loader->replay->files[loader->replay->index] : NULL;
     close_file(loader);
-    loader->path = part ? memory_copy_text(bytes_from(part->path))
-                        : file_path(node->config.dir, node->config.dbfilename, "");
-    loader->file = part ? file_reader_follow(part->file) : file_reader_open(node->io, loader->path);
+    struct shared_file *opened = part ? part->file : loader->copy;
+    loader->path = opened ? memory_copy_text(bytes_from(part ? part->path : COPY_NAME))
+                          : file_path(node->config.dir, node->config.dbfilename, "");
+    loader->file = opened ? file_reader_follow(opened) : file_reader_open(node->io, loader->path);
     loader->is_in_snapshot = !part || part->starts_with_snapshot;
     if (loader->is_in_snapshot)
         rdb_reader_init(&loader->reader, &node->store, node->config.rdbchecksum);
@@ -160,7 +165,7 @@ static void finish_snapshot(struct node *node)
     }
     if (end_in_inspection(node, NULL))
         return;
-    log_loaded(node, node->config.dbfilename);
+    log_loaded(node, loader->copy ? COPY_NAME : node->config.dbfilename);
     if (node->phase.is_loading) {
         begin_serving(node);
     } else {

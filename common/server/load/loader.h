@@ -17,7 +17,8 @@ struct loader {
     bool is_reloading;
     bool restart_is_wanted;
     bool restore_is_wanted;
-    uint64_t awaited_save; /* the number of the save that DEBUG RELOAD waits for, or 0 */
+    struct shared_file *copy; /* the RDB to restore, if that is not the RDB file */
+    uint64_t awaited_save;    /* the number of the save that DEBUG RELOAD waits for, or 0 */
     struct list waiters;
 
     struct file_reader *file; /* NULL unless one is being read */
@@ -60,9 +61,9 @@ void loader_install(struct node *node, struct dataset dataset);
 /* DEBUG RELOAD: pauses writes, saves, loads the RDB file again, and replies to `client`. */
 void loader_reload(struct node *node, struct client *client);
 
-/* Loads the files as at start, for a node that has dropped its data. It answers -LOADING from now
- * on. */
-void loader_restore(struct node *node);
+/* For a node that has dropped its data: loads the RDB in `copy`, or with NULL the node's files as
+ * at start. The node answers -LOADING from now on. */
+void loader_restore(struct node *node, struct shared_file *copy);
 
 /* DEBUG LOADAOF: drops the data, replays the AOF, and replies to `client`. */
 void loader_restart(struct node *node, struct client *client);

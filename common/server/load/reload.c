@@ -35,8 +35,9 @@ void reload_end(struct node *node, const char *reply)
     pause_release_writes(node);
 }
 
-void loader_restore(struct node *node)
+void loader_restore(struct node *node, struct shared_file *copy)
 {
+    node->loader->copy = copy ? shared_file_retain(copy) : NULL;
     node->phase.is_loading = node->loader->restore_is_wanted = true;
     node_wake_now(node);
 }
@@ -51,7 +52,9 @@ static void load_as_at_start(struct node *node)
     loader_install(
         node, dataset_create(node->store.dataset.count, &node->store.secret, node->store.now_ms));
     node->repl_stream.is_known = node->repl_stream.is_emptied = false;
-    if (!loader_start(node, &error)) {
+    if (node->loader->copy) {
+        loader_begin(node);
+    } else if (!loader_start(node, &error)) {
         log_event(&node->log, LOG_WARNING, "%s", buffer_text(&error));
         node_stop(node, 1);
     }

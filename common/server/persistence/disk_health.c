@@ -17,17 +17,21 @@ static bool fsync_is_late(const struct node *node)
     return node->aof->sync.file && is_overdue(node, node->aof->sync.started_at_us);
 }
 
+bool disk_hangs(const struct node *node)
+{
+    const struct file_writer *writer = node->snapshot->file;
+    return writer && writer->is_busy && is_overdue(node, writer->busy_since_us);
+}
+
 /* A slow disk is no fault as long as each job finishes. In the cases below Redis would block, and
  * Sentinel would notice; ebb keeps answering, so it must report the stall itself. */
 static bool writes_wait_for_stalled_disk(const struct node *node)
 {
     const struct aof *aof = node->aof;
-    const struct file_writer *writer = node->snapshot->file;
     if (fsync_is_late(node) && aof->sync.file == aof->file &&
         (node->config.appendfsync == FSYNC_ALWAYS || aof->rewrite.state == REWRITE_SEALING))
         return true;
-    if (writer && writer->is_busy && is_overdue(node, writer->busy_since_us) &&
-        (aof->awaits_base || snapshot_buffer_is_full(node)))
+    if (disk_hangs(node) && (aof->awaits_base || snapshot_buffer_is_full(node)))
         return true;
     return aof->awaits_base && aof_rewrite_has_job(&aof->rewrite) &&
            is_overdue(node, aof->rewrite.job_started_at_us);

@@ -24,6 +24,8 @@ static void start(const char *settings)
     replica = start_replica(master, settings);
     await_sync(replica, master);
     sim_run_for(sim, US_PER_S / 10);
+    host_do(master, "DEL key:0"); /* so the file of the first sync is out of date */
+    await_sync(replica, master);
     old = digest_of(replica);
 }
 
@@ -42,7 +44,7 @@ static void freeze_next_sync_midway(void)
     uint64_t midway = route->sent_bytes + KEYS * VALUE_BYTES / 2;
     SIM_AWAIT(sim, route->sent_bytes > midway, SETTLE_US);
     network_freeze(master, replica);
-    sim_run_for(sim, US_PER_S / 10);
+    sim_run_for(sim, 4 * US_PER_S); /* a save rule comes due, and a hung disk is given up */
 }
 
 static void break_frozen_link(void)
@@ -90,13 +92,14 @@ END_TEST
 
 START_TEST(dropped_data_comes_back_from_disk_if_the_sync_breaks)
 {
-    static const char *const settings[] = {"repl-diskless-load disabled\nsave 1 1",
-                                           "repl-diskless-load disabled\nappendonly yes"};
+    static const char *const settings[] = {"repl-diskless-load flush-before-load\nsave 1 1",
+                                           "maxmemory 10mb\nsave 3600 1000000",
+                                           "repl-diskless-load disabled\nappendonly yes",
+                                           "repl-diskless-load disabled", "maxmemory 10mb"};
     for (size_t i = 0; i < 2 * COUNT_OF(settings); i++) {
         start(settings[i / 2]);
         force_full_sync();
         freeze_next_sync_midway();
-        sim_run_for(sim, 2 * US_PER_S); /* a save rule would come due */
         ck_assert_str_eq(host_ask(replica, "SAVE"), LOADING);
         ck_assert_int_eq(host_info(replica, "slave_priority"), 0);
         if (i % 2)
@@ -105,6 +108,7 @@ START_TEST(dropped_data_comes_back_from_disk_if_the_sync_breaks)
             break_frozen_link();
         SIM_AWAIT(sim, held_count(replica) > 0 && host_is_serving(replica), SETTLE_US);
         ck_assert(has_digest(replica, old));
+        ck_assert(i / 2 < 3 || !has_rdb_file());
         network_heal(master, replica);
         host_do(replica, "REPLICAOF %s %d", master->address, HOST_PORT);
         await_sync(replica, master);
@@ -115,7 +119,7 @@ END_TEST
 
 START_TEST(a_shutdown_during_the_sync_leaves_the_old_file)
 {
-    start("repl-diskless-load flush-before-load\nsave 1 1");
+    start("repl-diskless-load flush-before-load\nsave 3600 1000000");
     force_full_sync();
     freeze_next_sync_midway();
     host_request_stop(replica);
@@ -126,18 +130,31 @@ START_TEST(a_shutdown_during_the_sync_leaves_the_old_file)
 }
 END_TEST
 
-START_TEST(a_cache_that_lost_its_data_to_a_broken_sync_says_so)
+static void expect_empty_after_a_broken_sync(void)
 {
-    start("repl-diskless-load disabled");
     force_full_sync();
     freeze_next_sync_midway();
     break_frozen_link();
     sim_run_for(sim, US_PER_S / 10);
     ck_assert_ptr_nonnull(strstr(host_ask(replica, "EXISTS key:1"), "-MASTERDOWN"));
     ck_assert_int_eq(host_info(replica, "slave_priority"), 0);
+    ck_assert_uint_eq(host_count_logged(replica, "no copy to fall back on"), 1);
     network_heal(master, replica);
     await_sync(replica, master);
+    disk_relieve(replica);
     sim_destroy(sim);
+}
+
+/* An RDB file that is out of date would bring back deleted keys. */
+START_TEST(without_a_current_copy_on_disk_the_sync_goes_on_and_a_break_leaves_no_data)
+{
+    start("repl-diskless-load flush-before-load");
+    expect_empty_after_a_broken_sync();
+    for (int i = 0; i < 2 * TROUBLES; i++) {
+        start(i % 2 ? "maxmemory 10mb" : "maxmemory 10mb\nsave 3600 1000000");
+        disk_trouble(replica, (enum disk_trouble)(i / 2));
+        expect_empty_after_a_broken_sync();
+    }
 }
 END_TEST
 
@@ -203,7 +220,7 @@ int main(void)
         old_data_is_served_unless_a_setting_or_the_memory_forbids_it,
         dropped_data_comes_back_from_disk_if_the_sync_breaks,
         a_shutdown_during_the_sync_leaves_the_old_file,
-        a_cache_that_lost_its_data_to_a_broken_sync_says_so,
+        without_a_current_copy_on_disk_the_sync_goes_on_and_a_break_leaves_no_data,
         data_of_another_history_is_backed_up_before_it_is_dropped,
         only_persistence_or_the_settings_of_redis_leave_an_rdb_file,
         a_hung_disk_does_not_hold_a_diskless_load_and_the_data_is_saved_afterwards,

@@ -247,10 +247,22 @@ START_TEST(what_the_machine_refuses_gets_a_warning_and_costs_no_service)
 }
 END_TEST
 
+START_TEST(hung_save_does_not_delay_an_exit_that_needs_no_save)
+{
+    move_to_machine("hung-disk");
+    struct server *master = start_master("");
+    RUN(master, "SET key v; BGSAVE");
+    WAIT_UNTIL(count_in_log(master, "[hung write]") > 0);
+    server_stop(master);
+    ck_assert(!file_exists(server_file(master, "dump.rdb")));
+}
+END_TEST
+
 int main(void)
 {
     const struct system_test tests[] = {
         {hung_look_ups_delay_neither_the_disk_nor_another_name_nor_the_exit},
+        {hung_save_does_not_delay_an_exit_that_needs_no_save},
         {look_ups_are_bounded_and_an_address_needs_none},
         {name_that_does_not_resolve_is_reported},
         {signal_ends_a_start_that_waits_for_a_name},

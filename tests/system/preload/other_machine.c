@@ -6,6 +6,7 @@
  *     no-ipv6         the kernel has no IPv6
  *     ipv6-off        it has, but no interface has an IPv6 address
  *     thief           while the file "steal" exists, every free descriptor is taken before accept
+ *     hung-disk       writes to a snapshot never return
  *     unprivileged    sockets cannot be marked, and the OOM score cannot be set
  *
  * It also stands in for the name server, so no look-up leaves the process. Names that start with
@@ -80,6 +81,16 @@ int open(const char *path, int flags, ...)
     if (is_guarded && (flags & O_ACCMODE) != O_RDONLY)
         return fail(EACCES);
     return (int)syscall(SYS_openat, AT_FDCWD, path, flags, mode);
+}
+
+ssize_t write(int file, const void *data, size_t size)
+{
+    if (has("hung-disk") && size >= 5 && memcmp(data, "REDIS", 5) == 0) {
+        dprintf(STDERR_FILENO, "[hung write]\n");
+        for (;;)
+            pause();
+    }
+    return syscall(SYS_write, file, data, size);
 }
 
 int socket(int family, int type, int protocol)
