@@ -34,6 +34,8 @@ void snapshot_start(struct node *node, struct file_writer *file, snapshot_done_f
         .position = {stream->is_known, stream->history, repl_stream_offset(stream), stream->db},
         .is_producing = true,
         .done = done,
+        .number = snapshot->number + 1,
+        .kept_number = snapshot->kept_number,
     };
     stream->must_select = true;
     snapshot_buffer_reset(node);
@@ -111,6 +113,8 @@ static void finish(struct node *node)
     if (file->state == WRITER_FAILED)
         buffer_printf(&error, "cannot %s %s: %s", file->failed_step, file->temporary_path,
                       io_error_text(file->shared->error));
+    else if (!file->is_for_readers)
+        node->snapshot->kept_number = node->snapshot->number;
     stop_producing(node);
     node->snapshot->written_bytes = file->shared->size;
     file_writer_free(file);

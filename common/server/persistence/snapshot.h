@@ -35,6 +35,8 @@ struct snapshot {
     snapshot_done_fn *done;
     uint64_t written_bytes; /* for `done` */
     bool is_reserved;       /* an AOF rewrite is about to start a snapshot */
+    uint64_t number;        /* of the latest snapshot; they count from 1 */
+    uint64_t kept_number;   /* of the latest that became a lasting file */
     bool is_awaited;        /* by one that cannot start yet */
 };
 

@@ -65,6 +65,11 @@ const char *diskless_sync_take_reason(struct node *node, const char *ip, int por
     return reason;
 }
 
+bool diskless_sync_was_dropped(const struct replica_conn *conn)
+{
+    return earlier_drop_of(conn) != NULL;
+}
+
 void diskless_sync_note_sent(const struct replica_conn *conn)
 {
     struct dropped_replica *dropped = earlier_drop_of(conn);
@@ -290,13 +295,24 @@ void diskless_syncs_interrupt(struct node *node, const char *reason)
     node_wake_now(node);
 }
 
+/* The room that a replica takes by keeping a saved snapshot open. A later snapshot is taken to have
+ * replaced that one, although an AOF rewrite does not replace the RDB file. */
+static uint64_t pinned_bytes(const struct replica_conn *conn)
+{
+    if (conn->diskless || !conn->snapshot)
+        return 0;
+    bool has_name = conn->snapshot_number >= MAX(conn->client->node->snapshot->kept_number, 1);
+    return has_name ? 0 : conn->snapshot->shared->size;
+}
+
 bool diskless_syncs_delete_files(struct node *node)
 {
     bool had_files = diskless_syncs_usage(node).disk_bytes > 0;
     LIST_EACH (link, &node->replica_conns->all) {
         struct replica_conn *conn = replica_conn_in_all(link);
-        if (conn->diskless &&
-            conn->snapshot_offset < conn->diskless->buffer.output.bytes.start_offset)
+        if (pinned_bytes(conn) > 0 ||
+            (conn->diskless &&
+             conn->snapshot_offset < conn->diskless->buffer.output.bytes.start_offset))
             drop(conn,
                  "the rest of its snapshot was waiting on the master's disk, which ran out of "
                  "room");
@@ -318,5 +334,7 @@ struct diskless_usage diskless_syncs_usage(const struct node *node)
         usage.memory_bytes += sync_buffer_memory_bytes(buffer);
         usage.disk_bytes += buffer->file ? buffer->file->size : 0;
     }
+    LIST_EACH (link, &node->replica_conns->all)
+        usage.disk_bytes += pinned_bytes(replica_conn_in_all(link));
     return usage;
 }

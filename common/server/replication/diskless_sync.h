@@ -50,6 +50,9 @@ struct diskless_sync *diskless_sync_find(const struct replica_conn *conn);
 /* Returns a new sync, or NULL if another snapshot goes first. Call it in each turn. */
 struct diskless_sync *diskless_sync_start(const struct replica_conn *conn);
 
+/* Whether the replica's last full sync was ended by the master. */
+bool diskless_sync_was_dropped(const struct replica_conn *conn);
+
 /* The replica has been sent its whole snapshot. */
 void diskless_sync_note_sent(const struct replica_conn *conn);
 
@@ -62,13 +65,14 @@ void diskless_syncs_work(struct node *node);
 /* Closes the replicas whose snapshot is still being produced, so that another can start. */
 void diskless_syncs_interrupt(struct node *node, const char *reason);
 
-/* For a full disk: deletes the overflow files, and drops the replicas that need them. Returns
- * whether there were any files. */
+/* For a full disk: gives up the files that stay only for replicas in a full sync, and drops the
+ * replicas that need them. Those are the overflow files, and saved snapshots that a later one has
+ * replaced. Returns whether there were any. */
 bool diskless_syncs_delete_files(struct node *node);
 
 struct diskless_usage {
     size_t memory_bytes;
-    uint64_t disk_bytes;
+    uint64_t disk_bytes; /* a saved snapshot counts once for each of its readers */
 };
 
 struct diskless_usage diskless_syncs_usage(const struct node *node);

@@ -49,6 +49,7 @@ struct replica_conn {
     struct diskless_sync *diskless; /* NULL unless it is being sent one */
     int64_t snapshot_offset;        /* how much of that has been sent */
     struct file_reader *snapshot;   /* reads a saved snapshot, or a diskless one's overflow */
+    uint64_t snapshot_number;       /* of a saved snapshot; 0 if that has no name on the disk */
     bool has_header;
     bool uses_mark;
     struct history_id mark;

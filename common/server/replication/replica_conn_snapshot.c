@@ -16,12 +16,14 @@
 enum { MOST_SENT_BLOCKS = 5 };
 
 /* A replica can read the file of any running snapshot, whoever started it, and so need not wait for
- * it to end. But one that can do without the disk does not rely on a disk that has been failing. */
+ * it to end. But one that can do without the disk does not rely on a disk that has been failing or
+ * has let it down before. */
 static bool can_read_file(const struct replica_conn *conn)
 {
     const struct node *node = conn->client->node;
     const struct snapshot *snapshot = node->snapshot;
-    if (conn->uses_mark && (node->bgsave->last_failed || node->aof->rewrite.failures > 0))
+    if (conn->uses_mark && (node->bgsave->last_failed || node->aof->rewrite.failures > 0 ||
+                            diskless_sync_was_dropped(conn)))
         return false;
     return snapshot->file && snapshot->done && !file_writer_is_over(snapshot->file) &&
            replica_conns_can_follow(node, &snapshot->position);
@@ -98,6 +100,7 @@ static const struct rdb_position *find_snapshot(struct replica_conn *conn)
     if (!can_read_file(conn))
         return NULL;
     conn->snapshot = file_reader_follow(node->snapshot->file->shared);
+    conn->snapshot_number = node->snapshot->file->is_for_readers ? 0 : node->snapshot->number;
     return &node->snapshot->position;
 }
 

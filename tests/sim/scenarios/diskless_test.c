@@ -174,6 +174,27 @@ START_TEST(an_overflow_file_gives_way_to_the_aof)
 }
 END_TEST
 
+START_TEST(a_replaced_file_that_a_slow_replica_reads_gives_way_to_the_next_save)
+{
+    start("save '3600 1'");
+    master->disk.capacity_bytes = 50 * MIB;
+    master->disk.job_delay_us = US_PER_MS;
+    host_do(master, "BGSAVE");
+    struct host *slow = start_replica(master, "");
+    SIM_AWAIT(sim, master->node->replica_conns->count > 0, SETTLE_US);
+    network_route(master, slow)->delay_us = US_PER_S / 4;
+    SIM_AWAIT(sim, !bgsave_is_running(master->node->bgsave), SETTLE_US);
+    ck_assert_uint_eq(usage().disk_bytes, 0);
+    host_do(master, "SAVE");
+    ck_assert_uint_gt(usage().disk_bytes, 10 * MIB);
+    host_do(master, "SAVE");
+    host_do(master, "SET key:1 written");
+    await_sync_in_bounded_memory(slow, 60 * US_PER_S);
+    ck_assert_int_eq(host_info(master, "sync_full_dropped"), 1);
+    expect_nothing_left_and_finish();
+}
+END_TEST
+
 START_TEST(a_shutdown_does_not_wait_for_a_frozen_replica)
 {
     start("save '3600 1'");
@@ -196,6 +217,7 @@ int main(void)
         without_a_disk_a_slow_replica_is_dropped_once_and_told_why,
         writers_never_wait_for_a_frozen_replica,
         an_overflow_file_gives_way_to_the_aof,
+        a_replaced_file_that_a_slow_replica_reads_gives_way_to_the_next_save,
         a_shutdown_does_not_wait_for_a_frozen_replica,
         NULL,
     };
