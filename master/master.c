@@ -40,6 +40,7 @@ static void enter(struct node *node)
         stream->history = (struct history){.id = node_random_id(node)};
     if (stream->is_torn || stream->is_emptied)
         aof_rebuild(node, true);
+    aof_await_base_of_sync(node);
     stream->is_known = stream->must_select = true;
     stream->is_torn = stream->is_emptied = stream->is_stuck = false;
     replica_conns_close_all(node, "this node became a master, under a new id");

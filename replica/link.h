@@ -18,7 +18,7 @@
  * 2. The old data is served until the new data is whole, unless old_data.h drops it sooner. If it
  * is
  *    of another history, it is saved to a file first.
- * 3. With appendonly yes, the link is up only once the AOF has the new data. SETTLING is that wait.
+ * 3. With appendonly yes, SETTLING waits up to a second for the AOF to have the new data.
  * 4. Only REPLICAOF or a restart leaves STOPPED. */
 #pragma once
 

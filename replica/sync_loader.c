@@ -165,7 +165,7 @@ void sync_loader_install(struct sync_loader *loader, const struct history *histo
         history = &saved->history;
     replication_restart_at(node, history, offset, saved->db);
     sync_file_commit(node);
-    aof_rebuild(node, true);
+    aof_rebuild_after_sync(node);
     log_event(&node->log, LOG_NOTICE,
               "Full sync done: %zu keys in %" PRIu64 " bytes, at offset %" PRId64,
               loader->reader.key_count, loader->received_bytes, offset);

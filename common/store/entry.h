@@ -33,7 +33,8 @@ struct entry {
     uint64_t inline_size : 11;
     uint64_t name_size : 8;
     uint64_t mark : 1; /* differs from the keyspace's mark until a snapshot has taken the key */
-    uint32_t place;    /* in the deadline index */
+    uint64_t has_old_deadline : 1; /* see store/old_deadlines.h */
+    uint32_t place;                /* in the deadline index */
     uint32_t access : ENTRY_ACCESS_BITS;
     uint32_t type : 3;
     uint32_t form : 2;

@@ -111,6 +111,8 @@ void key_set_object(struct open_key *key, const struct value_ops *ops, struct va
 void key_set_deadline(struct open_key *key, int64_t deadline_ms)
 {
     ASSERT(deadline_ms >= 0);
+    if (key->space && UNLIKELY(walk_wants(key->space, key->entry)))
+        walk_keep_deadline(&key->store->walk, key->space, key->entry, deadline_ms);
     uintptr_t address = (uintptr_t)key->entry;
     if (UNLIKELY(entry_deadline_is_wide(deadline_ms)))
         relink(key, address, entry_widen(key->entry));

@@ -69,6 +69,14 @@ void store_open_to_replace(struct store *store, int db, struct bytes name, uint6
     }
 }
 
+void store_open_for_deadline(struct store *store, int db, struct bytes name, uint64_t hash,
+                             struct open_key *key)
+{
+    store_open_to_replace(store, db, name, hash, key);
+    if (key->entry)
+        access_touch(&store->access, key->entry, &store->random);
+}
+
 void store_open(struct store *store, int db, struct bytes name, uint64_t hash, struct open_key *key)
 {
     store_open_to_replace(store, db, name, hash, key);

@@ -137,6 +137,10 @@ void store_open(struct store *store, int db, struct bytes name, uint64_t hash,
 void store_open_to_replace(struct store *store, int db, struct bytes name, uint64_t hash,
                            struct open_key *key);
 
+/* As store_open, for a key that will be read, deleted or given another deadline. */
+void store_open_for_deadline(struct store *store, int db, struct bytes name, uint64_t hash,
+                             struct open_key *key);
+
 /* These leave what they drop in `garbage`, unless it is tiny. */
 void store_flush(struct store *store, int db);
 void store_replace_dataset(struct store *store, struct dataset dataset);

@@ -1,6 +1,6 @@
 /* Starting a walk flips each keyspace's mark, which makes every entry "not yet taken" at no cost.
  *
- * 1. An entry is taken exactly once: by the scan or, before a change, by store_open.
+ * 1. An entry is taken exactly once: by the scan or, before its value changes, by store_open.
  *    Taking it sets its mark. New entries are born with the mark set.
  * 2. An entry that is deleted before it is taken, or while its value is frozen, is handed to the
  *    walk, which frees it afterwards.
@@ -76,20 +76,53 @@ static void freeze(struct walk *walk, int db, struct entry *entry)
     buffer_append(&walk->large.buffer, (struct bytes){(const char *)&large, sizeof large});
 }
 
+/* Returns the deadline that the entry had. Neither is wide. */
+static int64_t restore_deadline(struct walk *walk, struct entry *entry)
+{
+    int64_t deadline_ms = entry_deadline_ms(entry);
+    entry_store_deadline(entry, old_deadlines_take(&walk->old_deadlines, entry));
+    return deadline_ms;
+}
+
+static void give_to_sink(struct walk *walk, int db, struct entry *entry)
+{
+    if (!walk_has_sink(walk))
+        return;
+    if (UNLIKELY(is_large(entry)))
+        freeze(walk, db, entry);
+    else
+        walk->sink.take(walk->sink.context, db, entry);
+}
+
 void walk_take(struct walk *walk, const struct keyspace *space, struct entry *entry)
 {
     entry->mark = space->mark;
     walk->taken_keys++;
-    if (!walk_has_sink(walk))
+    if (LIKELY(!entry->has_old_deadline)) {
+        give_to_sink(walk, space->walk_db, entry);
         return;
-    if (UNLIKELY(is_large(entry)))
-        freeze(walk, space->walk_db, entry);
-    else
-        walk->sink.take(walk->sink.context, space->walk_db, entry);
+    }
+    int64_t deadline_ms = restore_deadline(walk, entry);
+    give_to_sink(walk, space->walk_db, entry);
+    entry_store_deadline(entry, deadline_ms);
+}
+
+/* A short key is cheaper to take than to note. A wide deadline would move the entry. */
+void walk_keep_deadline(struct walk *walk, const struct keyspace *space, struct entry *entry,
+                        int64_t new_deadline_ms)
+{
+    enum { SHORT_BYTES = 96 };
+    if ((entry->form == FORM_INLINE && entry->inline_size <= SHORT_BYTES) ||
+        entry_deadline_is_wide(new_deadline_ms) || entry_deadline_is_wide(entry_deadline_ms(entry)))
+        walk_take(walk, space, entry);
+    else if (!entry->has_old_deadline)
+        old_deadlines_note(&walk->old_deadlines, space->table.secret, entry);
 }
 
 bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry *entry)
 {
+    if (entry->has_old_deadline)
+        restore_deadline(walk, entry);
     if (walk_wants(space, entry) && walk_has_sink(walk) && !is_large(entry)) {
         entry->place = (uint32_t)space->walk_db; /* free, since it has left the deadline index */
         pointer_stack_push(&walk->deleted, entry);
@@ -101,7 +134,9 @@ bool walk_inherit(struct walk *walk, const struct keyspace *space, struct entry 
     struct frozen *frozen = frozen_of(entry);
     if (frozen) {
         frozen->deleted = entry;
-        walk->inherited_bytes += value_memory_bytes(entry);
+        size_t size = value_memory_bytes(entry);
+        walk->inherited_bytes += size;
+        walk->largest_inherited_bytes = MAX(walk->largest_inherited_bytes, size);
     }
     return frozen != NULL;
 }
@@ -204,6 +239,7 @@ void walk_destroy(struct walk *walk)
     while (walk->joined.count > 0)
         release_keyspace(walk, pointer_stack_pop(&walk->joined));
     memory_free(walk->dataset.spaces);
+    old_deadlines_free(&walk->old_deadlines);
     fifo_free(&walk->large);
     fifo_free(&walk->unmeasured);
     *walk = (struct walk){0};

@@ -11,6 +11,7 @@
 #include "base/pointer_stack.h"
 #include "store/frozen.h"
 #include "store/garbage.h"
+#include "store/old_deadlines.h"
 
 /* A value of more than this is taken in parts. */
 #define WALK_LARGE_BYTES (64 * KIB)
@@ -39,13 +40,15 @@ struct walk {
     struct fifo large;            /* values to be taken in parts, the current one first */
     struct pointer_stack deleted; /* small entries that were deleted before they were taken */
     struct pointer_stack joined;  /* younger keyspaces, to which a frozen value was moved */
+    struct old_deadlines old_deadlines;
     size_t total_keys;
     size_t taken_keys;
 
     /* What has left the store, and stays in memory only for the walk: */
-    size_t kept_bytes;      /* small deleted keys, and the replaced parts of large values */
-    size_t inherited_bytes; /* large deleted values */
-    size_t dropped_bytes;   /* flushed keyspaces */
+    size_t kept_bytes;              /* small deleted keys, and the replaced parts of large values */
+    size_t inherited_bytes;         /* large deleted values */
+    size_t largest_inherited_bytes; /* of one of those, at any time during the walk */
+    size_t dropped_bytes;           /* flushed keyspaces */
 
     /* A walk can last long, so the estimated sizes of those keyspaces are made exact: */
     struct fifo unmeasured; /* of pointers */
@@ -89,6 +92,10 @@ static inline bool walk_wants(const struct keyspace *space, const struct entry *
 
 /* Takes or freezes an entry that walk_wants, so that it may change. */
 void walk_take(struct walk *walk, const struct keyspace *space, struct entry *entry);
+
+/* Lets an entry that walk_wants be given this deadline. */
+void walk_keep_deadline(struct walk *walk, const struct keyspace *space, struct entry *entry,
+                        int64_t new_deadline_ms);
 
 /* The entry has left its keyspace. Returns true if the walk keeps it, to free it later. Keeping
  * costs no time and no new memory, so a deletion never has a reason to wait. */

@@ -44,7 +44,7 @@ static void set_deadline(struct call *call, enum deadline_unit unit)
         !deadline_from(call, amount, unit, &deadline_ms))
         return;
     struct open_key key;
-    call_write_key(call, call->args[1], TYPE_ANY, &key);
+    call_write_deadline(call, call->args[1], TYPE_ANY, &key);
     bool applies = key.entry && conditions_hold(&conditions, key_deadline_ms(&key), deadline_ms);
     if (applies)
         deadline_apply(call, &key, deadline_ms);
@@ -106,7 +106,7 @@ static void pexpiretime_command(struct call *call)
 static void persist_command(struct call *call)
 {
     struct open_key key;
-    call_write_key(call, call->args[1], TYPE_ANY, &key);
+    call_write_deadline(call, call->args[1], TYPE_ANY, &key);
     bool had_deadline = key_deadline_ms(&key) != NO_DEADLINE;
     if (had_deadline) {
         key_set_deadline(&key, NO_DEADLINE);

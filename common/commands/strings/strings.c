@@ -80,6 +80,14 @@ static bool open_and_read(struct call *call, struct open_key *key)
     return is_string;
 }
 
+/* The same, for those that do not change the value. */
+static bool open_to_read_and_expire(struct call *call, struct open_key *key)
+{
+    bool is_string = call_write_deadline(call, call->args[1], TYPE_STRING, key);
+    call_count_read(call, key->name, key->entry);
+    return is_string;
+}
+
 static void get_command(struct call *call)
 {
     const struct entry *entry;
@@ -153,7 +161,8 @@ static void getex_command(struct call *call)
     struct open_key key;
     int64_t deadline_ms;
     if (!parse_options(call, 2, DEADLINES | OPTION_PERSIST, &options) ||
-        !open_and_read(call, &key) || (key.entry && !deadline_of(call, &options, &deadline_ms)))
+        !open_to_read_and_expire(call, &key) ||
+        (key.entry && !deadline_of(call, &options, &deadline_ms)))
         return;
     reply_string(call, key.entry);
     if (key.entry && options.given & DEADLINES) {
@@ -168,7 +177,7 @@ static void getex_command(struct call *call)
 static void getdel_command(struct call *call)
 {
     struct open_key key;
-    if (!open_and_read(call, &key))
+    if (!open_to_read_and_expire(call, &key))
         return;
     reply_string(call, key.entry);
     if (key.entry)

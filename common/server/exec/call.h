@@ -85,6 +85,14 @@ static inline bool call_write_key(struct call *call, struct bytes name, enum val
     return call_check_type(call, key->entry, type);
 }
 
+/* As call_write_key, for a command that leaves the value alone unless it deletes the key. */
+static inline bool call_write_deadline(struct call *call, struct bytes name, enum value_type type,
+                                       struct open_key *key)
+{
+    store_open_for_deadline(call_store(call), call->db, name, call_hash(call, name), key);
+    return call_check_type(call, key->entry, type);
+}
+
 /* For a loop that opens args[first], args[first + step] and so on to the end. Called with each
  * `index`, it fetches the keys into the cache a batch at a time. */
 void call_prefetch_keys(struct call *call, size_t index, size_t first, size_t step);

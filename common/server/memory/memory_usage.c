@@ -30,8 +30,7 @@ size_t memory_usage_uncounted_bytes(const struct node *node)
                   node->aof->chunk.capacity + node->backlog_retention->backlog_disk.chunk.capacity;
     size += clients_memory_bytes(node) + node->clients->shared_input.capacity +
             node->batch.args.capacity * sizeof(struct bytes) + script_usage_of(node).lua_bytes;
-    size += snapshot_buffer_bytes(node) + node->store.walk.inherited_bytes +
-            node->store.walk.dropped_bytes;
+    size += snapshot_buffer_bytes(node) + node->store.walk.dropped_bytes;
     if (snapshot->file)
         size += snapshot->file->pending.capacity + snapshot->file->writing.capacity;
     return size;

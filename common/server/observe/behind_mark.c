@@ -53,8 +53,8 @@ static bool is_wanted(struct node *node)
         !(node->repl_stream.is_known || node->repl_stream.is_torn || node->repl_stream.is_emptied))
         return false;
     struct health health = health_check(node);
-    return aof_refusal(node->aof) || health_has(health, HEALTH_NEEDS_FULL_SYNC) ||
-           health_has(health, HEALTH_CATCHING_UP);
+    return aof_refusal(node->aof) || node->aof->sync_waits_until_us ||
+           health_has(health, HEALTH_NEEDS_FULL_SYNC) || health_has(health, HEALTH_CATCHING_UP);
 }
 
 void behind_mark_tick(struct node *node)

@@ -88,11 +88,13 @@ void info_persistence(struct node *node, struct buffer *out)
     info_count(out, "snapshot_buffer_limit", snapshot_buffer_limit_bytes(node));
     info_count(out, "snapshot_buffer_full", snapshot_buffer_is_full(node));
     info_count(out, "snapshot_buffer_limit_hits", node->stats.snapshot_limit_hits);
-    /* Nothing is forked, and loading drops no key. */
+    /* Nothing is forked, but this is what a fork's copy-on-write is watched for. */
+    info_count(out, "current_cow_size", snapshot_buffer_bytes(node) + walk->dropped_bytes);
+    /* These concern a child process, and loading drops no key. */
     static const char *const absent[] = {"rdb_last_cow_size",         "aof_last_cow_size",
-                                         "current_cow_peak",          "current_cow_size",
-                                         "current_cow_size_age",      "module_fork_in_progress",
-                                         "module_fork_last_cow_size", "rdb_last_load_keys_expired"};
+                                         "current_cow_peak",          "current_cow_size_age",
+                                         "module_fork_in_progress",   "module_fork_last_cow_size",
+                                         "rdb_last_load_keys_expired"};
     for (size_t i = 0; i < COUNT_OF(absent); i++)
         info_count(out, absent[i], 0);
     info_count(out, "rdb_last_load_keys_loaded", node->loader->last_key_count);

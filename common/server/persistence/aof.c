@@ -10,6 +10,7 @@
 #define CHUNK_BYTES (256 * KIB)
 #define RETRY_PERIOD_US (100 * US_PER_MS)
 #define ROOM_RETRY_US (5 * US_PER_MS)
+#define BASE_PATIENCE_US US_PER_S
 #define SYNC_PERIOD_US US_PER_S
 #define UNSYNCED_MARK_BYTES 16
 
@@ -112,6 +113,7 @@ static void turn_off(struct node *node)
     aof_rewrite_cancel(node);
     drop_file(aof);
     aof->state = AOF_OFF;
+    aof->sync_waits_until_us = 0;
     aof->awaits_base = aof->sync_has_failed = false;
     clear_fault(node);
 }
@@ -131,6 +133,34 @@ void aof_rebuild(struct node *node, bool writes_wait)
     aof_rewrite_request(node);
 }
 
+void aof_rebuild_after_sync(struct node *node)
+{
+    aof_rebuild(node, true);
+    if (node->aof->state == AOF_BUILDING)
+        node->aof->sync_waits_until_us = node->monotonic_us + BASE_PATIENCE_US;
+}
+
+void aof_await_base_of_sync(struct node *node)
+{
+    if (!node->aof->sync_waits_until_us)
+        return;
+    node->aof->sync_waits_until_us = 0;
+    node->aof->awaits_base = true;
+    update_hold(node);
+}
+
+static void stop_waiting_for_base(struct node *node)
+{
+    struct aof *aof = node->aof;
+    if (!aof->awaits_base || aof_refusal(aof) || node->monotonic_us < aof->sync_waits_until_us)
+        return;
+    log_event(&node->log, LOG_NOTICE,
+              "The AOF's new base is taking time, so the master's writes are applied meanwhile. A "
+              "crash before it is done would bring back the old data");
+    aof->awaits_base = false;
+    update_hold(node);
+}
+
 void aof_on_rewritten(struct node *node, uint64_t base_bytes)
 {
     struct aof *aof = node->aof;
@@ -139,6 +169,7 @@ void aof_on_rewritten(struct node *node, uint64_t base_bytes)
     if (aof->state == AOF_WHOLE)
         return;
     aof->state = AOF_WHOLE;
+    aof->sync_waits_until_us = 0;
     aof->awaits_base = aof->sync_has_failed = false;
     if (aof->has_torn_end)
         update_hold(node);
@@ -361,6 +392,8 @@ void aof_work(struct node *node)
     }
     if (UNLIKELY(aof_refusal(aof)))
         live_with_fault(node);
+    if (UNLIKELY(aof->sync_waits_until_us))
+        stop_waiting_for_base(node);
     aof_rewrite_work(node);
     if (!aof->file)
         return;

@@ -27,9 +27,10 @@ enum aof_state { AOF_OFF, AOF_BUILDING, AOF_WHOLE };
 struct aof {
     struct node *node;
     enum aof_state state;
-    bool awaits_base;    /* BUILDING, and writes wait until the new base is in place */
-    bool holds_writes;   /* the AOF has paused writes, with pause_hold_writes */
-    struct buffer fault; /* the -MISCONF error for writes; empty while the AOF works */
+    bool awaits_base;            /* BUILDING, and writes wait until the new base is in place */
+    int64_t sync_waits_until_us; /* not 0 while the new base is that of a full sync */
+    bool holds_writes;           /* the AOF has paused writes, with pause_hold_writes */
+    struct buffer fault;         /* the -MISCONF error for writes; empty while the AOF works */
     int64_t retry_at_us;
     bool sync_has_failed;
     int64_t trusted_offset; /* after a failed fsync, the published offset until the new base */
@@ -80,6 +81,14 @@ void aof_mark_unsynced(const struct shared_file *file);
 /* If appendonly is on, replaces the AOF by one that starts from the current data. With
  * `writes_wait`, writes are paused until the new base is in place. */
 void aof_rebuild(struct node *node, bool writes_wait);
+
+/* aof_rebuild for a replica that has new data. The master's writes wait for the base only briefly,
+ * or the replica would serve deleted keys for as long as its disk takes. */
+void aof_rebuild_after_sync(struct node *node);
+
+/* For a promotion. If that base is not yet in place, clients' writes wait for it, since a crash
+ * would lose them. */
+void aof_await_base_of_sync(struct node *node);
 
 /* Follows the appendonly setting. */
 void aof_apply_config(struct node *node);

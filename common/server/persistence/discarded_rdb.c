@@ -6,6 +6,7 @@
 #include "server/node/node.h"
 #include "server/persistence/aof.h"
 #include "server/persistence/bgsave.h"
+#include "server/persistence/disk_health.h"
 #include "server/persistence/disk_reserve.h"
 #include "server/persistence/snapshot.h"
 
@@ -176,6 +177,17 @@ enum discarded_rdb_status discarded_rdb_ensure(struct node *node, uint64_t snaps
     if (backup->state == BACKUP_FAILED) {
         backup->state = BACKUP_NONE;
         return is_required(node) ? DISCARDED_RDB_FAILED : DISCARDED_RDB_DONE;
+    }
+    if (disk_hangs(node) && !is_required(node)) {
+        log_event(
+            &node->log, LOG_WARNING,
+            "The disk does not answer. This node follows its master without keeping a copy of "
+            "the data that the full sync replaces");
+        if (backup->state == BACKUP_SAVING) {
+            snapshot_abandon(node);
+            backup->state = BACKUP_NONE;
+        }
+        return DISCARDED_RDB_DONE;
     }
     if (backup->state == BACKUP_SAVING || backup->is_pruning)
         return DISCARDED_RDB_WAITING;

@@ -33,7 +33,10 @@ void snapshot_buffer_reset(struct node *node)
 
 size_t snapshot_buffer_bytes(const struct node *node)
 {
-    return node->store.walk.kept_bytes + rdb_writer_held_bytes(&node->snapshot->writer);
+    const struct walk *walk = &node->store.walk;
+    return walk->kept_bytes + walk->inherited_bytes +
+           old_deadlines_memory_bytes(&walk->old_deadlines) +
+           rdb_writer_held_bytes(&node->snapshot->writer);
 }
 
 size_t snapshot_buffer_limit_bytes(const struct node *node)
@@ -48,7 +51,9 @@ size_t snapshot_buffer_counted_bytes(const struct node *node)
 {
     size_t used = memory_used();
     size_t growth = used - MIN(used, node->snapshot_buffer->start_memory_bytes);
-    return MIN(snapshot_buffer_bytes(node), growth);
+    const struct walk *walk = &node->store.walk;
+    size_t exempt = MIN(walk->largest_inherited_bytes, walk->inherited_bytes);
+    return MIN(snapshot_buffer_bytes(node) - exempt, growth);
 }
 
 /* Once the walk has taken every key, writes add nothing more. */

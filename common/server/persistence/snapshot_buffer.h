@@ -3,8 +3,8 @@
  *
  * Keeping what was deleted takes no new memory, so the buffer counts as full only if the node also
  * uses that much more memory than when the snapshot began. A mass expiry or a long LTRIM therefore
- * holds nobody. Flushed databases and whole large values are not counted at all, since one command
- * would otherwise stop every writer until they are saved. */
+ * holds nobody. Flushed databases and the largest deleted value are not counted at all, since one
+ * command would otherwise stop every writer until they are saved. */
 #pragma once
 
 #include "base/compiler.h"

@@ -7,6 +7,7 @@
 #include "server/persistence/snapshot_buffer.h"
 #include "server/replication/replica_conn.h"
 
+#include <inttypes.h>
 #include <xxhash.h>
 
 /* How far the snapshot runs ahead of the fastest replica, and of the slowest. */
@@ -201,6 +202,12 @@ static void make_way(struct node *node, struct diskless_sync *sync, struct repli
         drop(slowest, "it read its snapshot so slowly that it held up another replica or a save, "
                       "and the master's disk could not take the rest");
         sync->held_up_reviews = 0;
+    } else if (!sync->has_said_so) {
+        sync->has_said_so = true;
+        log_event(&node->log, LOG_WARNING,
+                  "Saves and other full syncs are waiting for %s, which reads its snapshot slowly. "
+                  "Make room in %s, or end it with CLIENT KILL ID %" PRIu64,
+                  slowest->name, node->config.dir, slowest->client->id);
     }
 }
 

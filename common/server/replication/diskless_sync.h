@@ -26,6 +26,7 @@ struct diskless_sync {
     struct rdb_position position;
     enum diskless_state state;
     bool is_patient; /* other snapshots wait for its replicas */
+    bool has_said_so;
     int64_t started_at_us;
     int64_t reviewed_at_us;
     int held_up_reviews; /* in a row, at which the slowest replica was holding up other work */

@@ -214,6 +214,42 @@ START_TEST(a_hung_disk_does_not_hold_a_diskless_load_and_the_data_is_saved_after
 }
 END_TEST
 
+START_TEST(a_slow_new_base_holds_the_masters_writes_only_briefly)
+{
+    start("appendonly yes\nrdbcompression no");
+    disk_trouble(replica, TROUBLE_HUNG);
+    force_full_sync();
+    SIM_AWAIT(sim, holds_key(replica, 0, "new:0"), SETTLE_US);
+    host_do(master, "DEL key:1");
+    SIM_AWAIT(sim, !holds_key(replica, 0, "key:1"), 3 * US_PER_S / 2);
+    host_do(replica, "REPLICAOF NO ONE");
+    struct sim_client *writer = sim_client_connect(replica);
+    sim_client_send(writer, "SET acknowledged write");
+    sim_run_for(sim, US_PER_S);
+    ck_assert_uint_eq(writer->awaited_count, 1);
+    disk_relieve(replica);
+    ck_assert_str_eq(sim_client_reply(writer), "OK");
+    struct digest digest = digest_of(replica);
+    host_crash(replica, CRASH_KILL);
+    network_separate(master, replica);
+    restart(replica);
+    ck_assert(has_digest(replica, digest));
+    sim_destroy(sim);
+}
+END_TEST
+
+START_TEST(a_cache_follows_a_new_history_although_its_disk_hangs)
+{
+    start("rdbcompression no");
+    disk_trouble(replica, TROUBLE_HUNG);
+    host_crash(master, CRASH_KILL);
+    restart(master);
+    await_sync(replica, master);
+    ck_assert_uint_eq(host_count_logged(replica, "The disk does not answer"), 1);
+    sim_destroy(sim);
+}
+END_TEST
+
 int main(void)
 {
     const TTest *tests[] = {
@@ -224,6 +260,8 @@ int main(void)
         data_of_another_history_is_backed_up_before_it_is_dropped,
         only_persistence_or_the_settings_of_redis_leave_an_rdb_file,
         a_hung_disk_does_not_hold_a_diskless_load_and_the_data_is_saved_afterwards,
+        a_slow_new_base_holds_the_masters_writes_only_briefly,
+        a_cache_follows_a_new_history_although_its_disk_hangs,
         NULL,
     };
     return run_tests("resync", tests);

@@ -31,11 +31,12 @@ static struct host *start_filled(struct sim *sim, const char *settings)
     return master;
 }
 
-static struct sim_client *send_expires(struct host *master, int ttl_ms)
+static struct sim_client *send_to_each_key(struct host *master, const char *command,
+                                           const char *arguments)
 {
     struct sim_client *writer = sim_client_connect(master);
     for (int i = 0; i < KEYS; i++)
-        sim_client_send(writer, "PEXPIRE key:%d %d", i, ttl_ms);
+        sim_client_send(writer, "%s key:%d %s", command, i, arguments);
     sim_run_for(master->sim, 200 * US_PER_MS);
     return writer;
 }
@@ -57,7 +58,7 @@ START_TEST(writes_do_not_wait_for_a_hung_disk_below_the_limit)
     struct host *master = start_filled(sim, "");
     struct digest before = digest_of(master);
     begin_stuck_save(master);
-    ck_assert_uint_eq(send_expires(master, 1000000)->awaited_count, 0);
+    ck_assert_uint_eq(send_to_each_key(master, "SETRANGE", "0 changed")->awaited_count, 0);
     ck_assert_int_gt(host_info(master, "snapshot_buffer_bytes"), KEYS * VALUE_BYTES / 2);
     ck_assert_int_eq(host_info(master, "snapshot_buffer_limit"), 256 * MIB);
     ck_assert_int_eq(host_info(master, "snapshot_buffer_limit_hits"), 0);
@@ -73,7 +74,7 @@ START_TEST(past_the_limit_writers_wait_and_the_node_says_so_but_deletions_go_on)
     set_many(master, "brief", 100, host_wall_ms(master) + MS_PER_S);
     struct digest before = digest_of(master);
     begin_stuck_save(master);
-    struct sim_client *writer = send_expires(master, 1000000);
+    struct sim_client *writer = send_to_each_key(master, "SETRANGE", "0 changed");
     ck_assert_uint_gt(writer->awaited_count, 0);
     ck_assert_int_lt(host_info(master, "snapshot_buffer_bytes"), 2 * MIB);
     ck_assert_int_eq(host_info(master, "snapshot_buffer_full"), 1);
@@ -89,11 +90,56 @@ START_TEST(past_the_limit_writers_wait_and_the_node_says_so_but_deletions_go_on)
 }
 END_TEST
 
+START_TEST(a_new_deadline_keeps_only_the_old_one)
+{
+    struct sim *sim = create_sim();
+    struct host *master = start_filled(sim, "snapshot-buffer-limit 1mb");
+    set_many(master, "short", 100, host_wall_ms(master) + 1000 * MS_PER_S);
+    host_do(master, "EXPIRE key:1 2000");
+    struct digest before = digest_of(master);
+    begin_stuck_save(master);
+    send_to_each_key(master, "EXPIRE", "3000");
+    send_to_each_key(master, "GETEX", "PERSIST");
+    ck_assert_uint_eq(send_to_each_key(master, "PEXPIRE", "4000000")->awaited_count, 0);
+    ck_assert_int_lt(host_info(master, "snapshot_buffer_bytes"), 100 * KIB);
+    for (int i = 0; i < 60; i += 3) {
+        host_do(master, "PEXPIREAT key:%d 99999999999999", i);
+        host_do(master, "APPEND key:%d more", i + 1);
+        host_do(master, "GETDEL key:%d", i + 2);
+        host_do(master, "PERSIST short:%d", i);
+    }
+    finish_save_and_expect(master, before);
+    sim_destroy(sim);
+}
+END_TEST
+
+START_TEST(replaced_large_values_count_against_the_limit_except_the_largest)
+{
+    struct sim *sim = create_sim();
+    struct host *master = start_filled(sim, "snapshot-buffer-limit 1mb");
+    host_do(master, "DEBUG POPULATE 1 huge 3000000");
+    host_do(master, "DEBUG POPULATE 40 large 500000");
+    begin_stuck_save(master);
+    host_do(master, "COPY huge:0 copy");
+    host_do(master, "RENAME copy huge:0");
+    ck_assert_int_eq(host_info(master, "snapshot_buffer_full"), 0);
+    struct sim_client *writer = sim_client_connect(master);
+    for (int i = 0; i < 40; i++)
+        sim_client_send(writer, "COPY huge:0 large:%d REPLACE", i);
+    sim_run_for(sim, US_PER_S / 10);
+    ck_assert_uint_gt(writer->awaited_count, 30);
+    ck_assert_int_gt(host_info(master, "current_cow_size"), MIB);
+    disk_relieve(master);
+    SIM_AWAIT(sim, host_info(master, "snapshot_buffer_full") == 0, SETTLE_US);
+    sim_destroy(sim);
+}
+END_TEST
+
 START_TEST(a_mass_expiry_does_not_fill_the_buffer)
 {
     struct sim *sim = create_sim();
     struct host *master = start_filled(sim, "snapshot-buffer-limit 2mb");
-    send_expires(master, 1000);
+    send_to_each_key(master, "PEXPIRE", "1000");
     struct digest before = digest_of(master);
     begin_stuck_save(master);
     sim_run_for(sim, US_PER_S);
@@ -114,7 +160,7 @@ START_TEST(a_replica_follows_its_master_while_its_own_save_hangs)
     await_sync(replica, master);
     SIM_AWAIT(sim, replica->io.jobs_in_flight == 0, SETTLE_US);
     begin_stuck_save(replica);
-    send_expires(master, 1000000);
+    send_to_each_key(master, "SETRANGE", "0 changed");
     host_do(master, "DEL key:7");
     sim_run_for(sim, 10 * US_PER_MS);
     ck_assert(!holds_key(replica, 0, "key:7"));
@@ -203,6 +249,8 @@ int main(void)
     const TTest *tests[] = {
         writes_do_not_wait_for_a_hung_disk_below_the_limit,
         past_the_limit_writers_wait_and_the_node_says_so_but_deletions_go_on,
+        a_new_deadline_keeps_only_the_old_one,
+        replaced_large_values_count_against_the_limit_except_the_largest,
         a_mass_expiry_does_not_fill_the_buffer,
         a_replica_follows_its_master_while_its_own_save_hangs,
         a_snapshot_gets_its_share_of_the_time_beside_slow_commands,
