@@ -44,9 +44,12 @@ struct disk_reserve disk_reserve_for_sync(const struct node *node)
 
 bool disk_makes_room(struct node *node, bool writes_depend_on_it)
 {
-    return node->disk_room->free_backlog(node) ||
-           (writes_depend_on_it && !aof_ignores_errors(node) &&
-            node->monotonic_us < node->disk_room->full_until_us && discarded_rdb_makes_room(node));
+    if (node->disk_room->free_backlog(node))
+        return true;
+    /* Even a write that is not worth a backup can wait for one that is being deleted anyway. */
+    return node->monotonic_us < node->disk_room->full_until_us && !aof_ignores_errors(node) &&
+           (writes_depend_on_it ? discarded_rdb_makes_room(node)
+                                : node->monotonic_us < node->discarded_rdb->room_comes_until_us);
 }
 
 static void look(struct io_job *job)
