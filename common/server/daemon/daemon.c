@@ -116,8 +116,8 @@ static void log_start(const struct daemon *daemon, struct node *node)
     log_event(&node->log, LOG_NOTICE, "%s %s is starting, with its data in %s", daemon->name,
               EBB_VERSION, config->dir);
     if (access(config->dir, W_OK) != 0)
-        log_event(&node->log, LOG_WARNING,
-                  "dir cannot be written, so saves and full syncs will fail: %s", strerror(errno));
+        log_event(&node->log, LOG_WARNING, "dir cannot be written, so saves will fail: %s",
+                  strerror(errno));
     if (config->ignored.size > 0)
         log_event(&node->log, LOG_NOTICE, "These Redis settings have no effect in ebb: %s",
                   buffer_text(&config->ignored));
