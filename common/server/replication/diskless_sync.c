@@ -206,7 +206,7 @@ static void make_way(struct node *node, struct diskless_sync *sync, struct repli
         sync->has_said_so = true;
         log_event(&node->log, LOG_WARNING,
                   "Saves and other full syncs are waiting for %s, which reads its snapshot slowly. "
-                  "Make room in %s, or end it with CLIENT KILL ID %" PRIu64,
+                  "The disk of %s could not take the rest. CLIENT KILL ID %" PRIu64 " ends it",
                   slowest->name, node->config.dir, slowest->client->id);
     }
 }
