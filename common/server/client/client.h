@@ -95,8 +95,8 @@ struct client {
     bool reply_waits;    /* nothing is sent until it is unblocked */
     bool is_congested;   /* it is not run until it has read some of its replies */
     bool is_retried;     /* it was postponed, and is scheduled to try again */
-    bool must_rest;      /* its slow commands starve background work; see exec/fair_share.h */
     unsigned interest;
+    int64_t rests_until_paid_us; /* 0, unless it has run slow commands; see exec/fair_share.h */
     int64_t active_at_us;
     struct client_memory memory;
     const struct command *last_command;

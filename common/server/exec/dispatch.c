@@ -168,7 +168,7 @@ static size_t run_input(struct client *client, struct bytes input)
     struct node *node = client->node;
     struct batch *batch = node->clients->busy ? &node->busy->batch : &node->batch;
     size_t used = 0;
-    if (UNLIKELY(client->must_rest) && input.size > 0 && fair_share_postpones(client))
+    if (UNLIKELY(client->rests_until_paid_us) && input.size > 0 && fair_share_postpones(client))
         return 0;
     int64_t started_at_us = node->monotonic_us;
     client->reply.limit_bytes = client_hard_limit_bytes(client);
@@ -192,8 +192,8 @@ static size_t run_input(struct client *client, struct bytes input)
             break;
         }
     }
-    if (used > 0)
-        fair_share_note_run(client, node->monotonic_us - started_at_us);
+    if (UNLIKELY(node->monotonic_us - started_at_us > FAIR_SHARE_SLOW_US))
+        fair_share_note_slow_run(client, node->monotonic_us - started_at_us);
     return used;
 }
 

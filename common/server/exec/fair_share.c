@@ -24,25 +24,40 @@ void fair_share_begin(struct node *node, int64_t served_us)
 void fair_share_end(struct node *node)
 {
     struct background *background = &node->background;
-    if (background->debt_us < 0 || node->monotonic_us - background->busy_at_us >= PAUSE_US)
+    background->debt_us = MAX(background->debt_us, 0);
+    if (node->monotonic_us - background->busy_at_us >= PAUSE_US) {
         background->debt_us = 0;
-    if (LIKELY(!background->has_resting_clients))
+        background->paid_us = MAX(background->paid_us, background->owed_us);
+    }
+    if (LIKELY(!background->release_us))
         return;
-    if (background->debt_us > 0) {
+    if (background->paid_us < background->release_us) {
         node_wake_at(node, background->busy_at_us + PAUSE_US);
         return;
     }
-    background->has_resting_clients = false;
+    background->release_us = 0;
     clients_resume_postponed(node);
+}
+
+void fair_share_note_slow_run(struct client *client, int64_t spent_us)
+{
+    struct background *background = &client->node->background;
+    bool was_owed = background->owed_us > background->paid_us;
+    background->owed_us =
+        MAX(background->owed_us, background->paid_us) + spent_us / SERVED_PER_BACKGROUND;
+    client->rests_until_paid_us = was_owed ? background->owed_us : 0;
 }
 
 /* During a busy script the loop does no background work, so nothing would end the rest. */
 bool fair_share_postpones(struct client *client)
 {
-    struct node *node = client->node;
-    if (node->background.debt_us <= 0 || node->clients->busy)
+    struct background *background = &client->node->background;
+    if (background->paid_us >= client->rests_until_paid_us || client->node->clients->busy) {
+        client->rests_until_paid_us = 0;
         return false;
-    node->background.has_resting_clients = true;
+    }
+    if (!background->release_us || client->rests_until_paid_us < background->release_us)
+        background->release_us = client->rests_until_paid_us;
     client_postpone(client);
     return true;
 }

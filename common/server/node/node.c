@@ -20,6 +20,7 @@ bool node_slice_is_over(struct node *node, int64_t started_at_us)
     if (node_read_stopwatch(node) - started_at_us < node->slice_us)
         return false;
     node->background.debt_us -= node->monotonic_us - started_at_us;
+    node->background.paid_us += node->monotonic_us - started_at_us;
     node->background.busy_at_us = node->monotonic_us;
     node_wake_now(node);
     return true;

@@ -41,8 +41,10 @@ struct node_phase {
 /* Explained in exec/fair_share.h. */
 struct background {
     int64_t debt_us;
+    int64_t paid_us;    /* the time of all slices so far */
+    int64_t owed_us;    /* what `paid_us` must reach to make up for all slow commands so far */
     int64_t busy_at_us; /* when a slice last ended with work left */
-    bool has_resting_clients;
+    int64_t release_us; /* the `paid_us` at which a resting client may go on; 0 if none rests */
 };
 
 struct node {

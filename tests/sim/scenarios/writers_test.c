@@ -229,6 +229,32 @@ START_TEST(slow_commands_do_not_rest_when_there_is_no_background_work)
 }
 END_TEST
 
+static void sleep_briefly_again(struct sim_client *client, const char *reply)
+{
+    (void)reply;
+    sim_client_send(client, "DEBUG SLEEP 0.0012");
+}
+
+START_TEST(a_rest_ends_although_other_clients_keep_the_node_busy)
+{
+    struct sim *sim = create_sim();
+    struct host *master = start_master(sim, "");
+    host_do(master, "DEBUG POPULATE 300000");
+    sim->pace.clock_read_us = 100;
+    for (int i = 0; i < 4; i++) {
+        struct sim_client *client = sim_client_connect(master);
+        client->on_reply = sleep_briefly_again;
+        sleep_briefly_again(client, NULL);
+    }
+    host_do(master, "BGSAVE");
+    for (int i = 0; i < 3; i++)
+        host_do(master, "DEBUG SLEEP 0.005");
+    ck_assert_uint_lt(master->node->store.walk.taken_keys, 150000);
+    ck_assert(master->node->store.walk.active);
+    sim_destroy(sim);
+}
+END_TEST
+
 START_TEST(expiry_keeps_up_beside_slow_commands)
 {
     struct sim *sim = create_sim();
@@ -255,6 +281,7 @@ int main(void)
         a_replica_follows_its_master_while_its_own_save_hangs,
         a_snapshot_gets_its_share_of_the_time_beside_slow_commands,
         slow_commands_do_not_rest_when_there_is_no_background_work,
+        a_rest_ends_although_other_clients_keep_the_node_busy,
         expiry_keeps_up_beside_slow_commands,
         NULL,
     };
