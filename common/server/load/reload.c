@@ -37,6 +37,7 @@ void reload_end(struct node *node, const char *reply)
 
 void loader_restore(struct node *node, struct shared_file *copy)
 {
+    aof_rewrite_cancel(node); /* one that began after the drop would wait for the data for ever */
     node->loader->copy = copy ? shared_file_retain(copy) : NULL;
     node->phase.is_loading = node->loader->restore_is_wanted = true;
     node_wake_now(node);

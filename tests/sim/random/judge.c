@@ -69,6 +69,7 @@ static void move_to(struct host *host, struct point *point)
         DEMAND(dossier->is_syncing, host, "position",
                "it has dropped its data outside a full sync");
         dossier->epoch++;
+        dossier->adrift_at = NULL;
         COUNT_PATH(host, PATH_OLD_DATA_DROPPED);
         return;
     }

@@ -39,7 +39,7 @@ struct round {
 
 /* clang-format off */
 static const char *const optional_settings[] = {
-    "appendonly yes", "rdbcompression no", "repl-diskless-sync no", "snapshot-buffer-limit 48kb",
+    "appendonly yes", "repl-diskless-sync no", "snapshot-buffer-limit 48kb",
     "lazyfree-lazy-expire no", "lazyfree-lazy-user-del no", "lazyfree-lazy-server-del no",
     "lazyfree-lazy-user-flush yes", "replica-lazy-flush no", "list-max-listpack-size -1",
     "list-max-listpack-size 3", "active-defrag-ignore-bytes 1", "maxmemory-policy allkeys-lfu",
@@ -60,7 +60,9 @@ static void on_reply(struct sim_client *client, const char *reply)
 static struct host *start_node(struct run *run, struct host *upstream)
 {
     struct buffer settings = {0};
-    buffer_printf(&settings, TINY_BACKLOG);
+    /* liblzf starts with an uninitialised table, so on these long and alike elements the size of
+     * its output can differ between two runs of one seed. */
+    buffer_printf(&settings, TINY_BACKLOG "rdbcompression no\n");
     for (size_t i = 0; i < COUNT_OF(optional_settings); i++) {
         if (sim_chance(run->sim, 25))
             buffer_printf(&settings, "%s\n", optional_settings[i]);

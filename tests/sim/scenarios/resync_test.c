@@ -102,6 +102,8 @@ START_TEST(dropped_data_comes_back_from_disk_if_the_sync_breaks)
         freeze_next_sync_midway();
         ck_assert_str_eq(host_ask(replica, "SAVE"), LOADING);
         ck_assert_int_eq(host_info(replica, "slave_priority"), 0);
+        host_do(replica, "BGREWRITEAOF");
+        sim_run_for(sim, US_PER_S / 10);
         if (i % 2)
             host_do(replica, "REPLICAOF NO ONE");
         else
