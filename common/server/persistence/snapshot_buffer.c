@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "server/client/client.h"
 #include "server/node/node.h"
+#include "server/node/script_usage.h"
 #include "server/persistence/disk_reserve.h"
 #include "server/persistence/snapshot.h"
 
@@ -25,10 +26,18 @@ static size_t automatic_limit(const struct node *node)
     return MIN(limit_for_data(node), MAX(room / 2, LEAST_LIMIT_BYTES));
 }
 
+/* Lua's memory comes and goes with its garbage collector, and says nothing about the data. */
+static size_t memory_in_use(const struct node *node)
+{
+    size_t used = memory_used();
+    return used - MIN(used, script_usage_of(node).lua_bytes);
+}
+
 void snapshot_buffer_reset(struct node *node)
 {
     struct snapshot_buffer *buffer = node->snapshot_buffer;
-    *buffer = (struct snapshot_buffer){memory_used(), automatic_limit(node), buffer->has_waiters};
+    *buffer =
+        (struct snapshot_buffer){memory_in_use(node), automatic_limit(node), buffer->has_waiters};
 }
 
 size_t snapshot_buffer_bytes(const struct node *node)
@@ -49,7 +58,7 @@ size_t snapshot_buffer_limit_bytes(const struct node *node)
 
 size_t snapshot_buffer_counted_bytes(const struct node *node)
 {
-    size_t used = memory_used();
+    size_t used = memory_in_use(node);
     size_t growth = used - MIN(used, node->snapshot_buffer->start_memory_bytes);
     const struct walk *walk = &node->store.walk;
     size_t exempt = MIN(walk->largest_inherited_bytes, walk->inherited_bytes);

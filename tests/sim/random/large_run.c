@@ -60,9 +60,10 @@ static void on_reply(struct sim_client *client, const char *reply)
 static struct host *start_node(struct run *run, struct host *upstream)
 {
     struct buffer settings = {0};
-    /* liblzf starts with an uninitialised table, so on these long and alike elements the size of
-     * its output can differ between two runs of one seed. */
-    buffer_printf(&settings, TINY_BACKLOG "rdbcompression no\n");
+    /* Both would make two runs of one seed differ. liblzf starts with an uninitialised table, and
+     * how often a script looks at the clock depends on Lua's collector, which depends on addresses.
+     */
+    buffer_printf(&settings, TINY_BACKLOG "rdbcompression no\nbusy-reply-threshold 0\n");
     for (size_t i = 0; i < COUNT_OF(optional_settings); i++) {
         if (sim_chance(run->sim, 25))
             buffer_printf(&settings, "%s\n", optional_settings[i]);
