@@ -37,6 +37,10 @@ START_TEST(no_write_is_lost_and_no_full_sync_needed_under_load)
                                   : start_replica(master, small);
     struct server *other = start_replica(master, small), *leaf = start_replica(other, small);
     const char *bulk = text("SET bulk %s", repeated("x", 4 * KIB));
+    /* After a diskless sync, Redis sends no writes until a later acknowledgement. */
+    RUN(master, "SET flowing 1");
+    AWAIT(heir, "GET flowing", "'1'");
+    AWAIT(leaf, "GET flowing", "'1'");
     int status, written = write_round(master, bulk);
     pid_t pid = process_start(
         EBBCTL, text("handover %s --to %s", address_of(leaf), address_of(heir)), "handover.log");
